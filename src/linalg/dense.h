@@ -1,0 +1,79 @@
+/* Dense row-major matrices. Nothing here allocates; large sizes go to BLAS and LAPACK. */
+#ifndef CS_DENSE_H
+#define CS_DENSE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <string.h>
+
+static inline void cs_copy(size_t count, const double *from, double *to) {
+    memcpy(to, from, count * sizeof *to);
+}
+static inline void cs_zero(size_t count, double *x) {
+    memset(x, 0, count * sizeof *x);
+}
+static inline double cs_dot(size_t count, const double *x, const double *y) {
+    double sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += x[i] * y[i];
+    return sum;
+}
+/* y += alpha x */
+static inline void cs_axpy(size_t count, double alpha, const double *x, double *y) {
+    for (size_t i = 0; i < count; i++)
+        y[i] += alpha * x[i];
+}
+/* y = alpha x; y may be x. */
+static inline void cs_scale(size_t count, double alpha, const double *x, double *y) {
+    for (size_t i = 0; i < count; i++)
+        y[i] = alpha * x[i];
+}
+
+/* A = alpha I */
+void cs_identity(int n, double alpha, double *A);
+double cs_trace(int n, const double *A);
+/* At = A', where A is rows x cols. */
+void cs_transpose(int rows, int cols, const double *A, double *At);
+/* A = (A + A') / 2 */
+void cs_symmetrize(int n, double *A);
+
+/* Which factors of a product are transposed. */
+typedef enum { CS_NN, CS_TN, CS_NT } cs_op;
+
+/* C = alpha op(A) op(B) + beta C, where C is rows x cols. With beta 0, C is not read. */
+void cs_gemm(cs_op op, int rows, int cols, int inner, double alpha, const double *A,
+             const double *B, double beta, double *C);
+/* C = op(A) op(B) */
+static inline void cs_mul(cs_op op, int rows, int cols, int inner, const double *A, const double *B,
+                          double *C) {
+    cs_gemm(op, rows, cols, inner, 1, A, B, 0, C);
+}
+/* out = G S G', with G rows x n. Work: rows x n. */
+void cs_congruence(int rows, int n, const double *G, const double *S, double *out, double *work);
+/* out = G' S G, with G n x cols. Work: n x cols. */
+void cs_congruence_t(int n, int cols, const double *G, const double *S, double *out, double *work);
+
+/* Overwrites S by the upper triangular U with U'U = S. False unless S is positive definite. */
+bool cs_cholesky(int n, double *S);
+/* X = U^-1 X and X = U^-T X, with U upper triangular and X n x cols. */
+void cs_solve_upper(int n, int cols, const double *U, double *X);
+void cs_solve_upper_t(int n, int cols, const double *U, double *X);
+/* X = (U'U)^-1 X */
+void cs_cholesky_solve(int n, int cols, const double *U, double *X);
+/* Replaces upper triangular U by the one with U'U + X'X as its square. Destroys X (rows x n). */
+void cs_absorb_rows(int n, int rows, double *U, double *X);
+
+/* Doubles of work that each routine below needs at most. */
+static inline size_t cs_work_size(int n) {
+    return 4 * (size_t)n * (size_t)n + 40 * (size_t)n + 8;
+}
+/* An upper triangular U with U'U = S, for positive semidefinite S, whatever the units of its rows.
+ * Returns the rank. What is left at rounding level, or negative, is dropped. */
+int cs_root(int n, const double *S, double *U, double *work);
+/* S = V' diag(values) V, with ascending values: the rows of V are the eigenvectors. */
+void cs_eigen(int n, const double *S, double *values, double *V, double *work);
+/* Rotates the rows of X (n x cols) until they are orthogonal and descend in norm: X becomes V X
+ * with V orthogonal, and `values` holds the norms, which are the singular values. V may be NULL. */
+void cs_svd_rows(int n, int cols, double *X, double *values, double *V);
+
+#endif

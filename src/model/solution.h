@@ -1,0 +1,53 @@
+/* The solution as the rest of the library sees it. Array sizes are in the public header. */
+#ifndef CS_SOLUTION_H
+#define CS_SOLUTION_H
+
+#include "model/problem.h"
+
+typedef struct {
+    double *margin, *multiplier, *mean_weight, *covariance_weight;
+} cs_constraint_result;
+
+/* What an infeasible problem fails on. */
+typedef enum {
+    CS_CAUSE_NONE,
+    CS_CAUSE_MEAN,
+    CS_CAUSE_COVARIANCE,
+    CS_CAUSE_BUDGET,
+    CS_CAUSE_CONSTRAINTS
+} cs_cause;
+
+struct covsteer_solution {
+    covsteer_problem *problem; /* prepared, and owned by the solution */
+    covsteer_status status;
+    covsteer_form form; /* never COVSTEER_FORM_DEFAULT */
+    covsteer_method method;
+    int iterations;
+    double tolerance;                              /* the status was judged by */
+    double objective, lower_bound, cost, distance; /* NaN where there is none */
+    double solve_seconds;
+    char message[1024];
+
+    bool has_policy; /* the policy, the moments and the margins hold values */
+    double *mean, *covariance, *input_covariance;
+    double *u_bar, *F, *L, *K, *H; /* NULL when of another form; K has depth cs_depth(problem) */
+
+    bool has_certificate; /* these and the constraints' weights and multipliers hold values */
+    double nu, penalty, *Lambda, *eta;
+    cs_constraint_result *constraints;
+
+    int trace_count;
+    double *trace;
+
+    cs_cause cause;
+    bool has_direction;
+    double *direction;
+    double Sigma_d_factor, least_gamma; /* NaN where there is none */
+};
+
+/* An inaccurate solution with no policy, sized for `form` and `trace_capacity` iterations, around a
+ * prepared copy of `problem`. Gains past the size limit are refused. Arrays are not cleared. */
+covsteer_code cs_solution_new(covsteer_solution **solution, const covsteer_problem *problem,
+                              covsteer_form form, int trace_capacity, covsteer_error *error);
+
+#endif
