@@ -70,7 +70,10 @@ static inline size_t cs_work_size(int n) {
 /* An upper triangular U with U'U = S, for positive semidefinite S, whatever the units of its rows.
  * Returns the rank. What is left at rounding level, or negative, is dropped. */
 int cs_root(int n, const double *S, double *U, double *work);
-/* S = V' diag(values) V, with ascending values: the rows of V are the eigenvectors. */
+/* G'G = S by Cholesky with pivoting, until no diagonal entry has more than the share `floor` left.
+ * Returns the number of nonzero rows of G. `pivots`, if not NULL, gets the column of each. */
+int cs_pivoted_root(int n, const double *S, double floor, double *G, int *pivots, double *work);
+/* S = V' diag(values) V, ascending: the rows of V, which may be NULL, are the eigenvectors. */
 void cs_eigen(int n, const double *S, double *values, double *V, double *work);
 /* Rotates the rows of X (n x cols) until they are orthogonal and descend in norm: X becomes V X
  * with V orthogonal, and `values` holds the norms, which are the singular values. V may be NULL. */
