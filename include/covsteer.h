@@ -9,8 +9,8 @@
  *
  * A struct that starts with `size` may gain members: set `size` to its sizeof and leave zero
  * whatever you do not need. Enumerations may gain values. */
-#ifndef COVSTEER_H
-#define COVSTEER_H
+#ifndef COVSTEER_H_INCLUDED
+#define COVSTEER_H_INCLUDED
 
 #include <stddef.h>
 #include <stdint.h>
