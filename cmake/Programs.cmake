@@ -1,45 +1,39 @@
-# Each tests/test_X.c, bench/X.c and campaign/X.c becomes a program in the build folder of the same
-# name, with the target test_X, bench_X or campaign_X. A folder's support*.c serve all its programs.
-
-function(covsteer_programs folder pattern prefix)
-  file(GLOB sources CONFIGURE_DEPENDS ${folder}/${pattern})
-  file(GLOB support CONFIGURE_DEPENDS ${folder}/support*.c)
-  list(REMOVE_ITEM sources ${support} "")
-
-  add_library(${folder}_settings INTERFACE)
-  target_link_libraries(${folder}_settings INTERFACE covsteer_internal ${ARGN})
-  target_compile_definitions(${folder}_settings INTERFACE
-    CS_SOURCE_DIR="${PROJECT_SOURCE_DIR}" CS_BINARY_DIR="${PROJECT_BINARY_DIR}")
-  set(link ${folder}_settings)
-  if(support)
-    add_library(${folder}_support STATIC EXCLUDE_FROM_ALL ${support})
-    target_link_libraries(${folder}_support PUBLIC ${folder}_settings)
-    set(link ${folder}_support)
-  endif()
-
-  add_custom_target(${folder}_programs)
-  set(targets)
-  foreach(source ${sources})
-    get_filename_component(name ${source} NAME_WE)
-    add_executable(${prefix}${name} EXCLUDE_FROM_ALL ${source})
-    set_target_properties(${prefix}${name} PROPERTIES OUTPUT_NAME ${name}
-                          RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/${folder})
-    target_link_libraries(${prefix}${name} PRIVATE ${link})
-    add_dependencies(${folder}_programs ${prefix}${name})
-    list(APPEND targets ${prefix}${name})
-  endforeach()
-  set(${folder}_targets ${targets} PARENT_SCOPE)
-endfunction()
+# Each tests/test_X.c becomes build/tests/test_X, and each bench/X.c or campaign/X.c becomes build/X.
+# A target is named as its program is. Only the tests are built by default.
 
 pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
-covsteer_programs(tests test_*.c "" PkgConfig::CMOCKA)
-covsteer_programs(bench *.c bench_ PkgConfig::COVSTEER_BLAS)
-covsteer_programs(campaign *.c campaign_)
 
-set_target_properties(tests_programs PROPERTIES EXCLUDE_FROM_ALL OFF)
-foreach(test ${tests_targets})
-  set_target_properties(${test} PROPERTIES EXCLUDE_FROM_ALL OFF)
-  add_test(NAME ${test} COMMAND ${test} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
-  set_tests_properties(${test} PROPERTIES TIMEOUT 300 ENVIRONMENT
+add_library(program_settings INTERFACE)
+target_link_libraries(program_settings INTERFACE covsteer_internal PkgConfig::COVSTEER_BLAS)
+target_compile_definitions(program_settings INTERFACE
+  CS_SOURCE_DIR="${PROJECT_SOURCE_DIR}" CS_BINARY_DIR="${PROJECT_BINARY_DIR}")
+
+# Helpers that all programs may use: test support and the random problems.
+file(GLOB helper_sources CONFIGURE_DEPENDS tests/support*.c campaign/lib/*.c)
+if(helper_sources)
+  add_library(helpers STATIC EXCLUDE_FROM_ALL ${helper_sources})
+  target_include_directories(helpers PUBLIC campaign)
+  target_link_libraries(helpers PUBLIC program_settings PRIVATE PkgConfig::CMOCKA)
+else()
+  add_library(helpers ALIAS program_settings)
+endif()
+
+file(GLOB test_sources CONFIGURE_DEPENDS tests/test_*.c)
+foreach(source ${test_sources})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+  target_link_libraries(${name} PRIVATE helpers PkgConfig::CMOCKA)
+  add_test(NAME ${name} COMMAND ${name} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 300 ENVIRONMENT
     "COVSTEER=${PROJECT_BINARY_DIR}/covsteer;OPENBLAS_NUM_THREADS=1")
+endforeach()
+
+add_custom_target(measuring_programs)
+file(GLOB measuring_sources CONFIGURE_DEPENDS bench/*.c campaign/*.c)
+foreach(source ${measuring_sources})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} EXCLUDE_FROM_ALL ${source})
+  target_link_libraries(${name} PRIVATE helpers)
+  add_dependencies(measuring_programs ${name})
 endforeach()
