@@ -246,10 +246,11 @@ COVSTEER_API covsteer_code covsteer_wasserstein(int n, const double *mu_1, const
                                                 const double *mu_2, const double *Sigma_2,
                                                 double *distance, covsteer_error *error);
 
-/* ---- Using a solution: controller, verification, simulation ---- */
+/* ---- Controller ---- */
 
 typedef struct covsteer_controller covsteer_controller;
 
+/* Copies what it needs from the solution. A step allocates nothing. */
 COVSTEER_API covsteer_code covsteer_controller_new(covsteer_controller **controller,
                                                    const covsteer_solution *solution,
                                                    covsteer_error *error);
@@ -259,6 +260,69 @@ COVSTEER_API void covsteer_controller_reset(covsteer_controller *controller);
 COVSTEER_API covsteer_code covsteer_controller_step(covsteer_controller *controller,
                                                     const double *x, double *u,
                                                     covsteer_error *error);
+
+/* ---- Verification, by code that shares no algebra with the solver ---- */
+
+/* Every figure is recomputed from the problem, the policy and the certificate, and is NaN where it
+ * does not apply. The last four are relative, and each is held against `tolerance`. */
+typedef struct {
+    size_t size;
+    int passed;       /* the status is borne out; an inaccurate solution never passes */
+    double tolerance; /* the one used */
+    double objective, cost;
+    double lower_bound;        /* of a proof of infeasibility: its value, which must be positive */
+    double terminal_violation; /* of the target, or of the budget */
+    double path_violation;     /* of the worst constraint */
+    double gap;                /* between the objective and the lower bound */
+    double mismatch;           /* between the stored figures and the recomputed ones */
+    char message[512];         /* the first check that failed, or "" */
+} covsteer_verification;
+
+/* Set `result->size` first. With `tolerance` 0, the one that the solution was solved to. A failed
+ * check is an outcome, not an error. */
+COVSTEER_API covsteer_code covsteer_verify(const covsteer_solution *solution, double tolerance,
+                                           covsteer_verification *result, covsteer_error *error);
+
+/* ---- Monte Carlo simulation through the controller ---- */
+
+typedef struct covsteer_simulation covsteer_simulation;
+
+typedef struct {
+    size_t size;
+    int64_t runs;  /* default 10,000; at least 2 */
+    uint64_t seed; /* gives the same result on any number of threads */
+    int threads;   /* default: one for each processor */
+    int (*callback)(int64_t done, void *context); /* on the calling thread; nonzero cancels */
+    void *context;
+} covsteer_simulation_settings;
+
+typedef enum {
+    COVSTEER_SAMPLE_MEAN,       /* (T + 1) x n */
+    COVSTEER_SAMPLE_COVARIANCE, /* (T + 1) x n x n */
+    COVSTEER_SAMPLE_COST        /* 1 */
+} covsteer_statistic;
+
+/* `settings` may be NULL. The result does not refer to the solution. */
+COVSTEER_API covsteer_code covsteer_simulate(covsteer_simulation **simulation,
+                                             const covsteer_solution *solution,
+                                             const covsteer_simulation_settings *settings,
+                                             covsteer_error *error);
+COVSTEER_API void covsteer_simulation_free(covsteer_simulation *simulation);
+/* `standard_error`, unless NULL, gets an array of the same shape. */
+COVSTEER_API const double *covsteer_simulation_statistic(const covsteer_simulation *simulation,
+                                                         covsteer_statistic item,
+                                                         const double **standard_error,
+                                                         size_t *count);
+/* The share of runs that broke a half-space or norm constraint, in the shape of its margins; NULL
+ * for another type. `anywhere`, unless NULL, gets the share that broke it at any row and stage. */
+COVSTEER_API const double *covsteer_simulation_violations(const covsteer_simulation *simulation,
+                                                          int index, double *anywhere,
+                                                          size_t *count);
+/* Runs first .. first + runs - 1 of the simulation with this seed. x is runs x (T + 1) x n and u is
+ * runs x T x m; either may be NULL. */
+COVSTEER_API covsteer_code covsteer_sample_paths(const covsteer_solution *solution, uint64_t seed,
+                                                 int64_t first, int64_t runs, double *x, double *u,
+                                                 covsteer_error *error);
 
 #ifdef __cplusplus
 }
