@@ -50,4 +50,11 @@ struct covsteer_solution {
 covsteer_code cs_solution_new(covsteer_solution **solution, const covsteer_problem *problem,
                               covsteer_form form, int trace_capacity, covsteer_error *error);
 
+/* The doubles in an array, whether or not it holds values; 0 for the gains of another form. */
+size_t cs_solution_count(const covsteer_solution *solution, covsteer_array item);
+size_t cs_constraint_result_count(const cs_constraint *constraint, covsteer_constraint_array item);
+/* Where the solution keeps an array, whether or not it holds values. */
+double **cs_solution_slot(covsteer_solution *solution, covsteer_array item);
+double **cs_constraint_slot(cs_constraint_result *result, covsteer_constraint_array item);
+
 #endif

@@ -1,0 +1,250 @@
+#include "model/solution.h"
+
+#include "linalg/dense.h"
+#include "model/block.h"
+#include "model/error.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+enum { ARRAYS = COVSTEER_DIRECTION + 1, CONSTRAINT_ARRAYS = COVSTEER_COVARIANCE_WEIGHT + 1 };
+
+size_t cs_solution_count(const covsteer_solution *solution, covsteer_array item) {
+    const covsteer_problem *p = solution->problem;
+    size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T, gains = T * m * n;
+    switch (item) {
+    case COVSTEER_MEAN:
+        return (T + 1) * n;
+    case COVSTEER_COVARIANCE:
+        return (T + 1) * n * n;
+    case COVSTEER_INPUT_COVARIANCE:
+        return T * m * m;
+    case COVSTEER_U_BAR:
+        return T * m;
+    case COVSTEER_F:
+        return solution->form == COVSTEER_FORM_STATE ? gains : 0;
+    case COVSTEER_L:
+        return solution->form == COVSTEER_FORM_DISTURBANCE ? gains : 0;
+    case COVSTEER_K:
+        return solution->form == COVSTEER_FORM_DISTURBANCE ? gains * (size_t)cs_depth(p) : 0;
+    case COVSTEER_H:
+        return solution->form == COVSTEER_FORM_HISTORY ? gains * T : 0;
+    case COVSTEER_LAMBDA:
+        return n * n;
+    case COVSTEER_ETA:
+    case COVSTEER_DIRECTION:
+        return n;
+    case COVSTEER_TRACE:
+        return (size_t)solution->trace_count;
+    }
+    return 0;
+}
+
+size_t cs_constraint_result_count(const cs_constraint *constraint, covsteer_constraint_array item) {
+    size_t stages = (size_t)cs_constraint_stages(constraint), rows = (size_t)constraint->rows;
+    if (item == COVSTEER_MEAN_WEIGHT)
+        return stages * rows;
+    if (item == COVSTEER_COVARIANCE_WEIGHT)
+        return stages * rows * rows;
+    return stages * (size_t)cs_constraint_width(constraint);
+}
+
+double **cs_solution_slot(covsteer_solution *solution, covsteer_array item) {
+    static const size_t offsets[ARRAYS] = {
+        [COVSTEER_MEAN] = offsetof(covsteer_solution, mean),
+        [COVSTEER_COVARIANCE] = offsetof(covsteer_solution, covariance),
+        [COVSTEER_INPUT_COVARIANCE] = offsetof(covsteer_solution, input_covariance),
+        [COVSTEER_U_BAR] = offsetof(covsteer_solution, u_bar),
+        [COVSTEER_F] = offsetof(covsteer_solution, F),
+        [COVSTEER_L] = offsetof(covsteer_solution, L),
+        [COVSTEER_K] = offsetof(covsteer_solution, K),
+        [COVSTEER_H] = offsetof(covsteer_solution, H),
+        [COVSTEER_LAMBDA] = offsetof(covsteer_solution, Lambda),
+        [COVSTEER_ETA] = offsetof(covsteer_solution, eta),
+        [COVSTEER_TRACE] = offsetof(covsteer_solution, trace),
+        [COVSTEER_DIRECTION] = offsetof(covsteer_solution, direction),
+    };
+    return (double **)((char *)solution + offsets[item]);
+}
+
+double **cs_constraint_slot(cs_constraint_result *result, covsteer_constraint_array item) {
+    double **slots[CONSTRAINT_ARRAYS] = {&result->margin, &result->multiplier, &result->mean_weight,
+                                         &result->covariance_weight};
+    return slots[item];
+}
+
+static covsteer_code choose_form(const covsteer_problem *p, covsteer_form *form,
+                                 covsteer_error *error) {
+    if ((unsigned)*form > COVSTEER_FORM_HISTORY)
+        return cs_refuse(error, "policy", "must be state, disturbance or history");
+    if (*form == COVSTEER_FORM_DEFAULT)
+        *form = p->gamma < 0 ? COVSTEER_FORM_STATE : COVSTEER_FORM_DISTURBANCE;
+    if (*form == COVSTEER_FORM_STATE && cs_truncated(p))
+        return cs_refuse(error, "policy",
+                         "the state form needs the full history, but gamma is %d; use the "
+                         "disturbance or history form, or drop gamma",
+                         p->gamma);
+    int depth = *form == COVSTEER_FORM_STATE     ? 1
+                : *form == COVSTEER_FORM_HISTORY ? p->T
+                                                 : cs_depth(p);
+    double gains = (double)p->T * depth * p->m * p->n;
+    if (gains > CS_MAX_NUMBERS)
+        return cs_refuse(
+            error, "policy",
+            "%s gains for T = %d need %.3g numbers, and the limit is %d; use the state "
+            "form without gamma, or the disturbance form with a small gamma",
+            *form == COVSTEER_FORM_HISTORY ? "history" : "disturbance", p->T, gains,
+            CS_MAX_NUMBERS);
+    return COVSTEER_OK;
+}
+
+static void lay_out(covsteer_solution *s, size_t trace_capacity, cs_block *block) {
+    const covsteer_problem *p = s->problem;
+    for (covsteer_array item = 0; item < (covsteer_array)ARRAYS; item++) {
+        size_t count = item == COVSTEER_TRACE ? trace_capacity : cs_solution_count(s, item);
+        bool wanted = count || (item == COVSTEER_K && s->form == COVSTEER_FORM_DISTURBANCE);
+        *cs_solution_slot(s, item) = wanted ? cs_block_doubles(block, count) : NULL;
+    }
+    s->constraints = cs_block_take(block, (size_t)p->constraint_count * sizeof *s->constraints);
+    for (int i = 0; i < p->constraint_count; i++)
+        for (int item = 0; item < CONSTRAINT_ARRAYS; item++) {
+            double *array =
+                cs_block_doubles(block, cs_constraint_result_count(&p->constraints[i], item));
+            if (s->constraints)
+                *cs_constraint_slot(&s->constraints[i], item) = array;
+        }
+}
+
+covsteer_code cs_solution_new(covsteer_solution **solution, const covsteer_problem *problem,
+                              covsteer_form form, int trace_capacity, covsteer_error *error) {
+    *solution = NULL;
+    CS_TRY(choose_form(problem, &form, error));
+    covsteer_solution start = {.status = COVSTEER_INACCURATE,
+                               .form = form,
+                               .tolerance = NAN,
+                               .objective = NAN,
+                               .lower_bound = NAN,
+                               .cost = NAN,
+                               .distance = NAN,
+                               .nu = NAN,
+                               .penalty = NAN,
+                               .Sigma_d_factor = NAN,
+                               .least_gamma = NAN};
+    CS_TRY(cs_problem_prepare(&start.problem, problem, error));
+    cs_block block = {NULL, sizeof start};
+    lay_out(&start, (size_t)trace_capacity, &block);
+    covsteer_solution *s = malloc(block.used);
+    if (!s) {
+        covsteer_problem_free(start.problem);
+        return cs_out_of_memory(error);
+    }
+    *s = start;
+    lay_out(s, (size_t)trace_capacity, &(cs_block){(char *)s, sizeof *s});
+    *solution = s;
+    return COVSTEER_OK;
+}
+
+void covsteer_solution_free(covsteer_solution *solution) {
+    if (solution)
+        covsteer_problem_free(solution->problem);
+    free(solution);
+}
+
+covsteer_code covsteer_solution_copy(covsteer_solution **copy, const covsteer_solution *solution,
+                                     covsteer_error *error) {
+    CS_TRY(cs_solution_new(copy, solution->problem, solution->form, solution->trace_count, error));
+    covsteer_solution *s = *copy;
+    covsteer_problem *problem = s->problem;
+    *s = *solution;
+    s->problem = problem;
+    lay_out(s, (size_t)s->trace_count, &(cs_block){(char *)s, sizeof *s});
+    size_t count;
+    for (int item = 0; item < ARRAYS; item++) {
+        const double *from = covsteer_solution_array(solution, item, &count);
+        if (from)
+            cs_copy(count, from, *cs_solution_slot(s, item));
+    }
+    for (int i = 0; i < problem->constraint_count; i++)
+        for (int item = 0; item < CONSTRAINT_ARRAYS; item++) {
+            const double *from = covsteer_solution_constraint(solution, i, item, &count);
+            if (from)
+                cs_copy(count, from, *cs_constraint_slot(&s->constraints[i], item));
+        }
+    return COVSTEER_OK;
+}
+
+covsteer_status covsteer_solution_status(const covsteer_solution *solution) {
+    return solution->status;
+}
+
+const char *covsteer_status_name(covsteer_status status) {
+    static const char *const names[] = {"optimal", "stationary", "infeasible", "inaccurate"};
+    return (unsigned)status <= COVSTEER_INACCURATE ? names[status] : "unknown";
+}
+
+const char *covsteer_solution_message(const covsteer_solution *solution) {
+    return solution->message;
+}
+
+covsteer_form covsteer_solution_form(const covsteer_solution *solution) {
+    return solution->form;
+}
+
+const covsteer_problem *covsteer_solution_problem(const covsteer_solution *solution) {
+    return solution->problem;
+}
+
+double covsteer_solution_number(const covsteer_solution *solution, covsteer_number item) {
+    switch (item) {
+    case COVSTEER_OBJECTIVE:
+        return solution->objective;
+    case COVSTEER_LOWER_BOUND:
+        return solution->lower_bound;
+    case COVSTEER_COST:
+        return solution->cost;
+    case COVSTEER_DISTANCE:
+        return solution->distance;
+    case COVSTEER_ITERATIONS:
+        return solution->iterations;
+    case COVSTEER_SOLVE_SECONDS:
+        return solution->solve_seconds;
+    case COVSTEER_NU:
+        return solution->has_certificate ? solution->nu : NAN;
+    case COVSTEER_PENALTY:
+        return solution->has_certificate ? solution->penalty : NAN;
+    case COVSTEER_SIGMA_D_FACTOR:
+        return solution->Sigma_d_factor;
+    case COVSTEER_LEAST_GAMMA:
+        return solution->least_gamma;
+    }
+    return NAN;
+}
+
+static bool holds(const covsteer_solution *solution, covsteer_array item) {
+    if (item == COVSTEER_LAMBDA || item == COVSTEER_ETA)
+        return solution->has_certificate;
+    if (item == COVSTEER_TRACE)
+        return solution->trace_count > 0;
+    if (item == COVSTEER_DIRECTION)
+        return solution->has_direction;
+    return (unsigned)item < ARRAYS && solution->has_policy;
+}
+
+const double *covsteer_solution_array(const covsteer_solution *solution, covsteer_array item,
+                                      size_t *count) {
+    const double *values =
+        holds(solution, item) ? *cs_solution_slot((covsteer_solution *)solution, item) : NULL;
+    if (count)
+        *count = values ? cs_solution_count(solution, item) : 0;
+    return values;
+}
+
+const double *covsteer_solution_constraint(const covsteer_solution *solution, int index,
+                                           covsteer_constraint_array item, size_t *count) {
+    const covsteer_problem *p = solution->problem;
+    bool held = index >= 0 && index < p->constraint_count && (unsigned)item < CONSTRAINT_ARRAYS &&
+                (item == COVSTEER_MARGIN ? solution->has_policy : solution->has_certificate);
+    if (count)
+        *count = held ? cs_constraint_result_count(&p->constraints[index], item) : 0;
+    return held ? *cs_constraint_slot(&solution->constraints[index], item) : NULL;
+}
