@@ -3,6 +3,7 @@
 #include "model/error.h"
 #include "model/keys.h"
 #include "model/quantile.h"
+#include "model/schema.h"
 #include "model/validate.h"
 
 #include <stdio.h>
@@ -19,14 +20,6 @@ static key_path member(const covsteer_problem *p, const char *name) {
     key_path path;
     (void)snprintf(path.text, sizeof path.text, "constraints[%d].%s", p->constraint_count, name);
     return path;
-}
-
-static const char *matrix_name(const covsteer_constraint *c) {
-    return c->type == COVSTEER_HALFSPACE ? "a" : "C";
-}
-
-static const char *bound_name(const covsteer_constraint *c) {
-    return c->type == COVSTEER_HALFSPACE ? "b" : c->type == COVSTEER_WAYPOINT ? "value" : "bound";
 }
 
 static covsteer_code check_struct(const covsteer_constraint *c, covsteer_error *error) {
@@ -50,10 +43,10 @@ static covsteer_code check_shape(const covsteer_problem *p, const covsteer_const
         return cs_refuse(error, member(p, "stages").text,
                          "needs 0 <= first <= last <= %d, but is [%d, %d]", end, c->first, c->last);
     if (c->rows < 1 || c->rows > CS_MAX_DIMENSION)
-        return cs_refuse(error, member(p, matrix_name(c)).text,
+        return cs_refuse(error, member(p, cs_matrix_name(c->type)).text,
                          "must have from 1 to %d rows, but has %d", CS_MAX_DIMENSION, c->rows);
     if (!c->C && c->rows != cols)
-        return cs_refuse(error, member(p, matrix_name(c)).text,
+        return cs_refuse(error, member(p, cs_matrix_name(c->type)).text,
                          "the identity has %d rows, but rows is %d", cols, c->rows);
     return COVSTEER_OK;
 }
@@ -62,7 +55,7 @@ static covsteer_code find_quantile(const covsteer_problem *p, cs_constraint *c,
                                    covsteer_error *error) {
     if (c->joint && c->type != COVSTEER_HALFSPACE)
         return cs_refuse(error, member(p, "joint_risk").text, "applies only to half-spaces");
-    if (c->type != COVSTEER_HALFSPACE && c->type != COVSTEER_NORM)
+    if (!cs_has_risk(c->type))
         return COVSTEER_OK;
     if (!(c->risk >= LEAST_RISK && c->risk <= 0.5))
         return cs_refuse(error, member(p, c->joint ? "joint_risk" : "risk").text,
@@ -90,13 +83,13 @@ static covsteer_code copy_numbers(const covsteer_problem *p, const covsteer_cons
     int cols = cs_signal_size(p, c->on);
     size_t size = (size_t)c->rows * cols, count = cs_constraint_bound_size(c);
     if (given->C) {
-        CS_TRY(cs_check_finite(member(p, matrix_name(given)).text, c->rows, cols, given->C, size,
-                               error));
+        CS_TRY(cs_check_finite(member(p, cs_matrix_name(given->type)).text, c->rows, cols, given->C,
+                               size, error));
         cs_copy(size, given->C, c->C);
     } else {
         cs_identity(cols, 1, c->C);
     }
-    key_path key = member(p, bound_name(given));
+    key_path key = member(p, cs_bound_name(given->type));
     bool square = c->type == COVSTEER_COVARIANCE_BOUND;
     CS_TRY(cs_check_finite(key.text, c->rows, square ? c->rows : 1, given->bound, count, error));
     if (square)

@@ -2,6 +2,7 @@
 
 #include "linalg/dense.h"
 #include "model/error.h"
+#include "model/names.h"
 #include "model/validate.h"
 
 #include <math.h>
@@ -22,10 +23,7 @@ const cs_key_rule cs_key_rules[CS_ARRAY_KEYS] = {
 };
 
 const char *cs_key_name(covsteer_key key) {
-    static const char *const scalars[] = {"rho", "weight", "dt"};
-    if ((unsigned)key > COVSTEER_DT)
-        return NULL;
-    return key >= COVSTEER_RHO ? scalars[key - COVSTEER_RHO] : cs_key_rules[key].name;
+    return (unsigned)key <= COVSTEER_DT ? cs_problem_key_names[key] : NULL;
 }
 
 size_t cs_key_work_size(int rows) {

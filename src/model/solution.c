@@ -3,6 +3,7 @@
 #include "linalg/dense.h"
 #include "model/block.h"
 #include "model/error.h"
+#include "model/names.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -178,8 +179,7 @@ covsteer_status covsteer_solution_status(const covsteer_solution *solution) {
 }
 
 const char *covsteer_status_name(covsteer_status status) {
-    static const char *const names[] = {"optimal", "stationary", "infeasible", "inaccurate"};
-    return (unsigned)status <= COVSTEER_INACCURATE ? names[status] : "unknown";
+    return (unsigned)status <= COVSTEER_INACCURATE ? cs_status_names[status] : "unknown";
 }
 
 const char *covsteer_solution_message(const covsteer_solution *solution) {

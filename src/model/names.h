@@ -1,0 +1,23 @@
+/* The words that files, the command and Python use. Each list follows its enumeration and ends with
+ * NULL. */
+#ifndef CS_NAMES_H
+#define CS_NAMES_H
+
+#include <stddef.h>
+
+extern const char *const cs_terminal_names[],
+    *const cs_constraint_type_names[],
+        *const cs_signal_names[], *const cs_status_names[],
+                                      *const cs_form_names[], *const cs_method_names[],
+                                                                  *const cs_cause_names[],
+                                                                      *const cs_problem_key_names[];
+
+/* The index of `word`, or -1. */
+int cs_find_name(const char *const *names, const char *word);
+/* The name that `word` is most likely a misspelling of, or NULL. `distance`, which may be NULL,
+ * gets the edits between them, not counting case and punctuation. */
+const char *cs_nearest_name(const char *const *names, const char *word, int *distance);
+/* Writes "a, b or c". */
+void cs_list_names(const char *const *names, char *text, size_t size);
+
+#endif

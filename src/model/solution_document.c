@@ -1,0 +1,313 @@
+/* Between a solution and a document. Both directions follow the same tables. */
+#include "linalg/dense.h"
+#include "model/error.h"
+#include "model/names.h"
+#include "model/schema.h"
+#include "model/solution.h"
+
+#include <limits.h>
+#include <math.h>
+#include <stdio.h>
+
+#define COUNT(array) (sizeof(array) / sizeof *(array))
+
+/* The root, and the records in it. */
+typedef enum { TOP, POLICY, CERTIFICATE, DIAGNOSIS, SECTIONS } section;
+static const char *const section_names[SECTIONS] = {"", "policy", "certificate", "diagnosis"};
+
+static const struct {
+    const char *name;
+    section in;
+    size_t offset;
+} numbers[] = {
+    {"objective", TOP, offsetof(covsteer_solution, objective)},
+    {"lower_bound", TOP, offsetof(covsteer_solution, lower_bound)},
+    {"cost", TOP, offsetof(covsteer_solution, cost)},
+    {"distance", TOP, offsetof(covsteer_solution, distance)},
+    {"tolerance", TOP, offsetof(covsteer_solution, tolerance)},
+    {"solve_seconds", TOP, offsetof(covsteer_solution, solve_seconds)},
+    {"nu", CERTIFICATE, offsetof(covsteer_solution, nu)},
+    {"penalty", CERTIFICATE, offsetof(covsteer_solution, penalty)},
+    {"Sigma_d_factor", DIAGNOSIS, offsetof(covsteer_solution, Sigma_d_factor)},
+    {"least_gamma", DIAGNOSIS, offsetof(covsteer_solution, least_gamma)},
+};
+
+static const struct {
+    const char *name;
+    section in;
+    bool vector;
+} arrays[] = {
+    [COVSTEER_MEAN] = {"mean", TOP, true},
+    [COVSTEER_COVARIANCE] = {"covariance", TOP, false},
+    [COVSTEER_INPUT_COVARIANCE] = {"input_covariance", TOP, false},
+    [COVSTEER_U_BAR] = {"u_bar", POLICY, true},
+    [COVSTEER_F] = {"F", POLICY, false},
+    [COVSTEER_L] = {"L", POLICY, false},
+    [COVSTEER_K] = {"K", POLICY, false},
+    [COVSTEER_H] = {"H", POLICY, false},
+    [COVSTEER_LAMBDA] = {"Lambda", CERTIFICATE, false},
+    [COVSTEER_ETA] = {"eta", CERTIFICATE, true},
+    [COVSTEER_TRACE] = {"trace", TOP, true},
+    [COVSTEER_DIRECTION] = {"direction", DIAGNOSIS, true},
+};
+
+/* The first two are in the root's list of constraints, the others in the certificate's. */
+static const char *const constraint_arrays[] = {"margin", "multiplier", "mean_weight",
+                                                "covariance_weight"};
+
+static cs_shape shape_of(const covsteer_solution *s, covsteer_array item) {
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
+    const cs_shape shapes[] = {
+        [COVSTEER_MEAN] = {1, {T + 1}, n, 1},
+        [COVSTEER_COVARIANCE] = {1, {T + 1}, n, n},
+        [COVSTEER_INPUT_COVARIANCE] = {1, {T}, m, m},
+        [COVSTEER_U_BAR] = {1, {T}, m, 1},
+        [COVSTEER_F] = {1, {T}, m, n},
+        [COVSTEER_L] = {1, {T}, m, n},
+        [COVSTEER_K] = {2, {T, (size_t)cs_depth(p)}, m, n},
+        [COVSTEER_H] = {2, {T, T}, m, n},
+        [COVSTEER_LAMBDA] = {0, {0}, n, n},
+        [COVSTEER_ETA] = {0, {0}, n, 1},
+        [COVSTEER_TRACE] = {0, {0}, (size_t)s->trace_count, 1},
+        [COVSTEER_DIRECTION] = {0, {0}, n, 1},
+    };
+    return shapes[item];
+}
+
+static int triangle_of(covsteer_array item) {
+    return item == COVSTEER_K ? 1 : item == COVSTEER_H ? 2 : 0;
+}
+
+static cs_shape constraint_shape(const cs_constraint *c, covsteer_constraint_array item) {
+    int rows = item >= COVSTEER_MEAN_WEIGHT ? c->rows : cs_constraint_width(c);
+    return (cs_shape){1,
+                      {(size_t)cs_constraint_stages(c)},
+                      (size_t)rows,
+                      item == COVSTEER_COVARIANCE_WEIGHT ? (size_t)rows : 1};
+}
+
+/* ---- Writing ---- */
+
+static void write_constraints(cs_document *document, cs_node *parent, const covsteer_solution *s,
+                              int first_item) {
+    const covsteer_problem *p = s->problem;
+    if (!parent || p->constraint_count == 0)
+        return;
+    cs_node *list = cs_add_node(document, parent, "constraints", CS_NODE_LIST);
+    for (int i = 0; i < p->constraint_count; i++) {
+        cs_node *record = cs_add_node(document, list, NULL, CS_NODE_RECORD);
+        for (int item = first_item; item < first_item + 2; item++) {
+            const double *values = covsteer_solution_constraint(s, i, item, NULL);
+            if (values)
+                cs_write_array(document, record, constraint_arrays[item],
+                               constraint_shape(&p->constraints[i], item),
+                               item != COVSTEER_COVARIANCE_WEIGHT, values);
+        }
+    }
+}
+
+static void write_section(cs_document *document, cs_node *record, const covsteer_solution *s,
+                          section in) {
+    for (size_t i = 0; i < COUNT(numbers); i++)
+        if (numbers[i].in == in)
+            cs_add_number(document, record, numbers[i].name,
+                          *(const double *)((const char *)s + numbers[i].offset));
+    for (covsteer_array item = 0; item < COUNT(arrays); item++) {
+        const double *values =
+            arrays[item].in == in ? covsteer_solution_array(s, item, NULL) : NULL;
+        cs_node *node = values ? cs_write_array(document, record, arrays[item].name,
+                                                shape_of(s, item), arrays[item].vector, values)
+                               : NULL;
+        if (node)
+            node->triangle = triangle_of(item);
+    }
+}
+
+covsteer_code cs_solution_to_document(cs_document *document, const covsteer_solution *solution,
+                                      covsteer_error *error) {
+    const covsteer_solution *s = solution;
+    cs_node *root = document->root = cs_add_node(document, NULL, NULL, CS_NODE_RECORD);
+    cs_add_integer(document, root, "format", CS_FORMAT);
+    cs_add_text(document, root, "status", cs_status_names[s->status]);
+    cs_add_text(document, root, "message", s->message);
+    cs_add_text(document, root, "method", cs_method_names[s->method]);
+    cs_add_integer(document, root, "iterations", s->iterations);
+    write_section(document, root, s, TOP);
+    write_constraints(document, root, s, COVSTEER_MARGIN);
+    cs_node *record = cs_add_node(document, root, section_names[POLICY], CS_NODE_RECORD);
+    cs_add_text(document, record, "form", cs_form_names[s->form]);
+    write_section(document, record, s, POLICY);
+    if (s->has_certificate) {
+        record = cs_add_node(document, root, section_names[CERTIFICATE], CS_NODE_RECORD);
+        write_section(document, record, s, CERTIFICATE);
+        write_constraints(document, record, s, COVSTEER_MEAN_WEIGHT);
+    }
+    if (s->cause || s->has_direction || !isnan(s->Sigma_d_factor) || !isnan(s->least_gamma)) {
+        record = cs_add_node(document, root, section_names[DIAGNOSIS], CS_NODE_RECORD);
+        cs_add_text(document, record, "cause", cs_cause_names[s->cause]);
+        write_section(document, record, s, DIAGNOSIS);
+    }
+    cs_write_problem(document, cs_add_node(document, root, "problem", CS_NODE_RECORD), s->problem);
+    return document->failed ? cs_out_of_memory(error) : COVSTEER_OK;
+}
+
+/* ---- Reading. Unknown keys are passed over, so that format 1 can gain some. ---- */
+
+static covsteer_code read_into(const cs_field *field, cs_shape shape, size_t count, double *to,
+                               covsteer_error *error) {
+    const double *values = NULL;
+    if (count == 0)
+        return COVSTEER_OK;
+    CS_TRY(cs_read_array(field, shape, &values, error));
+    cs_copy(count, values, to);
+    return COVSTEER_OK;
+}
+
+/* K or H, either as one array padded with zeros or as a list of rows that grow with t. */
+static covsteer_code read_triangle(const cs_field *field, cs_shape shape, int triangle, double *to,
+                                   covsteer_error *error) {
+    size_t T = shape.time[0], size = shape.rows * shape.cols, row_size = shape.time[1] * size;
+    bool list = field->node && field->node->kind == CS_NODE_LIST && row_size;
+    if (!list)
+        CS_TRY(read_into(field, shape, T * row_size, to, error));
+    else if (field->node->count != T)
+        return cs_refuse(error, field->key, "must have %zu stages, but has %zu", T,
+                         field->node->count);
+    const cs_node *item = list ? field->node->first : NULL;
+    for (size_t t = 0; t < T; t++, to += row_size) {
+        size_t length = t + (size_t)triangle - 1;
+        length = length < shape.time[1] ? length : shape.time[1];
+        if (item) {
+            cs_field row = cs_item_field(field, item, (int)t);
+            if (length == 0 && cs_is_given(&row))
+                return cs_refuse(error, row.key, "must be empty");
+            CS_TRY(read_into(&row, (cs_shape){1, {length}, shape.rows, shape.cols}, length * size,
+                             to, error));
+            item = item->next;
+        }
+        cs_zero(row_size - length * size, to + length * size);
+    }
+    return COVSTEER_OK;
+}
+
+static covsteer_code read_constraints(covsteer_solution *s, const cs_field *parent, int first_item,
+                                      covsteer_error *error) {
+    const covsteer_problem *p = s->problem;
+    cs_field list = cs_subfield(parent, "constraints");
+    const cs_node *node = cs_first_record(&list);
+    for (int i = 0; i < p->constraint_count; i++) {
+        cs_field record = cs_item_field(&list, node, i);
+        for (int item = first_item; item < first_item + 2; item++) {
+            size_t count = 0;
+            covsteer_solution_constraint(s, i, item, &count);
+            cs_field field = cs_subfield(&record, constraint_arrays[item]);
+            CS_TRY(read_into(&field, constraint_shape(&p->constraints[i], item), count,
+                             *cs_constraint_slot(&s->constraints[i], item), error));
+        }
+        node = node ? cs_next_record(&list, node) : NULL;
+    }
+    return COVSTEER_OK;
+}
+
+static covsteer_code read_arrays(covsteer_solution *s, const cs_field *sections,
+                                 covsteer_error *error) {
+    for (covsteer_array item = 0; item < COUNT(arrays); item++) {
+        size_t count = 0;
+        if (!covsteer_solution_array(s, item, &count))
+            continue;
+        cs_field field = cs_subfield(&sections[arrays[item].in], arrays[item].name);
+        double *to = *cs_solution_slot(s, item);
+        if (triangle_of(item))
+            CS_TRY(read_triangle(&field, shape_of(s, item), triangle_of(item), to, error));
+        else
+            CS_TRY(read_into(&field, shape_of(s, item), count, to, error));
+    }
+    CS_TRY(read_constraints(s, &sections[TOP], COVSTEER_MARGIN, error));
+    return read_constraints(s, &sections[CERTIFICATE], COVSTEER_MEAN_WEIGHT, error);
+}
+
+/* A choice that is left out keeps the value in `index`. */
+static covsteer_code read_optional(const cs_field *record, const char *name,
+                                   const char *const *names, int *index, covsteer_error *error) {
+    cs_field field = cs_subfield(record, name);
+    return cs_is_given(&field) ? cs_read_choice(&field, names, index, error) : COVSTEER_OK;
+}
+
+static covsteer_code read_outcome(covsteer_solution *s, const cs_field *sections,
+                                  covsteer_error *error) {
+    int status = 0, method = COVSTEER_DUAL, cause = CS_CAUSE_NONE;
+    cs_field field = cs_subfield(&sections[TOP], "status");
+    CS_TRY(cs_read_choice(&field, cs_status_names, &status, error));
+    CS_TRY(read_optional(&sections[TOP], "method", cs_method_names, &method, error));
+    CS_TRY(read_optional(&sections[DIAGNOSIS], "cause", cs_cause_names, &cause, error));
+    s->status = status;
+    s->method = method;
+    s->cause = cause;
+    field = cs_subfield(&sections[TOP], "iterations");
+    CS_TRY(cs_read_integer(&field, 0, INT_MAX, &s->iterations, error));
+    const char *message = "";
+    field = cs_subfield(&sections[TOP], "message");
+    if (cs_is_given(&field))
+        CS_TRY(cs_read_text(&field, &message, error));
+    (void)snprintf(s->message, sizeof s->message, "%s", message);
+    for (size_t i = 0; i < COUNT(numbers); i++) {
+        field = cs_subfield(&sections[numbers[i].in], numbers[i].name);
+        if (cs_is_given(&field))
+            CS_TRY(cs_read_number(&field, (double *)((char *)s + numbers[i].offset), error));
+    }
+    return COVSTEER_OK;
+}
+
+static covsteer_code fill(covsteer_solution *s, const cs_field *sections, covsteer_error *error) {
+    CS_TRY(read_outcome(s, sections, error));
+    cs_field u_bar = cs_subfield(&sections[POLICY], "u_bar");
+    cs_field direction = cs_subfield(&sections[DIAGNOSIS], "direction");
+    s->has_policy = cs_is_given(&u_bar) || s->status <= COVSTEER_STATIONARY;
+    s->has_certificate = cs_is_given(&sections[CERTIFICATE]);
+    s->has_direction = cs_is_given(&direction);
+    return read_arrays(s, sections, error);
+}
+
+static covsteer_code allocate(covsteer_solution **solution, const cs_field *sections,
+                              covsteer_error *error) {
+    int form = COVSTEER_FORM_DEFAULT;
+    CS_TRY(read_optional(&sections[POLICY], "form", cs_form_names, &form, error));
+    cs_node trace = {0};
+    cs_field field = cs_subfield(&sections[TOP], "trace");
+    if (cs_is_given(&field))
+        CS_TRY(cs_read_numbers(&field, &trace, error));
+    covsteer_problem *problem = NULL;
+    field = cs_subfield(&sections[TOP], "problem");
+    CS_TRY(cs_read_problem(&problem, &field, error));
+    covsteer_code code = cs_solution_new(solution, problem, form, (int)trace.count, error);
+    covsteer_problem_free(problem);
+    if (code == COVSTEER_OK)
+        (*solution)->trace_count = (int)trace.count;
+    return code;
+}
+
+covsteer_code cs_solution_from_document(covsteer_solution **solution, cs_document *document,
+                                        covsteer_error *error) {
+    *solution = NULL;
+    if (document->failed)
+        return cs_out_of_memory(error);
+    cs_field sections[SECTIONS] = {cs_root_field(document, document->root)};
+    CS_TRY(cs_need_record(&sections[TOP], error));
+    if (!cs_member(document->root, "status") && cs_member(document->root, "A"))
+        return cs_refuse(error, "status",
+                         "is missing: this is a problem, not a solution; solve it first");
+    CS_TRY(cs_read_format(&sections[TOP], error));
+    for (int i = POLICY; i < SECTIONS; i++) {
+        sections[i] = cs_subfield(&sections[TOP], section_names[i]);
+        if (cs_is_given(&sections[i]))
+            CS_TRY(cs_need_record(&sections[i], error));
+    }
+    CS_TRY(allocate(solution, sections, error));
+    covsteer_code code = fill(*solution, sections, error);
+    if (code != COVSTEER_OK) {
+        covsteer_solution_free(*solution);
+        *solution = NULL;
+    }
+    return code;
+}
