@@ -1,0 +1,112 @@
+#include "io/output.h"
+
+#include "model/error.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+bool cs_has_extension(const char *path, const char *extension) {
+    size_t length = strlen(path), wanted = strlen(extension);
+    for (size_t i = 0; i < wanted && wanted <= length; i++) {
+        char c = path[length - wanted + i];
+        if ((c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c) != extension[i])
+            return false;
+    }
+    return wanted <= length;
+}
+
+void cs_output_discard(cs_output *output) {
+    if (output->file && output->file != stdout)
+        (void)fclose(output->file);
+    if (output->temporary)
+        (void)unlink(output->temporary);
+    free(output->temporary);
+    free(output->target);
+    *output = (cs_output){.path = output->path};
+}
+
+static covsteer_code give_up(cs_output *output, covsteer_error *error) {
+    int cause = errno ? errno : EIO;
+    cs_output_discard(output);
+    if (cause == ENOMEM)
+        return cs_out_of_memory(error);
+    return cs_fail(error, "cannot write %.300s: %s",
+                   strcmp(output->path, "-") == 0 ? "standard output" : output->path,
+                   strerror(cause));
+}
+
+/* Unlike mkstemp, this gives the permissions that the user's umask asks for. */
+static int create_temporary(cs_output *output) {
+    const char *slash = strrchr(output->target, '/');
+    int folder = slash ? (int)(slash - output->target) + 1 : 0, descriptor = -1;
+    size_t size = (size_t)folder + 64;
+    char *name = malloc(size);
+    for (int attempt = 0; name && attempt < 1000; attempt++) {
+        (void)snprintf(name, size, "%.*s.covsteer-%ld-%d.tmp", folder, output->target,
+                       (long)getpid(), attempt);
+        descriptor = open(name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+        if (descriptor >= 0 || errno != EEXIST)
+            break;
+    }
+    if (descriptor >= 0)
+        output->temporary = name;
+    else
+        free(name);
+    return descriptor;
+}
+
+static bool is_standard_output(const struct stat *file) {
+    struct stat standard;
+    return fstat(STDOUT_FILENO, &standard) == 0 && standard.st_dev == file->st_dev &&
+           standard.st_ino == file->st_ino;
+}
+
+covsteer_code cs_output_open(cs_output *output, const char *path, covsteer_error *error) {
+    *output = (cs_output){.path = path};
+    struct stat old;
+    bool exists = stat(path, &old) == 0;
+    if (strcmp(path, "-") == 0 ||
+        (exists && strncmp(path, "/dev/", 5) == 0 && is_standard_output(&old))) {
+        output->file = stdout;
+        return COVSTEER_OK;
+    }
+    if (!*path || (exists && !S_ISREG(old.st_mode))) {
+        output->file = fopen(path, "wb");
+        return output->file ? COVSTEER_OK : give_up(output, error);
+    }
+    if (exists && access(path, W_OK) != 0)
+        return give_up(output, error);
+    output->target = exists ? realpath(path, NULL) : strdup(path);
+    int descriptor = output->target ? create_temporary(output) : -1;
+    if (descriptor < 0)
+        return give_up(output, error);
+    if (exists)
+        (void)fchmod(descriptor, old.st_mode & 0777);
+    if (!(output->file = fdopen(descriptor, "wb"))) {
+        (void)close(descriptor);
+        return give_up(output, error);
+    }
+    errno = 0;
+    return COVSTEER_OK;
+}
+
+covsteer_code cs_output_commit(cs_output *output, covsteer_error *error) {
+    FILE *file = output->file;
+    if (fflush(file) != 0 || ferror(file))
+        return give_up(output, error);
+    if (output->temporary && fsync(fileno(file)) != 0 && errno != EINVAL && errno != ENOTSUP)
+        return give_up(output, error);
+    output->file = NULL;
+    if (file != stdout && fclose(file) != 0)
+        return give_up(output, error);
+    if (output->temporary && rename(output->temporary, output->target) != 0)
+        return give_up(output, error);
+    free(output->temporary);
+    output->temporary = NULL;
+    cs_output_discard(output);
+    return COVSTEER_OK;
+}

@@ -1,0 +1,26 @@
+/* A file that appears whole or not at all. */
+#ifndef CS_OUTPUT_H
+#define CS_OUTPUT_H
+
+#include "covsteer.h"
+
+#include <stdbool.h>
+#include <stdio.h>
+
+typedef struct {
+    FILE *file;
+    const char *path;
+    char *target;    /* the path with its links resolved */
+    char *temporary; /* beside the target; NULL for "-", a pipe or a device, which cannot wait */
+} cs_output;
+
+/* "-" is standard output. After success, end with exactly one of the two below. */
+covsteer_code cs_output_open(cs_output *output, const char *path, covsteer_error *error);
+/* Reports any earlier failure to write to `file`, so that writers need not check each call. */
+covsteer_code cs_output_commit(cs_output *output, covsteer_error *error);
+void cs_output_discard(cs_output *output);
+
+/* Whatever the case. `extension` is in lower case, as in ".csv". */
+bool cs_has_extension(const char *path, const char *extension);
+
+#endif
