@@ -5,7 +5,7 @@
  * an error, a file that was there stays as it was. No function depends on the locale.
  *
  * JSON works on any number of threads. MAT files go through libmatio and HDF5: use them from one
- * thread at a time. */
+ * thread at a time. They take over libmatio's log function. */
 #ifndef COVSTEER_IO_H_INCLUDED
 #define COVSTEER_IO_H_INCLUDED
 
@@ -23,12 +23,8 @@ typedef struct {
     void *context;
 } covsteer_load_options;
 
-typedef enum {
-    COVSTEER_MAT_7,
-    COVSTEER_MAT_6,
-    COVSTEER_MAT_7_3,
-    COVSTEER_MAT_4
-} covsteer_mat_version;
+/* As in MATLAB's save: -v6 is plain, -v7 compressed and -v7.3 HDF5. */
+typedef enum { COVSTEER_MAT_6, COVSTEER_MAT_7, COVSTEER_MAT_7_3 } covsteer_mat_version;
 
 typedef struct {
     size_t size;

@@ -29,7 +29,7 @@ void cs_output_discard(cs_output *output) {
     *output = (cs_output){.path = output->path};
 }
 
-static covsteer_code give_up(cs_output *output, covsteer_error *error) {
+covsteer_code cs_output_fail(cs_output *output, covsteer_error *error) {
     int cause = errno ? errno : EIO;
     cs_output_discard(output);
     if (cause == ENOMEM)
@@ -76,19 +76,19 @@ covsteer_code cs_output_open(cs_output *output, const char *path, covsteer_error
     }
     if (!*path || (exists && !S_ISREG(old.st_mode))) {
         output->file = fopen(path, "wb");
-        return output->file ? COVSTEER_OK : give_up(output, error);
+        return output->file ? COVSTEER_OK : cs_output_fail(output, error);
     }
     if (exists && access(path, W_OK) != 0)
-        return give_up(output, error);
+        return cs_output_fail(output, error);
     output->target = exists ? realpath(path, NULL) : strdup(path);
     int descriptor = output->target ? create_temporary(output) : -1;
     if (descriptor < 0)
-        return give_up(output, error);
+        return cs_output_fail(output, error);
     if (exists)
         (void)fchmod(descriptor, old.st_mode & 0777);
     if (!(output->file = fdopen(descriptor, "wb"))) {
         (void)close(descriptor);
-        return give_up(output, error);
+        return cs_output_fail(output, error);
     }
     errno = 0;
     return COVSTEER_OK;
@@ -97,16 +97,48 @@ covsteer_code cs_output_open(cs_output *output, const char *path, covsteer_error
 covsteer_code cs_output_commit(cs_output *output, covsteer_error *error) {
     FILE *file = output->file;
     if (fflush(file) != 0 || ferror(file))
-        return give_up(output, error);
+        return cs_output_fail(output, error);
     if (output->temporary && fsync(fileno(file)) != 0 && errno != EINVAL && errno != ENOTSUP)
-        return give_up(output, error);
+        return cs_output_fail(output, error);
     output->file = NULL;
     if (file != stdout && fclose(file) != 0)
-        return give_up(output, error);
+        return cs_output_fail(output, error);
     if (output->temporary && rename(output->temporary, output->target) != 0)
-        return give_up(output, error);
+        return cs_output_fail(output, error);
     free(output->temporary);
     output->temporary = NULL;
     cs_output_discard(output);
     return COVSTEER_OK;
+}
+
+FILE *cs_open_scratch(char path[CS_SCRATCH_PATH]) {
+    const char *folder = getenv("TMPDIR");
+    (void)snprintf(path, CS_SCRATCH_PATH, "%s/covsteer-XXXXXX",
+                   folder && *folder ? folder : "/tmp");
+    int descriptor = mkstemp(path);
+    FILE *file = descriptor < 0 ? NULL : fdopen(descriptor, "w+b");
+    if (!file && descriptor >= 0) {
+        (void)close(descriptor);
+        (void)unlink(path);
+    }
+    return file;
+}
+
+void cs_close_scratch(FILE *file, const char *path) {
+    int cause = errno;
+    (void)fclose(file);
+    (void)unlink(path);
+    errno = cause;
+}
+
+bool cs_copy_stream(FILE *from, FILE *to, size_t most) {
+    char block[8192];
+    for (size_t size = sizeof block; size == sizeof block; most -= size) {
+        size = fread(block, 1, sizeof block, from);
+        if (size > most)
+            errno = EFBIG;
+        if (size > most || fwrite(block, 1, size, to) != size)
+            return false;
+    }
+    return !ferror(from) && fflush(to) == 0;
 }

@@ -22,16 +22,6 @@ static key_path member(const covsteer_problem *p, const char *name) {
     return path;
 }
 
-static covsteer_code check_struct(const covsteer_constraint *c, covsteer_error *error) {
-    if (c->size < sizeof *c)
-        return cs_refuse(error, "constraints", "set size to sizeof(covsteer_constraint)");
-    for (size_t i = sizeof *c; i < c->size; i++)
-        if (((const char *)c)[i])
-            return cs_refuse(error, "constraints", "uses members that version %s does not have",
-                             COVSTEER_VERSION);
-    return COVSTEER_OK;
-}
-
 static covsteer_code check_shape(const covsteer_problem *p, const covsteer_constraint *c,
                                  covsteer_error *error) {
     if ((unsigned)c->type > COVSTEER_WAYPOINT)
@@ -115,7 +105,7 @@ static covsteer_code make_room(covsteer_problem *p, covsteer_error *error) {
 covsteer_code covsteer_problem_constrain(covsteer_problem *problem,
                                          const covsteer_constraint *constraint,
                                          covsteer_error *error) {
-    CS_TRY(check_struct(constraint, error));
+    CS_TRY(cs_check_size("constraints", constraint, sizeof *constraint, error));
     CS_TRY(check_shape(problem, constraint, error));
     cs_constraint c = {.type = constraint->type,
                        .on = constraint->on,
