@@ -29,6 +29,26 @@ static inline void cs_scale(size_t count, double alpha, const double *x, double 
         y[i] = alpha * x[i];
 }
 
+/* out = a x + b y; out may be either. */
+static inline void cs_combine(size_t count, double a, const double *x, double b, const double *y,
+                              double *out) {
+    for (size_t i = 0; i < count; i++)
+        out[i] = a * x[i] + b * y[i];
+}
+static inline void cs_swap(size_t count, double *x, double *y) {
+    for (size_t k = 0; k < count; k++) {
+        double old = x[k];
+        x[k] = y[k];
+        y[k] = old;
+    }
+}
+static inline bool cs_all_zero(size_t count, const double *x) {
+    for (size_t i = 0; i < count; i++)
+        if (x[i] != 0)
+            return false;
+    return true;
+}
+
 /* A = alpha I */
 void cs_identity(int n, double alpha, double *A);
 double cs_trace(int n, const double *A);
@@ -63,6 +83,13 @@ void cs_cholesky_solve(int n, int cols, const double *U, double *X);
 /* Replaces upper triangular U by the one with U'U + X'X as its square. Destroys X (rows x n). */
 void cs_absorb_rows(int n, int rows, double *U, double *X);
 
+/* Whether a A + b B is positive definite. Work: n x n. */
+bool cs_definite(int n, double a, const double *A, double b, const double *B, double *work);
+/* inverse = S^-1, for positive definite S. Returns log det S, or NaN. Work: n x n. */
+double cs_invert(int n, const double *S, double *inverse, double *work);
+/* Overwrites b by the solution of A x = b, for any square A. Destroys A. */
+void cs_solve_square(int n, double *A, double *b);
+
 /* Doubles of work that each routine below needs at most. */
 static inline size_t cs_work_size(int n) {
     return 4 * (size_t)n * (size_t)n + 40 * (size_t)n + 8;
@@ -75,8 +102,13 @@ int cs_root(int n, const double *S, double *U, double *work);
 int cs_pivoted_root(int n, const double *S, double floor, double *G, int *pivots, double *work);
 /* S = V' diag(values) V, ascending: the rows of V, which may be NULL, are the eigenvectors. */
 void cs_eigen(int n, const double *S, double *values, double *V, double *work);
+/* The eigenvalues of S relative to root' root, ascending. */
+void cs_ratios(int n, const double *S, const double *root, double *values, double *work);
 /* Rotates the rows of X (n x cols) until they are orthogonal and descend in norm: X becomes V X
  * with V orthogonal, and `values` holds the norms, which are the singular values. V may be NULL. */
 void cs_svd_rows(int n, int cols, double *X, double *values, double *V);
+/* Replaces X (rows x cols, rows >= cols) by the nearest matrix with orthonormal columns. Work:
+ * cs_work_size(rows). */
+void cs_polar(int rows, int cols, double *X, double *work);
 
 #endif

@@ -27,14 +27,6 @@ static void rotate(size_t count, rotation r, double *restrict x, double *restric
     }
 }
 
-static void swap(size_t count, double *x, double *y) {
-    for (size_t k = 0; k < count; k++) {
-        double old = x[k];
-        x[k] = y[k];
-        y[k] = old;
-    }
-}
-
 /* Sorts sign * values upwards, and the rows of X and V with them. */
 static void sort(size_t n, double sign, double *values, size_t cols, double *X, double *V) {
     for (size_t i = 0; i + 1 < n; i++) {
@@ -42,11 +34,11 @@ static void sort(size_t n, double sign, double *values, size_t cols, double *X, 
         for (size_t j = i + 1; j < n; j++)
             if (sign * values[j] < sign * values[least])
                 least = j;
-        swap(1, values + i, values + least);
+        cs_swap(1, values + i, values + least);
         if (X)
-            swap(cols, X + i * cols, X + least * cols);
+            cs_swap(cols, X + i * cols, X + least * cols);
         if (V)
-            swap(n, V + i * n, V + least * n);
+            cs_swap(n, V + i * n, V + least * n);
     }
 }
 
@@ -91,6 +83,16 @@ void cs_eigen(int n, const double *S, double *values, double *V, double *work) {
     sort(w, 1, values, 0, NULL, V);
 }
 
+void cs_ratios(int n, const double *S, const double *root, double *values, double *work) {
+    size_t nn = (size_t)n * n;
+    cs_copy(nn, S, work + nn);
+    cs_solve_upper_t(n, n, root, work + nn);
+    cs_transpose(n, n, work + nn, work);
+    cs_solve_upper_t(n, n, root, work);
+    cs_symmetrize(n, work);
+    cs_eigen(n, work, values, NULL, work + nn);
+}
+
 void cs_svd_rows(int n, int cols, double *X, double *values, double *V) {
     size_t h = (size_t)n, w = (size_t)cols;
     if (V)
@@ -122,4 +124,34 @@ void cs_svd_rows(int n, int cols, double *X, double *values, double *V) {
     for (size_t p = 0; p < h; p++)
         values[p] = sqrt(values[p]);
     sort(h, -1, values, w, X, V);
+}
+
+/* Makes row i of X a unit vector orthogonal to the rows above it. */
+static void complete(size_t i, size_t cols, double *X) {
+    double *row = X + i * cols;
+    for (size_t axis = 0; axis <= cols; axis++) {
+        for (int pass = 0; pass < 2; pass++)
+            for (size_t k = 0; k < i; k++)
+                cs_axpy(cols, -cs_dot(cols, X + k * cols, row), X + k * cols, row);
+        double square = cs_dot(cols, row, row);
+        if (square * (double)cols > 0.25) {
+            cs_scale(cols, 1 / sqrt(square), row, row);
+            return;
+        }
+        cs_zero(cols, row);
+        row[axis % cols] = 1;
+    }
+}
+
+void cs_polar(int rows, int cols, double *X, double *work) {
+    size_t h = (size_t)rows, w = (size_t)cols;
+    double *W = work, *V = W + h * w, *values = V + w * w;
+    cs_transpose(rows, cols, X, W);
+    cs_svd_rows(cols, rows, W, values, V);
+    for (size_t i = 0; i < w; i++) {
+        cs_scale(h, values[i] > 0 ? 1 / values[i] : 0, W + i * h, W + i * h);
+        if (!(values[i] > 1e-12 * values[0]))
+            complete(i, h, W);
+    }
+    cs_mul(CS_TN, rows, cols, cols, W, V, X);
 }

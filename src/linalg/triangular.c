@@ -84,6 +84,58 @@ void cs_cholesky_solve(int n, int cols, const double *U, double *X) {
     cs_solve_upper(n, cols, U, X);
 }
 
+bool cs_definite(int n, double a, const double *A, double b, const double *B, double *work) {
+    size_t w = (size_t)n;
+    if (n == 2) {
+        double first = a * A[0] + b * B[0], across = a * A[1] + b * B[1];
+        return first > 0 && first * (a * A[3] + b * B[3]) > across * across;
+    }
+    cs_combine(w * w, a, A, b, B, work);
+    return n >= CHOLESKY_CROSSOVER ? cs_blas_cholesky(n, work) : eliminate(w, work);
+}
+
+double cs_invert(int n, const double *S, double *inverse, double *work) {
+    size_t w = (size_t)n;
+    if (n == 2) {
+        double determinant = S[0] * S[3] - S[1] * S[1], scale = 1 / determinant;
+        inverse[0] = S[3] * scale;
+        inverse[1] = inverse[2] = -S[1] * scale;
+        inverse[3] = S[0] * scale;
+        return S[0] > 0 && determinant > 0 ? log(determinant) : NAN;
+    }
+    cs_copy(w * w, S, inverse);
+    if (!cs_cholesky(n, inverse))
+        return NAN;
+    double logarithm = 0, product = 1;
+    for (size_t i = 0; i < w; i++) {
+        product *= inverse[i * w + i];
+        if (i + 1 == w || !(product > 1e-100 && product < 1e100)) {
+            logarithm += 2 * log(product);
+            product = 1;
+        }
+    }
+    cs_identity(n, 1, work);
+    cs_solve_upper_t(n, n, inverse, work);
+    cs_mul(CS_TN, n, n, n, work, work, inverse);
+    return logarithm;
+}
+
+void cs_solve_square(int n, double *A, double *b) {
+    size_t w = (size_t)n;
+    for (size_t k = 0; k < w; k++)
+        for (size_t i = k + 1; i < w; i++) {
+            double *top = A + k * w, *row = A + i * w;
+            if (fabs(row[k]) > fabs(top[k])) {
+                cs_swap(w - k, top + k, row + k);
+                cs_swap(1, b + k, b + i);
+            }
+            double share = row[k] == 0 ? 0 : row[k] / top[k];
+            cs_axpy(w - k, -share, top + k, row + k);
+            b[i] -= share * b[k];
+        }
+    cs_solve_upper(n, 1, A, b);
+}
+
 /* One Householder reflection for each column of [U; X]. The diagonal stays nonnegative. */
 void cs_absorb_rows(int n, int rows, double *U, double *X) {
     size_t w = (size_t)n, h = (size_t)rows;

@@ -1,0 +1,47 @@
+/* One block of memory, handed out in order. Run the layout once on an empty arena to learn the
+ * size, then again after cs_arena_open. */
+#ifndef CS_ARENA_H
+#define CS_ARENA_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdlib.h>
+
+typedef struct {
+    void *block; /* to free */
+    char *base;
+    size_t used;
+} cs_arena;
+
+static inline void *cs_take_bytes(cs_arena *arena, size_t bytes) {
+    char *start = arena->base ? arena->base + arena->used : NULL;
+    arena->used += (bytes + 7) & ~(size_t)7;
+    return start;
+}
+
+static inline double *cs_take(cs_arena *arena, size_t count) {
+    return cs_take_bytes(arena, count * sizeof(double));
+}
+
+/* For whole vectors. */
+static inline double *cs_take_aligned(cs_arena *arena, size_t count) {
+    arena->used = (arena->used + 63) & ~(size_t)63;
+    return cs_take(arena, count);
+}
+
+static inline bool cs_arena_open(cs_arena *arena) {
+    arena->block = malloc(arena->used + 64);
+    if (!arena->block)
+        return false;
+    arena->base = (char *)arena->block + (64 - (uintptr_t)arena->block % 64) % 64;
+    arena->used = 0;
+    return true;
+}
+
+/* Scratch from a work array, which moves on past it. */
+static inline double *cs_carve(double **work, size_t count) {
+    *work += count;
+    return *work - count;
+}
+
+#endif
