@@ -1,0 +1,72 @@
+#include "constraints/margins.h"
+
+#include "linalg/arena.h"
+#include "linalg/dense.h"
+
+#include <math.h>
+
+size_t cs_margins_work(const covsteer_problem *p) {
+    size_t most = 0;
+    for (int i = 0; i < p->constraint_count; i++) {
+        const cs_constraint *c = p->constraints + i;
+        size_t rows = (size_t)(c->type == COVSTEER_HALFSPACE ? 1 : c->rows);
+        size_t size = cs_work_size((int)rows) + rows * (2 * rows + 2 + (size_t)(p->n + p->m));
+        most = size > most ? size : most;
+    }
+    return most;
+}
+
+/* The margin of `rows` rows of a constraint from row `first`, on a signal with these moments.
+ * `scale` gets the size that a violation is measured against. */
+static double margin(const cs_constraint *c, int first, int rows, int size, const double *mean,
+                     const double *covariance, double *scale, double *work) {
+    size_t r = (size_t)rows;
+    const double *C = c->C + (size_t)first * size;
+    double *y = cs_carve(&work, r), *V = cs_carve(&work, r * r), *values = cs_carve(&work, r);
+    double terms = 0; /* a mean is only good to a few roundings of what was summed */
+    for (size_t e = 0; e < r * size; e++)
+        terms += 1e-6 * fabs(C[e] * mean[e % (size_t)size]);
+    cs_mul(CS_NT, rows, 1, size, C, mean, y);
+    cs_congruence(rows, size, C, covariance, V, work);
+    if (c->type == COVSTEER_COVARIANCE_BOUND) {
+        double *root = cs_carve(&work, r * r);
+        cs_root(rows, c->bound, root, work);
+        cs_ratios(rows, V, root, values, work);
+        *scale = 1;
+        return 1 - values[r - 1];
+    }
+    cs_eigen(rows, V, values, NULL, work);
+    double deviation = sqrt(fmax(values[r - 1], 0));
+    if (c->type == COVSTEER_HALFSPACE) {
+        *scale = fmax(fmax(fabs(c->bound[first]), terms), fmax(fabs(*y), deviation));
+        return c->bound[first] - *y - c->quantile * deviation;
+    }
+    if (c->type == COVSTEER_NORM) {
+        *scale = c->bound[0];
+        return c->bound[0] - sqrt(cs_dot(r, y, y)) - c->quantile * deviation;
+    }
+    *scale = fmax(sqrt(cs_dot(r, c->bound, c->bound)), fmax(deviation, terms));
+    cs_axpy(r, -1, c->bound, y);
+    return -sqrt(cs_dot(r, y, y));
+}
+
+double cs_margins(covsteer_solution *s, double *work) {
+    const covsteer_problem *p = s->problem;
+    double worst = 0;
+    for (int i = 0; i < p->constraint_count; i++) {
+        const cs_constraint *c = p->constraints + i;
+        bool state = c->on == COVSTEER_ON_STATE;
+        int size = cs_signal_size(p, c->on), width = cs_constraint_width(c);
+        double *to = s->constraints[i].margin;
+        for (size_t t = (size_t)c->first; t <= (size_t)c->last; t++)
+            for (int row = 0; row < width; row++, to++) {
+                double scale = 0;
+                *to = margin(c, row, c->rows / width, size, (state ? s->mean : s->u_bar) + t * size,
+                             (state ? s->covariance : s->input_covariance) + t * size * size,
+                             &scale, work);
+                if (!(*to >= 0))
+                    worst = isnan(*to) ? INFINITY : fmax(worst, -*to / scale);
+            }
+    }
+    return worst;
+}

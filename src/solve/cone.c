@@ -1,0 +1,81 @@
+#include "solve/cone.h"
+
+#include "linalg/dense.h"
+
+#include <math.h>
+
+void cs_cone_layout(cs_cone *cone, int n, cs_arena *arena) {
+    size_t nn = (size_t)n * n;
+    cone->n = n;
+    cone->P = cs_take(arena, nn);
+    cone->inverse = cs_take(arena, nn);
+    cone->Z = cs_take(arena, nn);
+    cone->dP = cs_take(arena, nn);
+    cone->dZ = cs_take(arena, nn);
+    cone->aim = cs_take(arena, nn);
+}
+
+/* out -= the symmetric part of P^-1 dP X */
+static void subtract_turn(const cs_cone *cone, const double *X, double *out, double *work) {
+    int n = cone->n;
+    if (n == 1) {
+        *out -= *cone->inverse * *cone->dP * *X;
+        return;
+    }
+    cs_mul(CS_NN, n, n, n, cone->dP, X, work);
+    cs_gemm(CS_NN, n, n, n, -1, cone->inverse, work, 1, out);
+    cs_symmetrize(n, out);
+}
+
+void cs_cone_aim(cs_cone *cone, double tau, bool correct, double *work) {
+    cs_scale((size_t)cone->n * cone->n, tau, cone->inverse, cone->aim);
+    if (correct)
+        subtract_turn(cone, cone->dZ, cone->aim, work);
+}
+
+void cs_cone_follow(cs_cone *cone, double *work) {
+    cs_combine((size_t)cone->n * cone->n, 1, cone->aim, -1, cone->Z, cone->dZ);
+    subtract_turn(cone, cone->Z, cone->dZ, work);
+}
+
+double cs_cone_gap(const cs_cone *cone, double s, double t) {
+    double sum = 0;
+    for (size_t e = 0; e < (size_t)cone->n * cone->n; e++)
+        sum += (cone->P[e] + s * cone->dP[e]) * (cone->Z[e] + t * cone->dZ[e]);
+    return sum;
+}
+
+/* The shorter the step, the more of X it must leave: steps cut short by the boundary are the ones
+ * that would jam against it. */
+static double reserve(double step) {
+    return 0.15 * (1 - step) + 1e-6;
+}
+
+double cs_step_inside(int n, const double *X, const double *dX, double *work) {
+    if (n == 1) /* X (1 - reserve) + step dX = 0 */
+        return *dX >= -*X * (1 - reserve(1))
+                   ? 1
+                   : *X * (1 - reserve(0)) / (-*dX - *X * (reserve(0) - reserve(1)));
+    if (cs_definite(n, 1 - reserve(1), X, 1, dX, work))
+        return 1;
+    /* A few Cholesky factors cost less than an eigenvalue. */
+    static const double steps[] = {0.9999, 0.999, 0.996, 0.99, 0.975, 0.95, 0.92, 0.87,
+                                   0.8,    0.72,  0.63,  0.53, 0.42,  0.31, 0.21};
+    int low = 0, high = sizeof steps / sizeof *steps;
+    double step = 0;
+    while (low < high) {
+        int middle = (low + high) / 2;
+        if (cs_definite(n, 1 - reserve(steps[middle]), X, steps[middle], dX, work)) {
+            step = steps[middle];
+            high = middle;
+        } else {
+            low = middle + 1;
+        }
+    }
+    for (int i = 0; step == 0 && i < 200; i++) {
+        double trial = ldexp(0.13, -i);
+        if (cs_definite(n, 1 - reserve(trial), X, trial, dX, work))
+            step = trial;
+    }
+    return step;
+}

@@ -1,0 +1,25 @@
+/* A matrix inequality P >= 0 and its multiplier Z, on the way to P Z = tau I. */
+#ifndef CS_CONE_H
+#define CS_CONE_H
+
+#include "linalg/arena.h"
+
+typedef struct {
+    int n;
+    double *P, *inverse, *Z;
+    double *dP, *dZ;
+    double *aim; /* Z + dZ when dP = 0 */
+} cs_cone;
+
+/* Each function's work is 2 n^2. */
+void cs_cone_layout(cs_cone *cone, int n, cs_arena *arena);
+/* Aims at P Z = tau I. With `correct`, allows for the product of the steps now in dP and dZ. */
+void cs_cone_aim(cs_cone *cone, double tau, bool correct, double *work);
+/* dZ, from dP and the aim. */
+void cs_cone_follow(cs_cone *cone, double *work);
+/* tr((P + s dP) (Z + t dZ)) */
+double cs_cone_gap(const cs_cone *cone, double s, double t);
+/* About the longest step up to 1 that keeps X + step dX well inside the cone. */
+double cs_step_inside(int n, const double *X, const double *dX, double *work);
+
+#endif

@@ -1,0 +1,8 @@
+#ifndef CS_DISTANCE_H
+#define CS_DISTANCE_H
+
+/* The squared Wasserstein distance between N(0, Sigma) and N(0, root' root).
+ * Work: cs_work_size(n) + 2 n^2. */
+double cs_bures(int n, const double *Sigma, const double *root, double *work);
+
+#endif

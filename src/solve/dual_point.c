@@ -1,0 +1,162 @@
+/* The dual function at a point, and the centre that it is evaluated from. */
+#include "solve/dual.h"
+
+#include "linalg/dense.h"
+
+#include <math.h>
+
+/* Rounding errors may be magnified this much before the response is swept again. */
+static const double MOST_MAGNIFICATION = 1e5;
+
+void cs_dual_layout(cs_dual *d, cs_response *response, cs_mean *mean, double *work,
+                    cs_arena *arena) {
+    const covsteer_problem *p = response->problem;
+    size_t nn = (size_t)p->n * p->n;
+    d->problem = p;
+    d->response = response;
+    d->mean = mean;
+    d->work = work;
+    d->hard = p->terminal == COVSTEER_HARD;
+    d->soft = p->terminal == COVSTEER_SOFT;
+    cs_newton_layout(&d->newton, response, arena);
+    cs_cone_layout(&d->domain, p->n, arena);
+    if (d->soft)
+        cs_cone_layout(&d->transport, p->n, arena);
+    d->target = cs_take(arena, nn);
+    d->Delta = cs_take(arena, nn);
+    d->Lambda = cs_take(arena, nn);
+    d->covariance = cs_take(arena, nn);
+    d->wanted = d->soft ? cs_take(arena, nn) : d->target;
+    d->scratch = cs_take(arena, 7 * nn);
+}
+
+static void add_identity(int n, double *A) {
+    for (size_t i = 0; i < (size_t)n; i++)
+        A[i * n + i] += 1;
+}
+
+/* M, its inverse and `wanted`. Returns tr(Lambda M^-1 target). */
+static double evaluate_transport(cs_dual *d) {
+    int n = d->problem->n;
+    size_t nn = (size_t)n * n;
+    cs_scale(nn, -d->nu, d->Lambda, d->transport.P);
+    add_identity(n, d->transport.P);
+    d->log_transport = cs_invert(n, d->transport.P, d->transport.inverse, d->work);
+    if (isnan(d->log_transport))
+        return NAN;
+    cs_congruence(n, n, d->transport.inverse, d->target, d->wanted, d->work);
+    return cs_dot(nn, d->Lambda, d->work);
+}
+
+bool cs_dual_evaluate(cs_dual *d) {
+    cs_response *r = d->response;
+    int n = d->problem->n;
+    size_t nn = (size_t)n * n;
+    cs_combine(nn, 1, r->centre, 1, d->Delta, d->Lambda);
+    if (d->hard) {
+        cs_copy(nn, d->Lambda, d->domain.P);
+    } else {
+        cs_congruence(n, n, r->lead_U, d->Delta, d->domain.P, d->work);
+        add_identity(n, d->domain.P);
+    }
+    d->log_domain = cs_invert(n, d->domain.P, d->domain.inverse, d->work);
+    double terminal = d->soft ? evaluate_transport(d) : cs_dot(nn, d->Lambda, d->target);
+    if (isnan(terminal) || (isnan(d->log_domain) && !(d->hard && cs_all_zero(nn, d->Lambda))))
+        return false;
+    double g = cs_response_evaluate(r, d->Delta, d->covariance);
+    d->covariance_cost = g - cs_dot(nn, d->Lambda, d->covariance);
+    d->F = g - terminal;
+    if (d->soft) {
+        d->tradeoff = cs_mean_weigh(d->mean, 1 / d->nu);
+        d->F += d->tradeoff.cost + d->tradeoff.miss / d->nu;
+    }
+    return isfinite(d->F + d->covariance_cost);
+}
+
+double cs_dual_bound(const cs_dual *d) {
+    return d->budget ? d->nu * (d->F - d->problem->rho * d->problem->rho) : d->F;
+}
+
+void cs_dual_lift(const cs_dual *d, const double *X, double *out) {
+    int n = d->problem->n;
+    if (d->hard)
+        cs_copy((size_t)n * n, X, out);
+    else
+        cs_congruence_t(n, n, d->response->lead_U, X, out, d->work);
+}
+
+/* Near the edge of the domain a faint source is amplified by up to the inverse of the tolerance. */
+double cs_dual_negligible(const cs_dual *d) {
+    return (d->hard ? 1e-26 : 1e-38) * cs_trace(d->problem->n, d->target);
+}
+
+bool cs_dual_off_centre(const cs_dual *d) {
+    int n = d->problem->n;
+    double centre = fabs(d->response->value);
+    double now = fabs(d->covariance_cost) + fabs(cs_dot((size_t)n * n, d->Lambda, d->covariance));
+    double magnification = cs_response_magnification(d->response, d->Delta);
+    if (d->soft) {
+        centre += d->mean->free_cost;
+        now += d->tradeoff.cost;
+        magnification = fmax(magnification, 0.01 * cs_trace(n, d->mean->chain.Y) / d->nu);
+    }
+    return magnification > MOST_MAGNIFICATION || centre > 0.1 * MOST_MAGNIFICATION * now;
+}
+
+/* Turns the frame so that the target is I and Lambda is diagonal. Each direction then keeps its own
+ * relative accuracy, however far apart the weights are. */
+static bool align_frame(cs_dual *d) {
+    cs_response *r = d->response;
+    int n = d->problem->n;
+    size_t nn = (size_t)n * n;
+    double *work = d->work, *root = cs_carve(&work, nn), *turn = cs_carve(&work, nn);
+    double *other = cs_carve(&work, nn), *values = cs_carve(&work, (size_t)n);
+    cs_copy(nn, d->target, root);
+    if (!cs_cholesky(n, root))
+        return false;
+    cs_congruence(n, n, root, d->Lambda, other, work);
+    cs_eigen(n, other, values, turn, work);
+    cs_transpose(n, n, turn, other);
+    cs_solve_upper(n, n, root, other); /* the transpose of the turn */
+    cs_mul(CS_TN, n, n, n, other, r->frame, turn);
+    cs_copy(nn, turn, r->frame);
+    cs_mul(CS_NT, n, n, n, r->frame, d->problem->Sigma_d_root, turn);
+    cs_mul(CS_NT, n, n, n, turn, turn, d->target);
+    cs_copy(nn, d->domain.Z, turn);
+    cs_congruence_t(n, n, other, turn, d->domain.Z, work);
+    cs_zero(nn, d->Lambda);
+    for (size_t i = 0; i < (size_t)n; i++)
+        d->Lambda[i * n + i] = d->hard ? fmax(values[i], 1e-20 * values[n - 1]) : values[i];
+    return true;
+}
+
+static bool sweep_at_Lambda(cs_dual *d) {
+    size_t nn = (size_t)d->problem->n * d->problem->n;
+    d->recentred = true;
+    cs_copy(nn, d->Lambda, d->response->centre);
+    cs_zero(nn, d->Delta);
+    return cs_response_centre(d->response, cs_dual_negligible(d));
+}
+
+bool cs_dual_recentre(cs_dual *d) {
+    int n = d->problem->n;
+    double tau = cs_dot((size_t)n * n, d->domain.P, d->domain.Z) / n;
+    if ((!d->soft && !align_frame(d)) || !sweep_at_Lambda(d))
+        return false;
+    if (!d->hard)
+        cs_identity(n, tau, d->domain.Z);
+    if (d->soft) {
+        cs_mean_centre(d->mean, 1 / d->nu);
+        cs_mean_start(d->mean);
+    }
+    return cs_dual_evaluate(d);
+}
+
+bool cs_dual_centre_at_zero(cs_dual *d) {
+    cs_zero((size_t)d->problem->n * d->problem->n, d->Lambda);
+    if (d->soft) {
+        cs_mean_centre(d->mean, 0);
+        cs_mean_start(d->mean);
+    }
+    return sweep_at_Lambda(d);
+}

@@ -1,0 +1,140 @@
+/* Proofs of infeasibility for the terminal condition and the budget. */
+#include "solve/solver.h"
+
+#include "linalg/dense.h"
+#include "response/least.h"
+
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+void cs_remark(covsteer_solution *s, const char *format, ...) {
+    size_t used = strlen(s->message);
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(s->message + used, sizeof s->message - used, format, arguments);
+    va_end(arguments);
+}
+
+void cs_clear_certificate(covsteer_solution *s) {
+    const covsteer_problem *p = s->problem;
+    s->has_certificate = true;
+    s->nu = s->penalty = 0;
+    cs_zero((size_t)p->n * p->n, s->Lambda);
+    cs_zero((size_t)p->n, s->eta);
+    for (int i = 0; i < p->constraint_count; i++) {
+        const cs_constraint *c = p->constraints + i;
+        size_t stages = (size_t)cs_constraint_stages(c), rows = (size_t)c->rows;
+        cs_zero(stages * (size_t)cs_constraint_width(c), s->constraints[i].multiplier);
+        cs_zero(stages * rows, s->constraints[i].mean_weight);
+        cs_zero(stages * rows * rows, s->constraints[i].covariance_weight);
+    }
+}
+
+static bool declare(covsteer_solution *s, cs_cause cause, const char *message) {
+    cs_clear_certificate(s);
+    s->status = COVSTEER_INFEASIBLE;
+    s->cause = cause;
+    s->has_policy = false;
+    s->objective = s->cost = s->distance = s->lower_bound = NAN;
+    s->message[0] = '\0';
+    cs_remark(s, "%s", message);
+    return true;
+}
+
+static void set_direction(covsteer_solution *s, const double *direction) {
+    size_t n = (size_t)s->problem->n;
+    cs_scale(n, 1 / sqrt(cs_dot(n, direction, direction)), direction, s->direction);
+    s->has_direction = true;
+}
+
+bool cs_prove_mean(covsteer_solver *solver) {
+    covsteer_solution *s = solver->solution;
+    double *direction = solver->dual.scratch;
+    if (solver->mean.rank == s->problem->n || !cs_mean_unreachable(&solver->mean, direction))
+        return false;
+    declare(s, CS_CAUSE_MEAN, "The mean cannot reach mu_d: no input moves it along one direction.");
+    cs_copy((size_t)s->problem->n, direction, s->eta);
+    set_direction(s, direction);
+    return true;
+}
+
+/* Rows whose square is the positive part of the dual's Lambda, in the problem's units and with
+ * tr(Lambda Sigma_d) = 1. A small lift makes it definite: the least variance is continuous there,
+ * whereas along an exact direction it hangs on the last bit. */
+static void positive_rows(const covsteer_solver *solver, double *rows, double *work) {
+    const covsteer_problem *p = solver->solution->problem;
+    size_t n = (size_t)p->n, nn = n * n;
+    double *Lambda = cs_carve(&work, nn), *white = cs_carve(&work, nn),
+           *values = cs_carve(&work, n);
+    cs_mul(CS_NT, p->n, p->n, p->n, p->Sigma_d_root, solver->response.frame, rows);
+    cs_congruence(p->n, p->n, rows, solver->dual.Lambda, Lambda, work);
+    cs_eigen(p->n, Lambda, values, white, work);
+    double total = 0;
+    for (size_t i = 0; i < n; i++)
+        total += values[i] = fmax(values[i], 0) + 1e-11 * values[n - 1];
+    for (size_t i = 0; i < n; i++) {
+        cs_scale(n, sqrt(values[i] / total), white + i * n, rows + (n - 1 - i) * n);
+        cs_solve_upper(p->n, 1, p->Sigma_d_root, rows + (n - 1 - i) * n);
+    }
+}
+
+bool cs_prove_covariance(covsteer_solver *solver) {
+    covsteer_solution *s = solver->solution;
+    int n = s->problem->n;
+    double *rows = solver->dual.scratch;
+    bool moved = false;
+    positive_rows(solver, rows, solver->jury.work);
+    double least = cs_least_variance(s->problem, n, rows, &moved, solver->jury.work);
+    if (!(least > 1 + 1e-10) || !isfinite(least))
+        return false;
+    declare(s, CS_CAUSE_COVARIANCE, "No policy brings the covariance within Sigma_d.");
+    cs_mul(CS_TN, n, n, n, rows, rows, s->Lambda);
+    set_direction(s, rows);
+    solver->least_factor = least;
+    return true;
+}
+
+/* Along directions that no input moves, the covariance is what it is. The exact problem fails if
+ * that is not the target, be it larger or smaller. */
+bool cs_prove_fixed_variance(covsteer_solver *solver) {
+    covsteer_solution *s = solver->solution;
+    const covsteer_problem *p = s->problem;
+    const cs_mean *mean = &solver->mean;
+    int n = p->n, k = n - mean->rank;
+    size_t nn = (size_t)n * n;
+    if (k == 0)
+        return false;
+    double *work = solver->jury.work, *fixed = cs_carve(&work, nn), *root = cs_carve(&work, nn);
+    double *V = cs_carve(&work, nn), *values = cs_carve(&work, (size_t)n);
+    double *rows = solver->dual.scratch, *turn = rows + nn;
+    cs_copy((size_t)k * n, mean->basis + (size_t)mean->rank * n, fixed);
+    cs_congruence(k, n, fixed, solver->dual.target, root, work);
+    if (!cs_cholesky(k, root))
+        return false;
+    cs_solve_upper_t(k, n, root, fixed);
+    cs_congruence(k, n, fixed, solver->dual.covariance, V, work);
+    cs_eigen(k, V, values, turn, work);
+    double sign = values[k - 1] - 1 > 1 - values[0] ? 1 : -1;
+    cs_mul(CS_NN, 1, n, k, turn + (sign > 0 ? (size_t)(k - 1) * k : 0), fixed, V);
+    cs_mul(CS_NN, 1, n, n, V, mean->frame, rows);
+    bool moved = false;
+    double variance = cs_least_variance(p, 1, rows, &moved, solver->jury.work);
+    if (moved || !(sign * (variance - 1) > 1e-9))
+        return false;
+    declare(s, CS_CAUSE_COVARIANCE,
+            "The covariance cannot equal Sigma_d: no input moves it along one direction.");
+    cs_gemm(CS_TN, n, n, 1, sign, rows, rows, 0, s->Lambda);
+    set_direction(s, rows);
+    return true;
+}
+
+bool cs_prove_budget(covsteer_solver *solver, double least_cost) {
+    covsteer_solution *s = solver->solution;
+    if (!isfinite(least_cost) || !(least_cost > s->problem->rho * s->problem->rho * (1 + 1e-10)))
+        return false;
+    declare(s, CS_CAUSE_BUDGET, "No policy keeps within the budget:");
+    cs_remark(s, " rho must be at least %.9g.", sqrt(least_cost));
+    s->nu = 1;
+    return true;
+}

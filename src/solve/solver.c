@@ -1,0 +1,224 @@
+/* The life of a solver: set up, update, solve. */
+#include "solve/solver.h"
+
+#include "constraints/path.h"
+#include "linalg/dense.h"
+#include "model/error.h"
+
+#include <math.h>
+#include <time.h>
+
+static double now(void) {
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
+}
+
+/* A caller built against an older header has a shorter struct; the rest keeps its defaults. */
+static covsteer_code read_settings(const covsteer_settings *given, covsteer_settings *s,
+                                   covsteer_error *error) {
+    *s = (covsteer_settings){0};
+    if (given && given->size < offsetof(covsteer_settings, context) + sizeof given->context)
+        return cs_refuse(error, "size", "set it to sizeof(covsteer_settings)");
+    if (given)
+        memcpy(s, given, given->size < sizeof *s ? given->size : sizeof *s);
+    s->size = sizeof *s;
+    if ((unsigned)s->form > COVSTEER_FORM_HISTORY)
+        return cs_refuse(error, "form", "%d is not a policy form", (int)s->form);
+    if ((unsigned)s->method > COVSTEER_CCP)
+        return cs_refuse(error, "method", "%d is not a method", (int)s->method);
+    if (!(s->tolerance >= 0 && s->tolerance < 1))
+        return cs_refuse(error, "tolerance", "must lie between 0 and 1, not %g", s->tolerance);
+    if (!(s->ccp_tolerance >= 0 && isfinite(s->ccp_tolerance)))
+        return cs_refuse(error, "ccp_tolerance", "must be positive, not %g", s->ccp_tolerance);
+    if (s->max_iterations < 0 || s->max_iterations > 10000000)
+        return cs_refuse(error, "max_iterations", "must lie between 1 and 10,000,000, not %d",
+                         s->max_iterations);
+    if (s->max_iterations == 0)
+        s->max_iterations = s->method == COVSTEER_CCP ? 10000 : 200;
+    if (s->tolerance == 0)
+        s->tolerance = 1e-8;
+    if (s->ccp_tolerance == 0)
+        s->ccp_tolerance = 1e-3;
+    return COVSTEER_OK;
+}
+
+static covsteer_code check_choices(const covsteer_problem *p, covsteer_settings *s,
+                                   cs_kernels *kernels, covsteer_error *error) {
+    if (s->form == COVSTEER_FORM_DEFAULT)
+        s->form = p->gamma >= 0 ? COVSTEER_FORM_DISTURBANCE : COVSTEER_FORM_STATE;
+    if (s->form == COVSTEER_FORM_STATE && cs_truncated(p))
+        return cs_refuse(error, "gamma",
+                         "state feedback needs the full history; drop gamma, or choose the "
+                         "disturbance or history policy");
+    if (s->method == COVSTEER_CCP && p->terminal != COVSTEER_SOFT)
+        return cs_refuse(error, "method", "ccp needs \"terminal\": \"soft\"");
+    if (s->method == COVSTEER_CCP && p->constraint_count > 0)
+        return cs_refuse(error, "method", "ccp does not take constraints; use the dual method");
+    if (!cs_choose_kernels(s->kernels, p->n, p->m, kernels))
+        return cs_refuse(error, "kernels", "this processor lacks the chosen instruction set");
+    return COVSTEER_OK;
+}
+
+/* A gap can remain only when x(0) does not vary in every direction. The procedure then polishes. */
+static bool may_need_ccp(const covsteer_solution *s) {
+    const covsteer_problem *p = s->problem;
+    bool singular = false;
+    for (size_t i = 0; i < (size_t)p->n; i++)
+        singular |= p->Sigma_0_root[i * p->n + i] <= 1e-6 * sqrt(p->Sigma_0[i * p->n + i]);
+    return s->method == COVSTEER_CCP || (p->terminal == COVSTEER_SOFT && singular);
+}
+
+static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena) {
+    covsteer_solution *s = solver->solution;
+    double *work = cs_take_aligned(arena, cs_judge_work(s, kernels.source->lanes));
+    solver->jury = (cs_jury){.solution = s, .kernels = kernels, .work = work};
+    solver->jury.drift = cs_take(arena, (size_t)s->problem->n);
+    cs_gains_layout(&solver->jury.gains, s, arena);
+    cs_response_layout(&solver->response, s->problem, kernels, work, arena);
+    cs_mean_layout(&solver->mean, s, kernels.chain, work, arena);
+    cs_dual_layout(&solver->dual, &solver->response, &solver->mean, work, arena);
+    if (may_need_ccp(s))
+        cs_ccp_layout(&solver->ccp, &solver->response, &solver->mean, arena);
+}
+
+covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem *problem,
+                                  const covsteer_settings *given, covsteer_error *error) {
+    double start = now();
+    if (!out || !problem)
+        return cs_refuse(error, out ? "problem" : "solver", "must not be NULL");
+    *out = NULL;
+    covsteer_settings settings;
+    cs_kernels kernels;
+    covsteer_code code = read_settings(given, &settings, error);
+    if (code || (code = check_choices(problem, &settings, &kernels, error)))
+        return code;
+    covsteer_solver *solver = calloc(1, sizeof *solver);
+    if (!solver)
+        return cs_out_of_memory(error);
+    solver->monitor.settings = settings;
+    code = cs_solution_new(&solver->solution, problem, settings.form,
+                           settings.method == COVSTEER_CCP ? settings.max_iterations : 0, error);
+    if (!code) {
+        solver->solution->method = settings.method;
+        solver->solution->tolerance = settings.tolerance;
+        cs_arena arena = {0};
+        layout(solver, kernels, &arena);
+        if (cs_arena_open(&arena))
+            layout(solver, kernels, &arena);
+        else
+            code = cs_out_of_memory(error);
+        solver->memory = arena.block;
+    }
+    if (!code && problem->constraint_count > 0)
+        code = cs_path_new(&solver->path, solver, error);
+    if (code) {
+        covsteer_solver_free(solver);
+        return code;
+    }
+    solver->setup_seconds = now() - start;
+    *out = solver;
+    return COVSTEER_OK;
+}
+
+void covsteer_solver_free(covsteer_solver *solver) {
+    if (!solver)
+        return;
+    cs_path_free(solver->path);
+    covsteer_solution_free(solver->solution);
+    free(solver->memory);
+    free(solver);
+}
+
+/* Only a guide for the warm start, so entries are compared on the scale of the largest. */
+static double relative_change(const double *old, const double *values, size_t count) {
+    double difference = 0, size = 0;
+    for (size_t e = 0; e < count; e++) {
+        difference = fmax(difference, fabs(values[e] - old[e]));
+        size = fmax(size, fmax(fabs(values[e]), fabs(old[e])));
+    }
+    return difference > 0 ? difference / size : 0;
+}
+
+covsteer_code covsteer_solver_update(covsteer_solver *solver, covsteer_key key,
+                                     const double *values, size_t count, covsteer_error *error) {
+    if (!solver)
+        return cs_refuse(error, "solver", "must not be NULL");
+    covsteer_problem *p = solver->solution->problem;
+    size_t old_count = 0;
+    const double *old = covsteer_problem_get(p, key, &old_count);
+    double change = old && values && old_count == count ? relative_change(old, values, count) : 0.1;
+    covsteer_code code = cs_problem_update(p, key, values, count, error);
+    if (code)
+        return code;
+    bool mean = key == COVSTEER_MU_0 || key == COVSTEER_MU_D;
+    if (p->terminal == COVSTEER_SOFT || !(mean || key == COVSTEER_C))
+        solver->change = fmax(solver->change, change);
+    solver->new_start |= key == COVSTEER_SIGMA_0;
+    solver->new_plant |= !mean && key != COVSTEER_SIGMA_0 && key != COVSTEER_SIGMA_D &&
+                         key != COVSTEER_RHO && key != COVSTEER_WEIGHT;
+    return COVSTEER_OK;
+}
+
+static void clear_outcome(covsteer_solution *s) {
+    s->status = COVSTEER_INACCURATE;
+    s->objective = s->lower_bound = s->cost = s->distance = NAN;
+    s->Sigma_d_factor = s->least_gamma = NAN;
+    s->has_policy = s->has_certificate = s->has_direction = false;
+    s->cause = CS_CAUSE_NONE;
+    s->trace_count = 0;
+    s->message[0] = '\0';
+}
+
+static void explain_inaccuracy(const covsteer_solver *solver) {
+    covsteer_solution *s = solver->solution;
+    if (cs_must_stop(&solver->monitor))
+        cs_remark(s, "%s after %d iterations. ",
+                  solver->monitor.cancelled ? "Cancelled" : "Stopped", s->iterations);
+    if (s->has_policy)
+        cs_remark(s,
+                  "The relative violation is %.2g and the gap %.2g, against a tolerance of %.2g.",
+                  solver->jury.violation, solver->jury.gap, s->tolerance);
+    else
+        cs_remark(s, "No finite policy was found.");
+}
+
+covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **solution,
+                             covsteer_error *error) {
+    if (!solver || !solution)
+        return cs_refuse(error, solver ? "solution" : "solver", "must not be NULL");
+    double start = now();
+    covsteer_solution *s = solver->solution;
+    clear_outcome(s);
+    solver->monitor.iterations = 0;
+    solver->monitor.cancelled = false;
+    solver->response.flops = solver->least_factor = 0;
+    solver->diagnosed = false;
+
+    unsigned mode = cs_flush_subnormals();
+    if (solver->path)
+        cs_path_solve(solver->path);
+    else
+        cs_solve_terminal(solver);
+    cs_restore_subnormals(mode);
+
+    s->iterations = solver->monitor.iterations;
+    if (s->status == COVSTEER_INACCURATE)
+        explain_inaccuracy(solver);
+    else if (s->status != COVSTEER_INFEASIBLE)
+        s->message[0] = '\0';
+    solver->warm = s->status == COVSTEER_OPTIMAL && !solver->path;
+    solver->new_plant = solver->new_start = false;
+    solver->change = 0;
+    s->solve_seconds = solver->setup_seconds + now() - start;
+    solver->setup_seconds = 0;
+    *solution = s;
+    if (!solver->monitor.cancelled)
+        return COVSTEER_OK;
+    cs_describe(error, "", "cancelled");
+    return COVSTEER_CANCELLED;
+}
+
+double cs_solver_flops(const covsteer_solver *solver) {
+    return solver->response.flops;
+}
