@@ -1,14 +1,19 @@
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.20)
 
 file(STRINGS include/covsteer.h version_line REGEX "define COVSTEER_VERSION ")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(covsteer VERSION ${version} DESCRIPTION "Covariance steering" LANGUAGES C)
 
 option(COVSTEER_IO "Build covsteer_io and the command (needs jansson and matio)" ON)
+option(COVSTEER_PYTHON "Build the Python package, into python/ of the build folder" OFF)
 option(COVSTEER_TESTS "Build the tests, benchmarks and campaign (needs cmocka)" OFF)
 option(COVSTEER_WERROR "Treat warnings as errors" OFF)
 option(COVSTEER_GENERIC_KERNELS "Skip the size-specialised kernels: quick to build, slow to run" OFF)
 set(COVSTEER_SANITIZE "" CACHE STRING "Sanitizers, as for -fsanitize")
+
+if(COVSTEER_PYTHON)
+  find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+endif()
 
 include(GNUInstallDirs)
 include(cmake/Compiler.cmake)
@@ -21,6 +26,12 @@ if(COVSTEER_IO AND EXISTS ${PROJECT_SOURCE_DIR}/cli/main.c)
   target_link_libraries(covsteer_cli PRIVATE covsteer_internal)
 endif()
 
+if(COVSTEER_PYTHON)
+  include(cmake/Python.cmake)
+endif()
+if(NOT SKBUILD)
+  include(cmake/Install.cmake)
+endif()
 if(COVSTEER_TESTS)
   enable_testing()
   include(cmake/Programs.cmake)

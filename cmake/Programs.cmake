@@ -37,3 +37,19 @@ foreach(source ${measuring_sources})
   target_link_libraries(${name} PRIVATE helpers)
   add_dependencies(measuring_programs ${name})
 endforeach()
+
+# These link only in a build with clang's fuzzer-no-link sanitizer; see `make fuzz`.
+add_custom_target(fuzzers)
+file(GLOB fuzz_sources CONFIGURE_DEPENDS fuzz/fuzz_*.c)
+file(GLOB fuzz_support CONFIGURE_DEPENDS fuzz/support*.c)
+foreach(source ${fuzz_sources})
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} EXCLUDE_FROM_ALL ${source} ${fuzz_support})
+  target_link_libraries(${name} PRIVATE program_settings -fsanitize=fuzzer)
+  add_dependencies(fuzzers ${name})
+endforeach()
+
+# tests/install/c.sh runs the examples. This puts them before the compiler's warnings and the linter.
+file(GLOB example_sources CONFIGURE_DEPENDS examples/*.c)
+add_library(examples OBJECT ${example_sources})
+target_include_directories(examples PRIVATE include)

@@ -1,0 +1,26 @@
+# The extension covsteer._core. Python reads and writes JSON itself, so it needs no jansson or matio.
+
+# Of an archive, the linker takes only what is used: the code generator and atomic output.
+file(GLOB export_sources CONFIGURE_DEPENDS src/export/*.c)
+add_library(python_support STATIC ${export_sources} src/io/number.c src/io/output.c)
+target_include_directories(python_support PUBLIC src)
+target_link_libraries(python_support PUBLIC covsteer_static)
+
+file(GLOB extension_sources CONFIGURE_DEPENDS python/extension/*.c)
+Python_add_library(python_extension MODULE WITH_SOABI ${extension_sources})
+target_link_libraries(python_extension PRIVATE python_support)
+target_link_options(python_extension PRIVATE $<$<PLATFORM_ID:Linux>:LINKER:--exclude-libs,ALL>)
+set_target_properties(python_extension PROPERTIES OUTPUT_NAME _core
+                      LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python/covsteer)
+
+if(SKBUILD)
+  install(TARGETS python_extension DESTINATION covsteer)
+else()
+  # The build folder holds a whole package, for PYTHONPATH=build/python.
+  file(GLOB modules CONFIGURE_DEPENDS python/covsteer/*.py)
+  file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/python/covsteer)
+  foreach(module ${modules})
+    get_filename_component(name ${module} NAME)
+    file(CREATE_LINK ${module} ${PROJECT_BINARY_DIR}/python/covsteer/${name} SYMBOLIC)
+  endforeach()
+endif()

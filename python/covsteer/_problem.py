@@ -1,0 +1,152 @@
+"""A checked problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypedDict
+
+from . import _core, _files
+from ._input import take_system, warn
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+    from typing_extensions import Unpack
+
+
+class StateSpace(Protocol):
+    """A python-control or SciPy state-space object."""
+
+    @property
+    def A(self) -> Any: ...
+    @property
+    def B(self) -> Any: ...
+    @property
+    def dt(self) -> Any: ...
+
+
+class Arrays(TypedDict, total=False):
+    """The keys that `Solver.update` can change."""
+
+    A: ArrayLike
+    B: ArrayLike
+    W: ArrayLike | None
+    c: ArrayLike | None
+    Q: ArrayLike | None
+    R: ArrayLike | None
+    mu_0: ArrayLike
+    Sigma_0: ArrayLike
+    mu_d: ArrayLike
+    Sigma_d: ArrayLike
+    rho: float | None
+    weight: float | None
+    dt: float | None
+
+
+class Keys(Arrays, total=False):
+    """All the keys of a problem."""
+
+    T: int
+    D: ArrayLike | None
+    V: ArrayLike | None
+    system: StateSpace
+    terminal: Literal["hard", "soft", "exact"] | None
+    gamma: int | None
+    constraints: Sequence[Mapping[str, Any]] | None
+    description: str | None
+    state_names: Sequence[str] | None
+    input_names: Sequence[str] | None
+
+
+Source = Mapping[str, Any] | StateSpace | None
+
+
+def make_handle(source: Source, keys: Any) -> _core.Problem:
+    """Checks `source` with `keys` laid over it. Changes the dict `keys`."""
+    if type(source) is Problem and not keys:
+        return source._handle
+    if isinstance(source, Mapping):
+        keys = {**(_core.contents(source._handle) if type(source) is Problem else source), **keys}
+    elif isinstance(source, str | PathLike):
+        raise TypeError("to solve a file, pass covsteer.load_problem(path)")
+    elif source is not None:
+        take_system(source, keys)
+    if (system := keys.pop("system", None)) is not None:
+        take_system(system, keys)
+    handle, notes = _core.read_problem(keys, False)
+    if notes:
+        warn(notes)
+    return handle
+
+
+class Problem(Mapping[str, Any]):
+    """A checked copy of a problem's data, and a read-only mapping from its keys.
+
+    `source` is a mapping, such as another Problem, or a state-space object. Keyword arguments
+    replace its keys, and None removes one: `Problem(problem, gamma=None)`.
+    """
+
+    def __init__(self, source: Source = None, /, **keys: Unpack[Keys]) -> None:
+        self._handle: _core.Problem = make_handle(source, keys)
+
+    @property
+    def n(self) -> int:
+        """The number of states."""
+        return _core.dimensions(self._handle)[0]
+
+    @property
+    def m(self) -> int:
+        """The number of inputs."""
+        return _core.dimensions(self._handle)[1]
+
+    @property
+    def T(self) -> int:
+        """The number of stages."""
+        return _core.dimensions(self._handle)[2]
+
+    def save(self, path: _files.FilePath) -> None:
+        """Writes a JSON problem file. A failure leaves an existing file as it was."""
+        _files.write(path, self._handle)
+
+    def __getitem__(self, key: str) -> Any:
+        value = _core.contents(self._handle, key) if isinstance(key, str) else None
+        if value is None:
+            raise KeyError(key)
+        return value
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_core.contents(self._handle))
+
+    def __len__(self) -> int:
+        return len(_core.contents(self._handle))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Problem):
+            return NotImplemented
+        return _core.json_contents(self._handle) == _core.json_contents(other._handle)
+
+    def __hash__(self) -> int:
+        return hash(_core.dimensions(self._handle))
+
+    def __repr__(self) -> str:
+        return f"<covsteer.Problem {self['terminal']}, n={self.n}, m={self.m}, T={self.T}>"
+
+    def __getstate__(self) -> Any:
+        return _core.contents(self._handle)
+
+    def __setstate__(self, state: object) -> None:
+        self._handle, _ = _core.read_problem(state, False)
+
+
+def wrap_problem(handle: _core.Problem) -> Problem:
+    problem = Problem.__new__(Problem)
+    problem._handle = handle
+    return problem
+
+
+def load_problem(path: _files.FilePath) -> Problem:
+    """Reads a JSON problem file, or the problem in a solution file."""
+    handle, notes = _core.read_problem(_files.read(path), True)
+    if notes:
+        warn(notes)
+    return wrap_problem(handle)

@@ -1,0 +1,118 @@
+"""Plain records of results. Their fields are named as in the solution file."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Form = Literal["state", "disturbance", "history"]
+Method = Literal["dual", "ccp"]
+Status = Literal["optimal", "stationary", "infeasible", "inaccurate"]
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """The feed-forward input and the m x n gains of one form; the other forms' gains are None.
+
+    state:        u(t) = u_bar[t] + F[t] (x(t) - mean[t])
+    disturbance:  u(t) = u_bar[t] + L[t] (x(0) - mu_0) + sum of K[t, age] w(t-1-age)
+    history:      u(t) = u_bar[t] + sum of H[t, tau] (x(tau) - mean[tau])
+
+    K is zero for age >= t, and H for tau > t.
+    """
+
+    form: Form
+    u_bar: Array
+    F: Array | None = None
+    L: Array | None = None
+    K: Array | None = None
+    H: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ConstraintResult:
+    """A row for each stage of a constraint, and a column for each of its half-spaces."""
+
+    margin: Array | None = None
+    multiplier: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The multipliers that prove the lower bound, or infeasibility."""
+
+    nu: float
+    penalty: float
+    Lambda: Array
+    eta: Array
+    constraints: list[dict[str, Array]] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """What an infeasible problem fails on, and what would help. None where nothing would."""
+
+    cause: Literal["none", "mean", "covariance", "budget", "constraints"]
+    direction: Array | None
+    Sigma_d_factor: float | None
+    least_gamma: int | None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The estimates after an iteration; NaN where there is none yet."""
+
+    iteration: int
+    objective: float
+    lower_bound: float
+    violation: float
+
+
+@dataclass(frozen=True)
+class Verification:
+    """Figures recomputed from the policy and the certificate. It is true if it passed.
+
+    The last four are relative, and each is held against `tolerance`. NaN where one does not apply.
+    """
+
+    passed: bool
+    message: str
+    tolerance: float
+    objective: float
+    cost: float
+    lower_bound: float
+    terminal_violation: float
+    path_violation: float
+    gap: float
+    mismatch: float
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+
+@dataclass(frozen=True, eq=False)
+class Violations:
+    """The share of runs that broke a constraint: in the shape of its margin, and anywhere."""
+
+    rate: Array
+    anywhere: float
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Sample statistics and their standard errors.
+
+    `violations` has an entry for each constraint, which is None unless it has a risk.
+    """
+
+    runs: int
+    seed: int
+    mean: Array
+    mean_error: Array
+    covariance: Array
+    covariance_error: Array
+    cost: float
+    cost_error: float
+    violations: list[Violations | None]

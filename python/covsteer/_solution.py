@@ -1,0 +1,192 @@
+"""A solution, and what can be done with one."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
+
+import numpy as np
+
+from . import _core, _files
+from ._input import refuse, warn, whole_number
+from ._problem import Problem, wrap_problem
+from ._results import (
+    Array,
+    Certificate,
+    ConstraintResult,
+    Diagnosis,
+    Method,
+    Policy,
+    Simulation,
+    Status,
+    Verification,
+    Violations,
+)
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from numpy.typing import ArrayLike
+
+Value = TypeVar("Value")
+
+
+class _Member(Generic[Value]):
+    """A member of the solution file, fetched from C when it is first asked for.
+
+    `build` gets None for one that the solution lacks, and raises KeyError if that has no meaning.
+    """
+
+    def __init__(self, build: Callable[[Any], Value] = lambda value: value) -> None:
+        self._build = build
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    @overload
+    def __get__(self, solution: None, owner: type) -> _Member[Value]: ...
+    @overload
+    def __get__(self, solution: Solution, owner: type) -> Value: ...
+    def __get__(self, solution: Solution | None, owner: type) -> _Member[Value] | Value:
+        if solution is None:
+            return self
+        try:
+            value = self._build(_core.contents(solution._handle, self._name))
+        except KeyError:
+            raise AttributeError(
+                f"an {solution.status} solution has no {self._name}: {solution.message}"
+            ) from None
+        solution.__dict__[self._name] = value
+        return value
+
+
+def _needed(array: Array | None) -> Array:
+    if array is None:
+        raise KeyError
+    return array
+
+
+def _policy(record: dict[str, Any]) -> Policy:
+    _needed(record.get("u_bar"))
+    return Policy(**record)
+
+
+def _diagnosis(record: dict[str, Any] | None) -> Diagnosis | None:
+    if record is None:
+        return None
+    factor, gamma = record["Sigma_d_factor"], record["least_gamma"]
+    return Diagnosis(
+        record["cause"],
+        record.get("direction"),
+        factor if math.isfinite(factor) else None,
+        int(gamma) if math.isfinite(gamma) else None,
+    )
+
+
+class Solution:
+    """The outcome of a solve, with the names of the solution file. It never changes.
+
+    Check `status` first. Numbers that do not apply are NaN. Where there is no policy, `policy` and
+    the moments raise AttributeError. Arrays are read-only, with time as their first index.
+    """
+
+    status: _Member[Status] = _Member()
+    message: _Member[str] = _Member()
+    method: _Member[Method] = _Member()
+    iterations: _Member[int] = _Member()
+    objective: _Member[float] = _Member()
+    lower_bound: _Member[float] = _Member()
+    cost: _Member[float] = _Member()
+    distance: _Member[float] = _Member()
+    tolerance: _Member[float] = _Member()
+    solve_seconds: _Member[float] = _Member()
+    trace: _Member[Array | None] = _Member()
+    mean = _Member(_needed)
+    covariance = _Member(_needed)
+    input_covariance = _Member(_needed)
+    policy = _Member(_policy)
+    constraints = _Member(lambda records: [ConstraintResult(**each) for each in records or ()])
+    certificate = _Member(lambda record: Certificate(**record) if record else None)
+    diagnosis = _Member(_diagnosis)
+    problem: _Member[Problem] = _Member(
+        lambda keys: wrap_problem(_core.read_problem(keys, False)[0])
+    )
+
+    def __init__(self, handle: _core.Solution) -> None:
+        self._handle = handle
+
+    def controller(self) -> Controller:
+        """A new run-time controller, at stage 0."""
+        return Controller(self)
+
+    def verify(self, tolerance: float | None = None) -> Verification:
+        """Recomputes the moments, constraints and certificate by independent code."""
+        if tolerance is not None and not tolerance > 0:
+            raise refuse("tolerance", f"must be positive, but is {tolerance}")
+        return Verification(*_core.verify(self._handle, tolerance or 0))
+
+    def simulate(
+        self, runs: int = 10_000, *, seed: int = 0, threads: int | None = None
+    ) -> Simulation:
+        """Monte Carlo through the controller. The result does not depend on `threads`."""
+        runs, seed = whole_number("runs", runs, 2, 63), whole_number("seed", seed, 0, 64)
+        threads = 0 if threads is None else whole_number("threads", threads, 1, 31)
+        record = _core.simulate(self._handle, runs, seed, threads)
+        violations = [Violations(**each) if each else None for each in record.pop("violations")]
+        return Simulation(runs, seed, violations=violations, **record)
+
+    def sample_paths(self, runs: int, *, seed: int = 0) -> tuple[Array, Array]:
+        """The states (runs, T + 1, n) and inputs (runs, T, m) of `simulate`'s first runs."""
+        runs, seed = whole_number("runs", runs, 0, 63), whole_number("seed", seed, 0, 64)
+        n, m, T = self.problem.n, self.problem.m, self.problem.T
+        x, u = np.empty((runs, T + 1, n)), np.empty((runs, T, m))
+        batch = max(64, 1_000_000 // (T * n))  # Ctrl-C acts between batches.
+        for first in range(0, runs, batch):
+            part = slice(first, first + batch)
+            _core.sample_paths(self._handle, seed, first, x[part], u[part])
+        return x, u
+
+    def codegen(
+        self,
+        directory: _files.FilePath,
+        *,
+        prefix: str = "controller",
+        single_precision: bool = False,
+    ) -> None:
+        """Writes the controller as stand-alone C99. Warns if rounding would miss the target."""
+        warn(_core.codegen(self._handle, os.fsencode(directory), prefix, single_precision))
+
+    def save(self, path: _files.FilePath) -> None:
+        """Writes a JSON solution file. A failure leaves an existing file as it was."""
+        _files.write(path, self._handle)
+
+    def __repr__(self) -> str:
+        detail = self.message or f"objective={self.objective:.9g}, iterations={self.iterations}"
+        return f"<covsteer.Solution {self.status}: {detail}>"
+
+    def __getstate__(self) -> Any:
+        return _core.contents(self._handle)
+
+    def __setstate__(self, state: object) -> None:
+        self._handle = _core.read_solution(state)
+
+
+def load_solution(path: _files.FilePath) -> Solution:
+    """Reads a JSON solution file."""
+    return Solution(_core.read_solution(_files.read(path)))
+
+
+class Controller:
+    """Runs a solution's policy, in whichever form it has."""
+
+    def __init__(self, solution: Solution) -> None:
+        self._handle = _core.new_controller(solution._handle)
+
+    def step(self, x: ArrayLike) -> Array:
+        """The input for the measured state, for stages 0 .. T - 1 in turn."""
+        return _core.step(self._handle, x)
+
+    def reset(self) -> None:
+        """Goes back to stage 0."""
+        _core.reset(self._handle)

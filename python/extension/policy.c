@@ -1,0 +1,205 @@
+/* Using a solution: the controller, verification, simulation and generated code. */
+#include "binding.h"
+
+#include "covsteer_export.h"
+#include "model/solution.h"
+
+/* ---- Controller ---- */
+
+static const char controller_name[] = "covsteer.controller";
+
+typedef struct {
+    covsteer_controller *controller;
+    size_t n, m;
+    double u[];
+} handle;
+
+static void free_handle(handle *h) {
+    covsteer_controller_free(h->controller);
+    PyMem_Free(h);
+}
+
+static void free_capsule(PyObject *capsule) {
+    free_handle(PyCapsule_GetPointer(capsule, controller_name));
+}
+
+static int as_handle(PyObject *capsule, void *h) {
+    return (*(handle **)h = PyCapsule_GetPointer(capsule, controller_name)) != NULL;
+}
+
+static PyObject *new_controller(PyObject *Py_UNUSED(module), PyObject *given) {
+    covsteer_solution *solution = NULL;
+    if (!py_as_solution(given, &solution))
+        return NULL;
+    size_t m = (size_t)solution->problem->m;
+    handle *h = PyMem_Malloc(sizeof *h + m * sizeof *h->u);
+    if (!h)
+        return PyErr_NoMemory();
+    *h = (handle){NULL, (size_t)solution->problem->n, m};
+    covsteer_error error;
+    covsteer_code code = covsteer_controller_new(&h->controller, solution, &error);
+    PyObject *capsule =
+        code ? py_raise(code, &error) : PyCapsule_New(h, controller_name, free_capsule);
+    if (!capsule)
+        free_handle(h);
+    return capsule;
+}
+
+static PyObject *reset(PyObject *Py_UNUSED(module), PyObject *capsule) {
+    handle *h = NULL;
+    if (!as_handle(capsule, &h))
+        return NULL;
+    covsteer_controller_reset(h->controller);
+    Py_RETURN_NONE;
+}
+
+static PyObject *step(PyObject *Py_UNUSED(module), PyObject *args) {
+    handle *h = NULL;
+    PyObject *state = NULL;
+    if (!PyArg_ParseTuple(args, "O&O", as_handle, &h, &state))
+        return NULL;
+    cs_document document = {0};
+    covsteer_error error;
+    const double *x = NULL;
+    covsteer_code code =
+        py_read_array(&document, state, "x", (cs_shape){.rows = h->n, .cols = 1}, &x, &error);
+    if (!code)
+        code = covsteer_controller_step(h->controller, x, h->u, &error);
+    document.root = cs_add_array(&document, NULL, NULL, 1, &h->m, h->u);
+    return py_finish(&document, PY_WRITABLE, code, &error);
+}
+
+/* ---- Verification ---- */
+
+static PyObject *verify(PyObject *Py_UNUSED(module), PyObject *args) {
+    covsteer_solution *solution = NULL;
+    double tolerance = 0;
+    if (!PyArg_ParseTuple(args, "O&d", py_as_solution, &solution, &tolerance))
+        return NULL;
+    covsteer_verification v = {.size = sizeof v};
+    covsteer_error error;
+    py_call call;
+    py_call_begin(&call);
+    covsteer_code code = covsteer_verify(solution, tolerance, &v, &error);
+    py_call_end(&call);
+    if (code)
+        return py_raise(code, &error);
+    return Py_BuildValue("NNdddddddd", PyBool_FromLong(v.passed), py_text(v.message), v.tolerance,
+                         v.objective, v.cost, v.lower_bound, v.terminal_violation, v.path_violation,
+                         v.gap, v.mismatch);
+}
+
+/* ---- Simulation ---- */
+
+static void add_statistics(cs_document *document, const covsteer_simulation *simulation,
+                           const covsteer_problem *p) {
+    static const struct {
+        const char *name, *error_name;
+        int rank;
+    } items[] = {[COVSTEER_SAMPLE_MEAN] = {"mean", "mean_error", 2},
+                 [COVSTEER_SAMPLE_COVARIANCE] = {"covariance", "covariance_error", 3},
+                 [COVSTEER_SAMPLE_COST] = {"cost", "cost_error", 0}};
+    const size_t shape[] = {(size_t)p->T + 1, (size_t)p->n, (size_t)p->n};
+    for (covsteer_statistic i = 0; i <= COVSTEER_SAMPLE_COST; i++) {
+        const double *errors = NULL;
+        const double *values = covsteer_simulation_statistic(simulation, i, &errors, NULL);
+        cs_add_array(document, document->root, items[i].name, items[i].rank, shape, values);
+        cs_add_array(document, document->root, items[i].error_name, items[i].rank, shape, errors);
+    }
+}
+
+static void add_violations(cs_document *document, const covsteer_simulation *simulation,
+                           const covsteer_problem *p) {
+    cs_node *list = cs_add_node(document, document->root, "violations", CS_NODE_LIST);
+    for (int i = 0; i < p->constraint_count; i++) {
+        double anywhere = 0;
+        const double *rate = covsteer_simulation_violations(simulation, i, &anywhere, NULL);
+        cs_node *record = cs_add_node(document, list, NULL, rate ? CS_NODE_RECORD : CS_NODE_NULL);
+        if (!rate)
+            continue;
+        const size_t shape[] = {(size_t)cs_constraint_stages(&p->constraints[i]),
+                                (size_t)cs_constraint_width(&p->constraints[i])};
+        cs_add_array(document, record, "rate", 2, shape, rate);
+        cs_add_number(document, record, "anywhere", anywhere);
+    }
+}
+
+static int poll_signals(int64_t Py_UNUSED(done), void *call) {
+    return py_call_interrupted(call);
+}
+
+static PyObject *simulate(PyObject *Py_UNUSED(module), PyObject *args) {
+    covsteer_solution *solution = NULL;
+    long long runs = 0;
+    unsigned long long seed = 0;
+    int threads = 0;
+    if (!PyArg_ParseTuple(args, "O&LKi", py_as_solution, &solution, &runs, &seed, &threads))
+        return NULL;
+    py_call call;
+    covsteer_simulation_settings settings = {sizeof settings, runs,         seed,
+                                             threads,         poll_signals, &call};
+    covsteer_simulation *simulation = NULL;
+    covsteer_error error;
+    py_call_begin(&call);
+    covsteer_code code = covsteer_simulate(&simulation, solution, &settings, &error);
+    py_call_end(&call);
+    code = call.raised ? COVSTEER_CANCELLED : code;
+    cs_document document = {0};
+    if (!code) {
+        document.root = cs_add_node(&document, NULL, NULL, CS_NODE_RECORD);
+        add_statistics(&document, simulation, solution->problem);
+        add_violations(&document, simulation, solution->problem);
+    }
+    PyObject *result = py_finish(&document, PY_WRITABLE, code, &error);
+    covsteer_simulation_free(simulation);
+    return result;
+}
+
+/* Fills x and u, which hold whole runs. */
+static PyObject *sample_paths(PyObject *Py_UNUSED(module), PyObject *args) {
+    covsteer_solution *solution = NULL;
+    unsigned long long seed = 0;
+    long long first = 0;
+    Py_buffer x, u;
+    if (!PyArg_ParseTuple(args, "O&KLw*w*", py_as_solution, &solution, &seed, &first, &x, &u))
+        return NULL;
+    const covsteer_problem *p = solution->problem;
+    int64_t bytes = sizeof(double);
+    int64_t runs = Py_MIN(x.len / (bytes * (p->T + 1) * p->n), u.len / (bytes * p->T * p->m));
+    covsteer_error error;
+    py_call call;
+    py_call_begin(&call);
+    covsteer_code code = covsteer_sample_paths(solution, seed, first, runs, x.buf, u.buf, &error);
+    py_call_end(&call);
+    PyBuffer_Release(&x);
+    PyBuffer_Release(&u);
+    return code ? py_raise(code, &error) : Py_NewRef(Py_None);
+}
+
+/* ---- Generated code ---- */
+
+static PyObject *codegen(PyObject *Py_UNUSED(module), PyObject *args) {
+    covsteer_solution *solution = NULL;
+    const char *directory = NULL;
+    covsteer_codegen_settings settings = {.size = sizeof settings};
+    if (!PyArg_ParseTuple(args, "O&ysp", py_as_solution, &solution, &directory, &settings.prefix,
+                          &settings.single_precision))
+        return NULL;
+    covsteer_error warning, error;
+    py_call call;
+    py_call_begin(&call);
+    covsteer_code code = covsteer_codegen(solution, directory, &settings, &warning, &error);
+    py_call_end(&call);
+    return code ? py_raise(code, &error) : py_text(warning.message);
+}
+
+PyMethodDef py_policy_methods[] = {
+    {"new_controller", new_controller, METH_O, NULL},
+    {"reset", reset, METH_O, NULL},
+    {"step", step, METH_VARARGS, NULL},
+    {"verify", verify, METH_VARARGS, NULL},
+    {"simulate", simulate, METH_VARARGS, NULL},
+    {"sample_paths", sample_paths, METH_VARARGS, NULL},
+    {"codegen", codegen, METH_VARARGS, NULL},
+    {0},
+};
