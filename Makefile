@@ -1,18 +1,103 @@
-# A front for CMake. `make` leaves the command at build/covsteer.
+# A front for CMake. Each target first installs what it lacks. docs/install.md lists them.
 
 JOBS ?= $(shell getconf _NPROCESSORS_ONLN)
-CONFIGURE = cmake -S . -G Ninja -DCOVSTEER_TESTS=ON -DCOVSTEER_WERROR=ON
+VENV ?= .venv
+# Warnings are errors under the compiler that CI uses. A newer one's warnings must not stop a user.
+WERROR ?= $(if $(filter 12,$(shell $(CC) -dumpversion 2>/dev/null)),ON,OFF)
+PREFIX ?= /usr/local
 
-.PHONY: all test clean
+PYTHON = PYTHONPATH=$(CURDIR)/build/python $(VENV)/bin/python
+CONFIGURE = cmake -S . -G Ninja --log-level=WARNING -DCOVSTEER_WERROR=$(WERROR)
+DEVELOP = -DCOVSTEER_TESTS=ON -DCOVSTEER_PYTHON=ON -DPython_EXECUTABLE=$(abspath $(VENV))/bin/python
+QUICK = -DCOVSTEER_TESTS=ON -DCOVSTEER_GENERIC_KERNELS=ON
+CTEST = ctest --output-on-failure --no-tests=error -j $(JOBS)
 
-all: build/build.ninja
+.PHONY: all demo install develop test test-matlab test-install test-wheel asan tsan fuzz lint \
+        bench campaign paper clean
+.NOTPARALLEL:
+
+all:
+	@scripts/need build
+	@$(CONFIGURE) -B build
 	@cmake --build build -j $(JOBS)
 
-build/build.ninja:
-	$(CONFIGURE) -B build
+demo: all
+	build/covsteer solve examples/two_state.json
+	build/covsteer solve examples/aircraft.json
 
-test: all
-	ctest --test-dir build --output-on-failure -j $(JOBS)
+install: all
+	cmake --install build --prefix $(PREFIX)
+
+$(VENV)/bin/python:
+	@scripts/need python
+	python3 -m venv $(VENV)
+
+$(VENV)/%.installed: requirements/%.txt $(wildcard requirements/*.txt) | $(VENV)/bin/python
+	@echo "Installing $< from PyPI into $(VENV)"
+	@$(VENV)/bin/python -m pip install --quiet --no-compile -r $<
+	@touch $@
+
+# Adds the tests and the Python package to build/.
+develop: | $(VENV)/bin/python
+	@scripts/need build test python plot
+	@$(CONFIGURE) -B build $(DEVELOP)
+	@cmake --build build -j $(JOBS)
+
+test: develop $(VENV)/test.installed
+	$(CTEST) --test-dir build
+	OPENBLAS_NUM_THREADS=1 $(PYTHON) -m pytest
+
+test-matlab: all
+	@scripts/need matlab
+	PATH="$(CURDIR)/build:$$PATH" COVSTEER="$(CURDIR)/build/covsteer" octave --norc --quiet \
+	    --path matlab --eval "test_covsteer; source examples/quickstart.m"
+
+test-install: all
+	@scripts/need ci
+	tests/install/c.sh
+
+test-wheel:
+	@scripts/need python ci
+	WERROR=$(WERROR) tests/install/python.sh
+
+asan:
+	@scripts/need build test plot
+	@$(CONFIGURE) -B build-asan $(QUICK) -DCOVSTEER_SANITIZE=address,undefined
+	@cmake --build build-asan -j $(JOBS)
+	$(CTEST) --test-dir build-asan
+
+# ThreadSanitizer needs a fixed address layout on kernels that randomise many bits.
+tsan:
+	@scripts/need build test
+	@$(CONFIGURE) -B build-tsan $(QUICK) -DCOVSTEER_SANITIZE=thread -DCOVSTEER_IO=OFF
+	@cmake --build build-tsan -j $(JOBS) --target test_threads
+	$(shell setarch -R true 2>/dev/null && echo setarch -R) $(CTEST) --test-dir build-tsan -R threads
+
+FUZZ_SECONDS ?= 60
+fuzz:
+	@scripts/need build test fuzz
+	@$(CONFIGURE) -B build-fuzz $(QUICK) -DCMAKE_C_COMPILER=clang \
+	    -DCOVSTEER_SANITIZE=fuzzer-no-link,address,undefined
+	@cmake --build build-fuzz -j $(JOBS) --target fuzzers
+	scripts/fuzz $(FUZZ_SECONDS)
+
+lint: $(VENV)/lint.installed
+	@scripts/need build test python lint ci
+	@$(CONFIGURE) -B build-lint $(QUICK) $(DEVELOP)
+	JOBS=$(JOBS) VENV=$(VENV) scripts/lint
+
+bench: develop $(VENV)/bench.installed
+	@scripts/need bench
+	@cmake --build build -j $(JOBS) --target measuring_programs
+	$(PYTHON) -m bench $(ARGS)
+
+campaign: develop $(VENV)/bench.installed
+	@cmake --build build -j $(JOBS) --target measuring_programs
+	$(PYTHON) -m bench.reliability $(ARGS)
+
+paper: all
+	@scripts/need plot
+	bash paper/run.sh
 
 clean:
 	rm -rf build build-* dist
