@@ -1,0 +1,1 @@
+"""Covariance steering as programs for general solvers. Nothing here calls covsteer."""

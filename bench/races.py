@@ -1,0 +1,129 @@
+"""The sections that set covsteer against other solvers."""
+
+from math import isnan, nan
+from statistics import geometric_mean
+
+from bench.cases import EXAMPLES, UNCONSTRAINED, Case, problem, seeded
+from bench.pages import duration, number, table
+from bench.peers.run import exact_formulations, peers_on
+from bench.results import (
+    Section,
+    Target,
+    our_time,
+    peer_time,
+    rival_seconds,
+    target,
+    winner,
+)
+from bench.timer import Entry, Timer
+
+SOLVERS = ("Clarabel", "SCS", "SDPA")
+HEADER = ["Problem", "covsteer", "Iterations", *SOLVERS, "Ratio"]
+PATIENCE = 3  # times the usual limit, for the few cases that a target names
+
+GRID_SIZES = (2, 4, 6, 12, 24, 48)
+GRID_HORIZONS = (20, 100, 1000)
+
+
+def _race(timer: Timer, case: Case, patience: float = 1) -> list[Entry]:
+    return timer.race(case, peers_on(*exact_formulations(problem(case))), patience)
+
+
+def _row(timer: Timer, case: Case, entries: list[Entry], ratio: str) -> list[str]:
+    ours = timer.ours(case)
+    times = [peer_time(entries, solver) for solver in SOLVERS]
+    return [str(case), our_time(ours), f"{ours.iterations:g}".replace("nan", "-"), *times, ratio]
+
+
+def _named_races(timer: Timer, cases: list[Case]) -> tuple[dict[str, float], list[list[str]]]:
+    """Where every peer runs out of time, the ratio is a lower bound and is marked as one."""
+    ratios, rows = {}, []
+    for case in cases:
+        entries = _race(timer, case, PATIENCE)
+        seconds, bound = rival_seconds(entries)
+        ratio = seconds / timer.ours(case).seconds
+        rows.append(_row(timer, case, entries, "> " * bound + number(ratio)))
+        if bound or winner(entries):
+            ratios[f"{case}{' (lower bound)' * bound}"] = ratio
+    return ratios, rows
+
+
+def paper(timer: Timer) -> Section:
+    """The paper's programs as it runs them, so CVXPY's time counts."""
+    ratios, rows = {}, []
+    for case in EXAMPLES:
+        ours = timer.ours(case)
+        for formulation in ("paper", "history"):
+            entries = timer.race(case, peers_on(formulation), PATIENCE / 2)
+            seconds, bound = rival_seconds(entries)
+            excess = "-"
+            if best := winner(entries):
+                seconds += best.answer.modelling_seconds
+                excess = f"{abs(best.answer.objective / ours.objective - 1):.0e}"
+            ratio = seconds / ours.seconds
+            if bound or best:
+                ratios[f"{case}, {formulation}{' (lower bound)' * bound}"] = ratio
+            times = [peer_time(entries, solver) for solver in SOLVERS[:2]]
+            marked = ["> " * bound + text for text in (duration(seconds), number(ratio))]
+            rows.append([str(case), formulation, our_time(ours), *times, *marked, excess])
+    header = ["Problem", "Program", "covsteer", *SOLVERS[:2], "With CVXPY", "Ratio", "Peer's error"]
+    claim = target("Speed-up over the paper's programs", 5000, ratios)
+    return Section([claim], {"paper": table(header, rows)})
+
+
+def sdp(timer: Timer) -> Section:
+    plants = [Case(kind, *size) for size in ((6, 3, 80), (9, 4, 500)) for kind in UNCONSTRAINED]
+    ratios, rows = _named_races(timer, EXAMPLES + plants)
+    claim = target("Speed-up over the stage SDP", 50, ratios)
+    return Section([claim], {"sdp": table(HEADER, rows)})
+
+
+def constrained(timer: Timer) -> Section:
+    cases = [seeded("chance", 4, T, gamma) for gamma in (None, 5) for T in (20, 40, 60)]
+    ratios, rows = _named_races(timer, cases + [seeded("thrust", 4, T) for T in (20, 40)])
+    tube, tube_rows = _named_races(timer, [Case("tube", 9, 4, 500)])
+    claims = [
+        target("Speed-up over the exact stacked program, with path constraints", 100, ratios),
+        target("Speed-up over the stage SDP, with a covariance bound at every stage", 10, tube),
+    ]
+    return Section(claims, {"constrained": table(HEADER, rows + tube_rows)})
+
+
+def _grid_targets(ratios: dict[str, float]) -> list[Target]:
+    known = ratios and not any(map(isnan, ratios.values()))
+    mean = {f"{len(ratios)} points": geometric_mean(ratios.values()) if known else nan}
+    return [
+        target("Grid without path constraints: speed-up at every point", 100, ratios),
+        target("Grid without path constraints: geometric mean", 300, mean),
+    ]
+
+
+def grid(timer: Timer) -> Section:
+    """A point at which no peer is right stays outside the ratios."""
+    races = {
+        case: _race(timer, case)
+        for kind in (*UNCONSTRAINED, "chance")
+        for gamma in (None, 5)
+        for case in (seeded(kind, n, T, gamma) for n in GRID_SIZES for T in GRID_HORIZONS)
+    }
+    best = {case: won for case, entries in races.items() if (won := winner(entries))}
+    ratios = {case: won.answer.seconds / timer.ours(case).seconds for case, won in best.items()}
+    rows = {case: _row(timer, case, races[case], number(ratios.get(case, nan))) for case in races}
+    weakest = sorted(ratios, key=lambda case: -1 if isnan(ratios[case]) else ratios[case])[:5]
+    weakest += [
+        c for c in races if timer.ours(c).status not in ("optimal", "skipped") and c not in weakest
+    ]
+    curves = {}
+    for n in (2, 6, 24):
+        line = [seeded("hard", n, T) for T in GRID_HORIZONS]
+        peers = [(case.T, best[case].answer.seconds) for case in line if case in best]
+        ours = [(case.T, timer.ours(case).seconds) for case in line]
+        curves[f"n = {n}"] = {"covsteer": ours, "fastest peer": peers}
+    return Section(
+        _grid_targets({str(case): r for case, r in ratios.items() if case.kind in UNCONSTRAINED}),
+        {
+            "grid": table(HEADER, rows.values()),
+            "weakest": table(HEADER, [rows[c] for c in weakest]),
+        },
+        curves,
+    )
