@@ -6,6 +6,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 
 enum { MOST_OPTIONS = 32 };
 
@@ -98,6 +99,14 @@ static int parse(cli_arguments *arguments, int count, char **words) {
     return CLI_OK;
 }
 
+static bool output_is_input(const cli_arguments *arguments) {
+    const char *output = cli_value(arguments, "output");
+    struct stat from, to;
+    return output && arguments->operands[0] && stat(arguments->operands[0], &from) == 0 &&
+           stat(output, &to) == 0 && S_ISREG(to.st_mode) && from.st_dev == to.st_dev &&
+           from.st_ino == to.st_ino;
+}
+
 int cli_run(const cli_command *command, int count, char **words) {
     const char **room = (const char **)calloc(2 * (size_t)count + 1, sizeof *room);
     if (!room)
@@ -106,6 +115,9 @@ int cli_run(const cli_command *command, int count, char **words) {
     int exit_code = parse(&arguments, count, words);
     if (exit_code == CLI_OK && cli_value(&arguments, HELP.name))
         cli_help(command);
+    else if (exit_code == CLI_OK && output_is_input(&arguments))
+        exit_code =
+            cli_say(CLI_USAGE, "the output would replace the input, %s", arguments.operands[0]);
     else if (exit_code == CLI_OK)
         exit_code = command->run(&arguments);
     free((void *)room);

@@ -4,8 +4,10 @@
 #include "io/text.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 enum { MOST_FIELDS = 32 };
 
@@ -75,7 +77,28 @@ static int lasting_failure(void) {
                : 0;
 }
 
+/* More than the bytes that a node takes in HDF5. */
+static size_t size_bound(const cs_node *node) {
+    size_t size = 2048 + (node->kind == CS_NODE_TEXT ? 2 * strlen(node->text) : 8 * node->count);
+    for (const cs_node *child = node->first; child; child = child->next)
+        size += size_bound(child);
+    return size;
+}
+
+/* After a failed write HDF5 crashes the program at exit, so try the disk before it does. */
+static bool has_room(const char *path, size_t size) {
+    int descriptor = open(path, O_WRONLY | O_CLOEXEC);
+    if (descriptor < 0)
+        return false;
+    int cause = posix_fallocate(descriptor, 0, (off_t)size);
+    (void)close(descriptor);
+    errno = cause;
+    return !lasting_failure();
+}
+
 bool cs_mat_write(const char *path, const cs_node *root, covsteer_mat_version version) {
+    if (version == COVSTEER_MAT_7_3 && !has_room(path, size_bound(root)))
+        return false;
     cs_mat_listen();
     errno = 0;
     mat_t *mat =
