@@ -61,16 +61,21 @@ class Keys(Arrays, total=False):
 Source = Mapping[str, Any] | StateSpace | None
 
 
+def _overlay(source: Source, keys: dict[str, Any]) -> dict[str, Any]:
+    if isinstance(source, Mapping):
+        return {**(_core.contents(source._handle) if type(source) is Problem else source), **keys}
+    if isinstance(source, str | PathLike):
+        raise TypeError("to solve a file, pass covsteer.load_problem(path)")
+    take_system(source, keys)
+    return keys
+
+
 def make_handle(source: Source, keys: Any) -> _core.Problem:
     """Checks `source` with `keys` laid over it. Changes the dict `keys`."""
     if type(source) is Problem and not keys:
         return source._handle
-    if isinstance(source, Mapping):
-        keys = {**(_core.contents(source._handle) if type(source) is Problem else source), **keys}
-    elif isinstance(source, str | PathLike):
-        raise TypeError("to solve a file, pass covsteer.load_problem(path)")
-    elif source is not None:
-        take_system(source, keys)
+    if source is not None:
+        keys = _overlay(source, keys)
     if (system := keys.pop("system", None)) is not None:
         take_system(system, keys)
     handle, notes = _core.read_problem(keys, False)

@@ -91,11 +91,11 @@ class Solution:
     the moments raise AttributeError. Arrays are read-only, with time as their first index.
     """
 
-    status: _Member[Status] = _Member()
+    status: Status
+    objective: float
     message: _Member[str] = _Member()
     method: _Member[Method] = _Member()
     iterations: _Member[int] = _Member()
-    objective: _Member[float] = _Member()
     lower_bound: _Member[float] = _Member()
     cost: _Member[float] = _Member()
     distance: _Member[float] = _Member()
@@ -115,6 +115,7 @@ class Solution:
 
     def __init__(self, handle: _core.Solution) -> None:
         self._handle = handle
+        self.status, self.objective = _core.outcome(handle)
 
     def controller(self) -> Controller:
         """A new run-time controller, at stage 0."""
@@ -169,7 +170,7 @@ class Solution:
         return _core.contents(self._handle)
 
     def __setstate__(self, state: object) -> None:
-        self._handle = _core.read_solution(state)
+        Solution.__init__(self, _core.read_solution(state))
 
 
 def load_solution(path: _files.FilePath) -> Solution:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from . import _core
 from ._input import warn
-from ._problem import Arrays, Keys, Source, make_handle, wrap_problem
+from ._problem import Arrays, Keys, Source, make_handle
 from ._results import Form, Method, Progress
 from ._solution import Solution
 
@@ -16,6 +16,23 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 Callback = Callable[[Progress], object]
+
+
+def _settings(
+    policy: object, method: object, tolerance: object, ccp_tolerance: object, max_iterations: object
+) -> dict[str, object]:
+    return {
+        "policy": policy,
+        "method": method,
+        "tolerance": tolerance,
+        "ccp_tolerance": ccp_tolerance,
+        "max_iterations": max_iterations,
+    }
+
+
+def _solve(solver: _core.Solver, callback: Callback | None, diagnose: bool, last: bool) -> Solution:
+    report = None if callback is None else lambda *figures: callback(Progress(*figures))
+    return Solution(_core.solve(report, diagnose, last, solver))
 
 
 class Solver:
@@ -42,13 +59,7 @@ class Solver:
         max_iterations: int | None = None,
         **keys: Unpack[Keys],
     ) -> None:
-        settings: dict[str, object] = {
-            "policy": policy,
-            "method": method,
-            "tolerance": tolerance,
-            "ccp_tolerance": ccp_tolerance,
-            "max_iterations": max_iterations,
-        }
+        settings = _settings(policy, method, tolerance, ccp_tolerance, max_iterations)
         self._handle = _core.new_solver(make_handle(problem, keys), settings)
 
     def update(self, **keys: Unpack[Arrays]) -> None:
@@ -62,8 +73,7 @@ class Solver:
         `callback` gets the progress after each iteration, and stops the solve by returning true.
         `diagnose` spends further solves on an infeasible problem to find what would help.
         """
-        report = (lambda *figures: callback(Progress(*figures))) if callback else None
-        return Solution(_core.solve(diagnose, report, self._handle))
+        return _solve(self._handle, callback, diagnose, last=False)
 
 
 def solve(
@@ -84,15 +94,9 @@ def solve(
     Bad input raises `InputError`. An infeasible problem does not: check the solution's `status`.
     `Solver` and `Solver.solve` describe the settings.
     """
-    solver = Solver(
-        wrap_problem(make_handle(problem, keys)),
-        policy=policy,
-        method=method,
-        tolerance=tolerance,
-        ccp_tolerance=ccp_tolerance,
-        max_iterations=max_iterations,
-    )
-    return solver.solve(callback=callback, diagnose=diagnose)
+    settings = _settings(policy, method, tolerance, ccp_tolerance, max_iterations)
+    solver = _core.new_solver(make_handle(problem, keys), settings)
+    return _solve(solver, callback, diagnose, last=True)
 
 
 def wasserstein(mu_1: ArrayLike, Sigma_1: ArrayLike, mu_2: ArrayLike, Sigma_2: ArrayLike) -> float:

@@ -82,6 +82,15 @@ static PyObject *contents(PyObject *Py_UNUSED(module), PyObject *args) {
     return py_finish(&document, PY_READ_ONLY, code, &error);
 }
 
+/* The two members that nearly every caller reads, without the cost of a document. */
+static PyObject *outcome(PyObject *Py_UNUSED(module), PyObject *capsule) {
+    covsteer_solution *solution = NULL;
+    if (!py_as_solution(capsule, &solution))
+        return NULL;
+    return Py_BuildValue("sd", covsteer_status_name(covsteer_solution_status(solution)),
+                         covsteer_solution_number(solution, COVSTEER_OBJECTIVE));
+}
+
 static PyObject *json_contents(PyObject *Py_UNUSED(module), PyObject *capsule) {
     cs_document document = {0};
     covsteer_error error;
@@ -146,6 +155,7 @@ PyMethodDef py_object_methods[] = {
     {"read_problem", read_problem, METH_VARARGS, NULL},
     {"read_solution", read_solution, METH_O, NULL},
     {"contents", contents, METH_VARARGS, NULL},
+    {"outcome", outcome, METH_O, NULL},
     {"json_contents", json_contents, METH_O, NULL},
     {"write_file", write_file, METH_VARARGS, NULL},
     {"dimensions", dimensions, METH_O, NULL},

@@ -68,6 +68,8 @@ static covsteer_code read_positive(const cs_field *root, const char *key, double
 static covsteer_code read_settings(cs_document *document, PyObject *given,
                                    covsteer_settings *settings, covsteer_error *error) {
     CS_TRY(py_read(document, given, "", false, error));
+    if (document->root->count == 0)
+        return COVSTEER_OK;
     cs_field root = cs_root_field(document, document->root);
     int form = 0, method = 0;
     CS_TRY(read_choice(&root, "policy", cs_form_names, &form, error));
@@ -180,7 +182,8 @@ static PyObject *update(PyObject *Py_UNUSED(module), PyObject *args) {
 
 /* ---- Solving ---- */
 
-static covsteer_code solve_and_copy(handle *h, bool diagnose, covsteer_solution **copy,
+/* After its `last` solve, a solver gives up its solution, which saves a copy. */
+static covsteer_code solve_and_keep(handle *h, bool diagnose, bool last, covsteer_solution **kept,
                                     covsteer_error *error) {
     const covsteer_solution *solution = NULL;
     covsteer_code code = covsteer_solve(h->solver, &solution, error);
@@ -188,26 +191,31 @@ static covsteer_code solve_and_copy(handle *h, bool diagnose, covsteer_solution 
         code = covsteer_diagnose(h->solver, error);
     if (h->call.raised)
         return COVSTEER_CANCELLED;
-    return code && code != COVSTEER_CANCELLED ? code
-                                              : covsteer_solution_copy(copy, solution, error);
+    if (code && code != COVSTEER_CANCELLED)
+        return code;
+    if (!last)
+        return covsteer_solution_copy(kept, solution, error);
+    *kept = h->solver->solution;
+    h->solver->solution = NULL;
+    return COVSTEER_OK;
 }
 
 static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *args) {
     handle *h = NULL;
     PyObject *callback = NULL;
-    int diagnose = 0;
+    int diagnose = 0, last = 0;
     /* The handle comes last, so that no Python code runs between its check and its use. */
-    if (!PyArg_ParseTuple(args, "pOO&", &diagnose, &callback, as_idle_handle, &h))
+    if (!PyArg_ParseTuple(args, "OppO&", &callback, &diagnose, &last, as_idle_handle, &h))
         return NULL;
     h->busy = true;
     h->callback = callback;
-    covsteer_solution *copy = NULL;
+    covsteer_solution *solution = NULL;
     covsteer_error error;
     py_call_begin(&h->call);
-    covsteer_code code = solve_and_copy(h, diagnose, &copy, &error);
+    covsteer_code code = solve_and_keep(h, diagnose, last, &solution, &error);
     py_call_end(&h->call);
-    h->busy = false;
-    return code ? py_raise(code, &error) : py_wrap_solution(copy);
+    h->busy = last;
+    return code ? py_raise(code, &error) : py_wrap_solution(solution);
 }
 
 PyMethodDef py_solver_methods[] = {
