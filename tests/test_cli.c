@@ -1,0 +1,152 @@
+/* The commands solve and sweep, and what all commands share. */
+#include "support.h"
+
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define TWO "\"$EXAMPLES\"/two_state.json"
+#define SOFT " --set terminal=soft --set rho=270"
+
+static covsteer_solution *saved(const char *name) {
+    covsteer_solution *solution = NULL;
+    expect_ok(covsteer_solution_load(&solution, scratch_path(name), NULL));
+    return solution;
+}
+
+static void solve_prints_a_summary_and_writes_the_solution(void **state) {
+    (void)state;
+    shell_result run = run_shell("covsteer solve " TWO " --set gamma=5 --policy=history -o s.mat");
+    assert_int_equal(run.exit_code, 0);
+    expect_text(run.out, "status       optimal\n");
+    expect_text(run.out, "objective    101253.2");
+    assert_string_equal(run.err, "");
+    covsteer_solution *s = saved("s.mat");
+    assert_int_equal(covsteer_solution_form(s), COVSTEER_FORM_HISTORY);
+    expect_relative(covsteer_solution_number(s, COVSTEER_COST), 101253.25, 1e-7);
+    covsteer_solution_free(s);
+    expect_text(run_shell("covsteer solve s.mat --set gamma=null").out, "objective    76220.59");
+}
+
+static void pipes_carry_the_files_alone(void **state) {
+    (void)state;
+    shell_result run = run_shell("cat " TWO " | covsteer solve - -o -" SOFT " --method ccp -v | cat >s.json");
+    expect_text(run.err, "iteration 2  objective");
+    expect_text(run.err, "status       stationary");
+    covsteer_solution *s = saved("s.json");
+    size_t count = 0;
+    const double *trace = covsteer_solution_array(s, COVSTEER_TRACE, &count);
+    assert_true(count > 2 && trace[count - 1] < trace[0]);
+    covsteer_solution_free(s);
+}
+
+static void each_outcome_has_its_exit_code(void **state) {
+    (void)state;
+    static const struct {
+        const char *arguments;
+        int exit_code;
+        const char *message;
+    } cases[] = {
+        {"solve " TWO " --set gamma=0", 3, "least gamma that works is 1"},
+        {"solve " TWO " --max-iterations 1", 4, "covsteer: "},
+        {"solve " TWO " -o absent/s.json", 1, "cannot write absent/s.json"},
+        {"solve " TWO " >/dev/full", 1, "No space left"},
+        {"solve " TWO " --set T=100000 --policy disturbance", 2, "policy: disturbance gains"},
+        {"solve " TWO " --method ccp", 2, "method"},
+        {"solve " TWO " --policy stat", 2, "state, disturbance or history"},
+        {"solve " TWO " --tolerance 0,1", 2, "--tolerance must be a number"},
+        {"solve " TWO " --polcy state", 2, "did you mean --policy?"},
+        {"solve " TWO " --gamma 3", 2, "did you mean --set gamma=VALUE?"},
+        {"solve " TWO " -o", 2, "needs a value"},
+        {"solve " TWO " extra", 2, "unexpected argument extra"},
+        {"solve own.json -o ./own.json", 2, "would replace the input"},
+        {"solve", 2, "Usage: covsteer solve"},
+        {"slove", 2, "did you mean solve?"},
+        {"", 2, "Commands:"},
+        {"sweep " TWO " gamma", 2, "expected KEY=V1,V2"},
+        {"sweep " TWO " gamma=1,2.5", 2, "gamma: must be a whole number"},
+        {"sweep " TWO " gamma=1,,2", 2, "gamma: has no value"},
+        {"sweep " TWO " gamma=3:1", 2, "is not a range"},
+        {"sweep " TWO " gamma=0:1e9", 2, "at most 100000 values"},
+    };
+    run_shell("cp " TWO " own.json");
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        shell_result run = run_shell("covsteer %s", cases[i].arguments);
+        expect_text(run.err, cases[i].message);
+        assert_int_equal(run.exit_code, cases[i].exit_code);
+        assert_true(run.exit_code > 2 || !*run.out);
+    }
+}
+
+static void the_examples_in_the_help_run(void **state) {
+    (void)state;
+    shell_result run = run_shell("ln -s \"$EXAMPLES\" examples && for c in solve sweep; do "
+                                 "covsteer $c --help | grep '^  covsteer ' | sh -e || exit; done");
+    assert_int_equal(run.exit_code, 0);
+    expect_text(run.out, "distance^2");
+    assert_string_equal(run_shell("covsteer --version").out, "covsteer " COVSTEER_VERSION "\n");
+}
+
+static void the_manuals_list_every_option(void **state) {
+    (void)state;
+    shell_result run = run_shell(
+        "for c in $(covsteer --help | sed -n '/^Commands:/,/^$/s/^  \\([a-z]*\\) .*/\\1/p'); do "
+        "covsteer $c --help; done | grep -o -e '--[a-z][a-z-]*' | sort -u | while read -r option; do "
+        "tr -d '\\\\' <\"$EXAMPLES\"/../docs/covsteer.1 | grep -q -e $option && printf . || echo $option; done");
+    assert_true(strlen(run.out) > 10);
+    assert_string_equal(run.out + strspn(run.out, "."), "");
+}
+
+static void a_sweep_gives_the_answers_of_single_solves(void **state) {
+    (void)state;
+    shell_result run = run_shell("covsteer sweep " TWO " gamma=0:1,full -o rows.csv && cat rows.csv");
+    assert_int_equal(run.exit_code, 0);
+    expect_text(run.out, "\n0      infeasible");
+    expect_text(run.out, "\ngamma,status,objective,lower_bound,cost,distance,iterations,solve_seconds\n"
+                         "0,infeasible,,,,,");
+    expect_text(run.out, "\n1,optimal,190571.8");
+    expect_text(run.out, "\nfull,optimal,76220.59");
+
+    run = run_shell("covsteer sweep - 'mu_d=[9,0],[10,0]' -o - <" TWO);
+    expect_text(run.out, "\n\"[10,0]\",optimal,76220.59");
+    run = run_shell("covsteer sweep " TWO SOFT " rho=200:25:250 -o - | tail -n 1 | cut -d, -f3");
+    run_shell("covsteer solve " TWO SOFT " --set rho=250 -o s.json");
+    covsteer_solution *s = saved("s.json");
+    expect_relative(strtod(run.out, NULL), covsteer_solution_number(s, COVSTEER_OBJECTIVE), 1e-7);
+    covsteer_solution_free(s);
+}
+
+/* The command blocks on its full pipe of progress lines until the test reads on. */
+static void ctrl_c_stops_a_solve_and_keeps_the_old_file(void **state) {
+    (void)state;
+    const char *path = scratch_file("old.json", "old", 3);
+    int channel[2], status = 0;
+    assert_int_equal(pipe(channel), 0);
+    pid_t child = fork();
+    if (child == 0) {
+        dup2(channel[1], STDERR_FILENO);
+        execl(CS_BINARY_DIR "/covsteer", "covsteer", "solve", CS_SOURCE_DIR "/examples/aircraft.json",
+              "--set=terminal=soft", "--set=rho=4", "--method=ccp", "--ccp-tolerance=1e-300", "-v",
+              "-o", path, NULL);
+        _exit(127);
+    }
+    close(channel[1]);
+    char line[256];
+    assert_true(read(channel[0], line, sizeof line) > 0);
+    kill(child, SIGINT);
+    while (read(channel[0], line, sizeof line) > 0)
+        continue;
+    close(channel[0]);
+    waitpid(child, &status, 0);
+    assert_true(WIFEXITED(status));
+    assert_int_equal(WEXITSTATUS(status), 130);
+    assert_string_equal(run_shell("cat old.json").out, "old");
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {TESTS};
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
