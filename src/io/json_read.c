@@ -1,6 +1,6 @@
-/* Jansson parses the structure and the strings. It would take 60 bytes and a microsecond for each
- * number, so a first pass lifts out every number and every rectangular array of numbers, and leaves
- * its index in a skeleton of the text. */
+/* Jansson parses the structure and the strings. It is slow and large for millions of numbers, so a
+ * first pass lifts out each number and each rectangular array of them, counting true and false as
+ * numbers. Each leaves the same word in a skeleton of the text, and is found again by its order. */
 #include "io/json.h"
 
 #include "io/number.h"
@@ -14,6 +14,7 @@
 #include <string.h>
 
 enum { MOST_VALUES = 20000000, MOST_SKELETON = 1 << 28 };
+static const char PLACEHOLDER[] = " true ";
 
 typedef struct {
     void *items;
@@ -31,6 +32,7 @@ typedef struct {
     vector skeleton, lifts, numbers; /* of char, lifted and double */
     size_t shape[CS_MAX_RANK];       /* of the array being lifted; 0 while unknown */
     int rank;                        /* likewise */
+    size_t converted;                /* lifts */
     bool not_utf8;
 } parser;
 
@@ -66,12 +68,20 @@ static const char *skip_string(const char *c, const char *end) {
     return c + (c < end);
 }
 
+static const char *parse_scalar(const char *c, double *x) {
+    if (*c != 't' && *c != 'f')
+        return cs_parse_number(c, x);
+    const char *word = *c == 't' ? "true" : "false";
+    *x = *c == 't';
+    return strncmp(c, word, strlen(word)) == 0 ? c + strlen(word) : NULL;
+}
+
 /* Returns the end of a number, or of a rectangular array of them, or NULL. */
 static const char *scan_numbers(parser *p, const char *c, int depth) {
     if (*c != '[') {
         double *x = p->rank && p->rank != depth ? NULL : extend(p, &p->numbers, 1, sizeof *x);
         p->rank = depth;
-        return x && p->numbers.count <= CS_MAX_NUMBERS ? cs_parse_number(c, x) : NULL;
+        return x && p->numbers.count <= CS_MAX_NUMBERS ? parse_scalar(c, x) : NULL;
     }
     if (depth == (p->rank ? p->rank : CS_MAX_RANK))
         return NULL;
@@ -95,10 +105,9 @@ static const char *scan(parser *p, const char *c) {
     return scan_numbers(p, c, 0);
 }
 
-/* Puts the numbers just scanned into the document, and their index into the skeleton. */
-static void lift(parser *p, const char *end) {
-    char index[32];
-    keep(p, index, (size_t)snprintf(index, sizeof index, " %zu ", p->lifts.count));
+/* Puts the numbers just scanned into the document, and a placeholder into the skeleton. */
+static void lift(parser *p, const char *start, const char *end) {
+    keep(p, PLACEHOLDER, strlen(PLACEHOLDER));
     size_t bytes = p->numbers.count * sizeof(double);
     double *values = cs_document_take(p->document, bytes);
     lifted *entry = values ? extend(p, &p->lifts, 1, sizeof *entry) : NULL;
@@ -107,6 +116,8 @@ static void lift(parser *p, const char *end) {
     memcpy(values, p->numbers.items, bytes);
     *entry = (lifted){cs_add_array(p->document, NULL, NULL, p->rank, p->shape, values),
                       p->skeleton.count, (size_t)(end - p->text)};
+    if (entry->node)
+        entry->node->boolean = *start == 't' || *start == 'f';
 }
 
 static covsteer_code refuse_at(const parser *p, const char *at, const char *key, const char *what,
@@ -125,7 +136,7 @@ static covsteer_code make_skeleton(parser *p, covsteer_error *error) {
     const char *c = p->text, *kept = c;
     size_t values = 0;
     for (int depth = 0; c < p->end && !p->document->failed;) {
-        bool numeric = *c == '-' || *c == 'N' || *c == 'I' || (*c >= '0' && *c <= '9');
+        bool numeric = *c && strchr("-0123456789NItf", *c);
         const char *after = numeric || *c == '[' ? scan(p, c) : NULL;
         values += *c == ',';
         if (values > MOST_VALUES || p->skeleton.count + (size_t)(c - kept) > MOST_SKELETON ||
@@ -133,7 +144,7 @@ static covsteer_code make_skeleton(parser *p, covsteer_error *error) {
             return refuse_at(p, c, "", "the file holds too many values", error);
         if (after) {
             keep(p, kept, (size_t)(c - kept));
-            lift(p, after);
+            lift(p, c, after);
             c = kept = after;
         } else if (*c == '"') {
             c = skip_string(c, p->end);
@@ -161,7 +172,7 @@ static const char *locate(const parser *p, size_t position) {
         text = lifts[i].text_end;
     }
     if (i < p->lifts.count && position + 1 >= lifts[i].skeleton_end) /* the start of a lift */
-        position = lifts[i].skeleton_end - (size_t)snprintf(NULL, 0, " %zu", i);
+        position = lifts[i].skeleton_end - strlen(PLACEHOLDER) + 1;
     const char *at = p->text + text + (position > skeleton ? position - skeleton - 1 : 0);
     return at < p->end ? at : p->end;
 }
@@ -196,7 +207,7 @@ static covsteer_code refuse_syntax(parser *p, json_error_t *fault, covsteer_erro
         return refuse_at(p, start - 1, key, "duplicate key", error);
     }
     char *near = strstr(fault->text, " near '"), what[320];
-    if (near && (near[7] == '?' || (near[7] >= '0' && near[7] <= '9'))) {
+    if (near && (near[7] == '?' || near[7] == 't')) {
         int length = (int)strcspn(at + 1, " \t\r\n,]}") + 1;
         (void)snprintf(near, 32, " near '%.*s'", length < 20 ? length : 20, at);
     }
@@ -206,18 +217,12 @@ static covsteer_code refuse_syntax(parser *p, json_error_t *fault, covsteer_erro
 
 static cs_node *convert(parser *p, json_t *value) {
     cs_document *document = p->document;
-    if (json_is_integer(value))
-        return ((lifted *)p->lifts.items)[json_integer_value(value)].node;
+    if (json_is_true(value) && p->converted < p->lifts.count)
+        return ((lifted *)p->lifts.items)[p->converted++].node;
     if (json_is_string(value))
         return cs_add_text(document, NULL, NULL, json_string_value(value));
     if (json_is_null(value))
         return cs_add_node(document, NULL, NULL, CS_NODE_NULL);
-    if (json_is_boolean(value)) {
-        cs_node *node = cs_add_number(document, NULL, NULL, json_is_true(value));
-        if (node)
-            node->boolean = true;
-        return node;
-    }
     cs_node *node =
         cs_add_node(document, NULL, NULL, json_is_object(value) ? CS_NODE_RECORD : CS_NODE_LIST);
     for (size_t i = 0; i < json_array_size(value); i++)

@@ -23,7 +23,8 @@ covsteer_code cs_recode(const char *from, const char *to, const void *bytes, siz
         return cs_out_of_memory(error);
     if (!valid) {
         free(start);
-        return cs_refuse(error, "", "byte %zu is not valid %s", size - left + 1, from);
+        return cs_refuse(error, "", "byte %zu is not valid %s; save the text as UTF-8",
+                         size - left + 1, from);
     }
     *end = '\0';
     *out = (cs_buffer){start, (size_t)(end - start)};
