@@ -1,0 +1,21 @@
+/* The control law of a solution, one stage at a time. */
+#ifndef CS_CONTROLLER_H
+#define CS_CONTROLLER_H
+
+#include "model/solution.h"
+
+typedef struct {
+    const covsteer_solution *solution;
+    bool single; /* rounds every constant and operation as generated float code does */
+    int t;
+    double *memory; /* of cs_controller_memory doubles */
+} cs_controller;
+
+size_t cs_controller_memory(const covsteer_solution *solution);
+/* For t < T, which it does not check. */
+void cs_controller_step(cs_controller *controller, const double *x, double *u);
+
+/* Refuses a solution that has no policy. */
+covsteer_code cs_need_policy(const covsteer_solution *solution, covsteer_error *error);
+
+#endif

@@ -1,0 +1,147 @@
+/* The lower bound, or the value of a proof of infeasibility, from a certificate. */
+#include "verify/dual.h"
+
+#include <float.h>
+#include <math.h>
+
+static bool has_chance(const covsteer_problem *p) {
+    for (int i = 0; i < p->constraint_count; i++)
+        if (cs_is_chance(&p->constraints[i]))
+            return true;
+    return false;
+}
+
+static void allocate(cs_dual *d) {
+    cs_audit *a = d->audit;
+    for (int on = 0; on < 2; on++) {
+        size_t size = (size_t)a->of[on].size, count = size * a->of[on].stages;
+        d->weights[on] = (cs_roots){cs_pool_take(&a->pool, count * size), size * size};
+        d->slopes[on] = cs_pool_take(&a->pool, count);
+        d->slope_sizes[on] = cs_pool_take(&a->pool, count);
+    }
+    d->covariance_sweep = cs_sweep_new(a, false, d->nu == 0);
+    d->mean_sweep = cs_sweep_new(a, true, d->nu == 0);
+    d->Lambda = cs_value_new(a);
+    d->shared = cs_value_new(a);
+    d->open_loop = cs_value_new(a);
+    d->window = cs_value_new(a);
+    if (has_chance(a->problem)) {
+        d->shared_gains = cs_pool_take(&a->pool, (size_t)a->T * a->m * a->n);
+        d->window_gains = cs_pool_take(&a->pool, (size_t)cs_depth(a->problem) * a->m * a->n);
+    }
+}
+
+/* By its eigenvectors, in units where Sigma_d has a unit diagonal. A hard problem may not use the
+ * negative part. With free inputs, even one at rounding level would be unbounded. */
+static void split_Lambda(cs_dual *d) {
+    const cs_audit *a = d->audit;
+    int n = a->n;
+    cs_wide *S = a->work[0], *V = a->work[1], *unit = a->work[2], largest = 0;
+    for (int i = 0; i < n; i++)
+        unit[i] = sqrtl(a->problem->Sigma_d[i * n + i]);
+    const double *Lambda = a->solution->Lambda;
+    for (int i = 0; i < n; i++)
+        for (int j = 0; j < n; j++)
+            S[i * n + j] = ((cs_wide)Lambda[i * n + j] + Lambda[j * n + i]) / 2 * unit[i] * unit[j];
+    cs_wide_diagonalize(n, S, V);
+    for (int i = 0; i < n; i++)
+        largest = fmaxl(largest, fabsl(S[i * n + i]));
+    cs_wide floor = d->nu == 0 ? 4 * n * DBL_EPSILON * largest : 0;
+    for (int i = 0; i < n; i++) {
+        cs_wide value = S[i * n + i];
+        if (value <= 0 && (value >= -floor || a->problem->terminal == COVSTEER_HARD))
+            continue;
+        cs_wide *row = value < 0 ? d->Lambda.minus + n * d->Lambda.minus_rows++
+                                 : d->Lambda.plus + n * d->Lambda.plus_rows++;
+        for (int j = 0; j < n; j++)
+            row[j] = sqrtl(fabsl(value)) * V[i * n + j] / unit[j];
+    }
+}
+
+/* -tr(Lambda M^-1 Sigma_d) is the pairing of D Lambda U^-1 with D U^-1, where U and D are the roots
+ * of M and Sigma_d. */
+static bool add_soft_term(cs_dual *d) {
+    const cs_audit *a = d->audit;
+    int n = a->n;
+    double weight = isnan(a->problem->weight) ? 1 : a->problem->weight;
+    cs_wide *Lambda = a->work[0], *M = a->work[1], *left = a->work[2], *right = a->work[3];
+    cs_wide_square(d->Lambda.plus_rows, n, d->Lambda.plus, Lambda);
+    cs_wide_square(d->Lambda.minus_rows, n, d->Lambda.minus, M);
+    for (int i = 0; i < n * n; i++) {
+        Lambda[i] -= M[i];
+        M[i] = (i % (n + 1) == 0) - Lambda[i] / weight;
+    }
+    if (!cs_wide_cholesky(n, M))
+        return false;
+    cs_wide_product(n, n, n, a->Sigma_d, Lambda, left);
+    cs_wide_copy(n * n, a->Sigma_d, right);
+    cs_wide_divide(n, n, M, left);
+    cs_wide_divide(n, n, M, right);
+    cs_dual_add(d, -cs_wide_dot(n * n, left, right));
+    return true;
+}
+
+static bool add_terminal_term(cs_dual *d) {
+    const cs_audit *a = d->audit;
+    const cs_value *L = &d->Lambda;
+    if (!isnan(a->problem->rho))
+        cs_dual_add(d, -d->nu * a->problem->rho * a->problem->rho);
+    if (a->problem->terminal == COVSTEER_SOFT)
+        return L->plus_rows + L->minus_rows == 0 || add_soft_term(d);
+    cs_dual_add(d, -cs_wide_pairing(L->plus_rows, a->n, a->n, L->plus, a->Sigma_d));
+    cs_dual_add(d, cs_wide_pairing(L->minus_rows, a->n, a->n, L->minus, a->Sigma_d));
+    return true;
+}
+
+static cs_bound failure(const char *why) {
+    return (cs_bound){-INFINITY, 0, why};
+}
+
+static cs_bound evaluate(cs_dual *d) {
+    bool chance = d->shared_gains != NULL;
+    /* The chance terms are tangents, which give a bound only if the rest is convex without them. */
+    if (chance && d->Lambda.minus_rows) {
+        cs_dual_weigh(d, CS_WITHOUT_CHANCE);
+        if (!cs_dual_covariance(d, false))
+            return failure("without the chance constraints, the covariance's part is unbounded");
+    }
+    d->sum = d->sum_size = d->doubt = 0;
+    cs_dual_weigh(d, CS_ALL_WEIGHTS);
+    if (!cs_dual_covariance(d, chance))
+        return failure("the covariance's part is unbounded");
+    cs_dual_constraints(d);
+    if (!cs_dual_mean(d))
+        return failure("the mean's part is unbounded, as an input moves it at no cost");
+    if (!add_terminal_term(d))
+        return failure("M is not positive definite");
+    if (!isfinite(d->sum))
+        return failure("its value is not finite");
+    return (cs_bound){d->sum, 4 * DBL_EPSILON * d->sum_size + d->doubt, NULL};
+}
+
+static bool nu_qualifies(const cs_dual *d) {
+    return isnan(d->audit->problem->rho) ? d->nu == !d->proof : d->nu >= 0;
+}
+
+cs_bound cs_audit_bound(cs_audit *a, bool proof, cs_wide enough) {
+    cs_dual d = {.audit = a, .proof = proof, .nu = a->solution->nu};
+    if (!nu_qualifies(&d))
+        return failure("nu has a value that this kind of problem does not allow");
+    allocate(&d);
+    if (a->pool.failed)
+        return failure("out of memory");
+    if (!proof || a->problem->terminal != COVSTEER_SOFT)
+        split_Lambda(&d);
+    cs_bound best = evaluate(&d);
+    /* The best Lambda may lie on the edge of G's domain, and its doubles a little outside. */
+    static const double retreats[] = {1e-17, 1e-15, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9, 1e-7, 1};
+    for (size_t i = 0; i < sizeof retreats / sizeof *retreats; i++) {
+        if (!d.Lambda.minus_rows || best.value > enough)
+            break;
+        cs_wide_scale(d.Lambda.minus_rows * a->n, 1 - (cs_wide)retreats[i], d.Lambda.minus);
+        cs_bound bound = evaluate(&d);
+        if (bound.value > best.value)
+            best = bound;
+    }
+    return best;
+}

@@ -1,0 +1,134 @@
+/* The constraints' weights on each stage, and their terms of the bound. */
+#include "verify/dual.h"
+
+#include <math.h>
+
+/* A rows x rows root of the part of K that qualifies, for constraint i at stage t. */
+static void weight_root(const cs_audit *a, int i, int t, cs_wide *G) {
+    const cs_constraint *c = &a->problem->constraints[i];
+    size_t rows = (size_t)c->rows;
+    const double *K = a->solution->constraints[i].covariance_weight + (t - c->first) * rows * rows;
+    cs_wide_zero(rows * rows, G);
+    if (c->type == COVSTEER_WAYPOINT || (cs_is_chance(c) && !(c->quantile > 0)))
+        return;
+    if (c->type != COVSTEER_HALFSPACE)
+        cs_wide_root(c->rows, K, G);
+    for (size_t j = 0; c->type == COVSTEER_HALFSPACE && j < rows * rows; j += rows + 1)
+        G[j] = sqrtl(fmax(K[j], 0));
+}
+
+static void weigh_constraint(cs_dual *d, int i) {
+    cs_audit *a = d->audit;
+    const cs_constraint *c = &a->problem->constraints[i];
+    int size = a->of[c->on].size, rows = c->rows;
+    cs_wide *G = a->work[0], *Ct = a->work[1], *X = a->work[2];
+    for (int k = 0; k < rows * size; k++)
+        Ct[k % size * rows + k / size] = c->C[k];
+    for (int t = c->first; t <= c->last; t++) {
+        weight_root(a, i, t, G);
+        cs_wide_product(rows, size, rows, G, Ct, X);
+        cs_wide_absorb(size, rows, cs_root_at(d->weights[c->on], t), X);
+    }
+}
+
+void cs_dual_weigh(cs_dual *d, cs_weighing which) {
+    cs_audit *a = d->audit;
+    for (int on = 0; on < 2; on++) {
+        int size = a->of[on].size;
+        cs_wide_zero((size_t)size * size * a->of[on].stages, d->weights[on].data);
+        for (int t = 0; t < a->T; t++) {
+            cs_wide *X = a->work[0];
+            cs_wide_copy(size * size, cs_root_at(on == COVSTEER_ON_STATE ? a->Q : a->R, t), X);
+            cs_wide_scale(size * size, sqrtl(d->nu), X);
+            cs_wide_absorb(size, cs_wide_height(size, size, X), cs_root_at(d->weights[on], t), X);
+        }
+    }
+    for (int i = 0; which != CS_COST_ONLY && i < a->problem->constraint_count; i++)
+        if (which == CS_ALL_WEIGHTS || !cs_is_chance(&a->problem->constraints[i]))
+            weigh_constraint(d, i);
+}
+
+/* In the three below, G is the root of K, and X is that of V. */
+
+static void add_covariance_term(cs_dual *d, const cs_constraint *c, const cs_wide *G, cs_wide *y) {
+    int rows = c->rows;
+    cs_wide *product = d->audit->work[3];
+    cs_wide_zero(rows * rows, product);
+    cs_wide_apply(rows, rows, rows, G, c->bound, product);
+    cs_dual_add(d, -cs_wide_dot(rows * rows, product, G));
+    cs_wide_zero(rows, y);
+}
+
+static void add_halfspace_terms(cs_dual *d, const cs_constraint *c, const cs_wide *G,
+                                const cs_wide *X, cs_wide *y) {
+    int rows = c->rows, height = d->audit->of[c->on].size;
+    for (int j = 0; j < rows; j++) {
+        cs_wide K = G[j * rows + j] * G[j * rows + j], V = 0;
+        for (int k = 0; K > 0 && k < height; k++)
+            V += X[k * rows + j] * X[k * rows + j];
+        y[j] = cs_worse(y[j], K > 0 ? 2 * K * sqrtl(V) / c->quantile : 0);
+        cs_dual_add(d, K * V);
+        cs_dual_add(d, -y[j] * c->bound[j]);
+    }
+}
+
+/* tr((K V K)^(1/2)) is the nuclear norm of X K. Overwrites G. */
+static void add_norm_term(cs_dual *d, const cs_constraint *c, cs_wide *G, const cs_wide *X,
+                          const cs_wide *y) {
+    int rows = c->rows, height = d->audit->of[c->on].size;
+    cs_wide *K = d->audit->work[3], multiplier = sqrtl(cs_wide_dot(rows, y, y));
+    if (cs_wide_height(rows, rows, G)) {
+        cs_dual_add(d, cs_wide_pairing(height, rows, rows, X, G));
+        cs_wide_square(rows, rows, G, K);
+        cs_wide_product(height, rows, rows, X, K, G);
+        multiplier = cs_worse(multiplier, 2 * cs_wide_singular(height, rows, G).sum / c->quantile);
+    }
+    cs_dual_add(d, -multiplier * c->bound[0]);
+}
+
+static void add_slope(cs_dual *d, const cs_constraint *c, int t, const cs_wide *y) {
+    size_t size = (size_t)d->audit->of[c->on].size;
+    for (size_t k = 0; k < c->rows * size; k++) {
+        cs_wide term = y[k / size] * c->C[k];
+        d->slopes[c->on][t * size + k % size] += term;
+        d->slope_sizes[c->on][t * size + k % size] += fabsl(term);
+    }
+}
+
+static void add_stage(cs_dual *d, int i, int t) {
+    cs_audit *a = d->audit;
+    const cs_constraint *c = &a->problem->constraints[i];
+    cs_wide *G = a->work[0], *X = a->work[1], *y = a->work[2];
+    weight_root(a, i, t, G);
+    cs_wide_load(c->rows,
+                 a->solution->constraints[i].mean_weight + (size_t)(t - c->first) * c->rows, y);
+    if (cs_is_chance(c))
+        cs_loop_output(a, c, t, X);
+    switch (c->type) {
+    case COVSTEER_HALFSPACE:
+        add_halfspace_terms(d, c, G, X, y);
+        break;
+    case COVSTEER_NORM:
+        add_norm_term(d, c, G, X, y);
+        break;
+    case COVSTEER_COVARIANCE_BOUND:
+        add_covariance_term(d, c, G, y);
+        break;
+    case COVSTEER_WAYPOINT:
+        for (int j = 0; j < c->rows; j++)
+            cs_dual_add(d, -y[j] * c->bound[j]);
+        break;
+    }
+    add_slope(d, c, t, y);
+}
+
+void cs_dual_constraints(cs_dual *d) {
+    const cs_audit *a = d->audit;
+    for (int on = 0; on < 2; on++) {
+        cs_wide_zero((size_t)a->of[on].size * a->of[on].stages, d->slopes[on]);
+        cs_wide_zero((size_t)a->of[on].size * a->of[on].stages, d->slope_sizes[on]);
+    }
+    for (int i = 0; i < a->problem->constraint_count; i++)
+        for (int t = a->problem->constraints[i].first; t <= a->problem->constraints[i].last; t++)
+            add_stage(d, i, t);
+}

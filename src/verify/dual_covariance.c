@@ -1,0 +1,101 @@
+/* G: each source's LQ problem, with control inside its window only. */
+#include "verify/dual.h"
+
+static bool step_back(cs_dual *d, int t, bool controlled, cs_value *V, cs_wide *F) {
+    cs_stage_cost cost = {.input = controlled ? cs_root_at(d->weights[COVSTEER_ON_INPUT], t) : NULL,
+                          .state = cs_root_at(d->weights[COVSTEER_ON_STATE], t)};
+    return cs_sweep_back(&d->covariance_sweep, t, cost, V, F);
+}
+
+static cs_wide *gain_at(const cs_dual *d, cs_wide *gains, int t) {
+    return gains ? gains + (size_t)t * d->audit->m * d->audit->n : NULL;
+}
+
+static void add_source(cs_dual *d, int j, const cs_value *V) {
+    int n = d->audit->n, rows;
+    const cs_wide *source = cs_source(d->audit, j, &rows);
+    cs_dual_add(d, cs_wide_pairing(V->plus_rows, rows, n, V->plus, source));
+    cs_dual_add(d, -cs_wide_pairing(V->minus_rows, rows, n, V->minus, source));
+}
+
+/* Whether the window of source j reaches the last input. All such sources share one sweep. */
+static bool shares_sweep(const cs_audit *a, int j) {
+    return j == 0 || j + cs_depth(a->problem) >= a->T;
+}
+
+static bool is_silent(const cs_audit *a, int j) {
+    int rows;
+    cs_source(a, j, &rows);
+    return rows == 0;
+}
+
+/* The sweep ends at the first source that needs it: before that, it may be unbounded. */
+static bool add_shared_sources(cs_dual *d, bool respond) {
+    cs_audit *a = d->audit;
+    cs_wide *gains = respond ? d->shared_gains : NULL;
+    int first = 0;
+    while (first < a->T && (!shares_sweep(a, first) || is_silent(a, first)))
+        first++;
+    for (int t = a->T, rows; t >= first; t--) {
+        if (t < a->T && !step_back(d, t, true, &d->shared, gain_at(d, gains, t)))
+            return false;
+        if (!shares_sweep(a, t))
+            continue;
+        add_source(d, t, &d->shared);
+        const cs_wide *source = cs_source(a, t, &rows);
+        if (respond)
+            cs_loop_join(a, t, rows, source);
+    }
+    if (respond)
+        cs_loop_follow(a, gains);
+    return true;
+}
+
+static void follow_window(cs_dual *d, int j, int end) {
+    cs_audit *a = d->audit;
+    cs_wide *X = a->work[0], *U = a->work[1];
+    int rows;
+    const cs_wide *source = cs_source(a, j, &rows);
+    cs_wide_copy(rows * a->n, source, X);
+    for (int t = j; t < end; t++) {
+        cs_wide_product(rows, a->m, a->n, X, gain_at(d, d->window_gains, t - j), U);
+        cs_loop_step(a, t, rows, X, U);
+    }
+    cs_loop_join(a, end, rows, X);
+}
+
+/* After its window a source runs in open loop, so one more sweep gives every window its start. */
+static bool add_truncated_sources(cs_dual *d, bool respond) {
+    cs_audit *a = d->audit;
+    cs_wide *gains = respond ? d->window_gains : NULL;
+    int depth = cs_depth(a->problem);
+    for (int end = a->T - 1, j = end - depth; j > 0; end--, j--) {
+        if (!step_back(d, end, false, &d->open_loop, NULL))
+            return false;
+        if (is_silent(a, j))
+            continue;
+        cs_value_copy(&d->covariance_sweep, &d->open_loop, &d->window);
+        for (int t = end - 1; t >= j; t--)
+            if (!step_back(d, t, true, &d->window, gain_at(d, gains, t - j)))
+                return false;
+        add_source(d, j, &d->window);
+        if (respond)
+            follow_window(d, j, end);
+    }
+    if (respond)
+        cs_loop_follow(a, NULL);
+    return true;
+}
+
+bool cs_dual_covariance(cs_dual *d, bool respond) {
+    cs_audit *a = d->audit;
+    cs_sweep *sweep = &d->covariance_sweep;
+    cs_value_copy(sweep, &d->Lambda, &d->shared);
+    cs_value_add(sweep, a->n, a->n, cs_root_at(d->weights[COVSTEER_ON_STATE], a->T), &d->shared);
+    cs_value_copy(sweep, &d->shared, &d->open_loop);
+    if (respond) {
+        cs_loop_clear(a);
+        cs_wide_zero((size_t)a->n * a->n * (a->T + 1), a->joining.data);
+    }
+    return add_shared_sources(d, respond) && add_truncated_sources(d, respond);
+}

@@ -1,0 +1,177 @@
+/* H: the mean's LQ problem. */
+#include "verify/dual.h"
+
+#include <float.h>
+#include <math.h>
+
+/* An input's effect on a linear function counts as zero below this share of its terms. */
+static const double RESIDUAL = 1e-8;
+/* Beyond that, the certificate's own rounding may explain it, up to this share of its spread. */
+static const double CARRIED_ROUNDING = 1e-13;
+
+static bool uses_eta(const cs_dual *d) {
+    return d->audit->problem->terminal != COVSTEER_SOFT;
+}
+
+/* Rows X with |X e|^2 as the quadratic part of h(e). */
+static void penalty_root(const cs_dual *d, cs_wide *X) {
+    const cs_audit *a = d->audit;
+    int n = a->n;
+    double factor = uses_eta(d)                 ? fmax(a->solution->penalty, 0)
+                    : isnan(a->problem->weight) ? 1
+                                                : a->problem->weight;
+    cs_wide *inverse = a->work[1];
+    for (int i = 0; i < n * n; i++)
+        inverse[i] = i % (n + 1) == 0 && !d->proof ? sqrtl(factor) : 0;
+    if (uses_eta(d))
+        cs_wide_divide(n, n, a->Sigma_d, inverse);
+    for (int i = 0; i < n * n; i++)
+        X[i] = inverse[i % n * n + i / n];
+}
+
+static void set_terminal_value(const cs_dual *d, cs_value *V) {
+    const cs_audit *a = d->audit;
+    int n = a->n;
+    cs_wide *X = a->work[0], *target = a->work[2];
+    penalty_root(d, X);
+    cs_wide_load(n, a->problem->mu_d, target);
+    V->plus_rows = n;
+    V->minus_rows = 0;
+    V->linear[n] = 0;
+    for (int i = 0; i < n; i++) {
+        cs_wide eta = uses_eta(d) ? a->solution->eta[i] : 0;
+        cs_wide_copy(n, X + i * n, V->plus + i * (n + 1));
+        V->plus[i * (n + 1) + n] = -cs_wide_dot(n, X + i * n, target);
+        V->linear[i] = eta + d->slopes[COVSTEER_ON_STATE][(size_t)a->T * n + i];
+        V->linear[n] -= eta * target[i];
+    }
+}
+
+static bool add_quadratic_mean(cs_dual *d) {
+    cs_audit *a = d->audit;
+    int n = a->n;
+    cs_value *V = &d->shared;
+    cs_dual_weigh(d, CS_COST_ONLY);
+    set_terminal_value(d, V);
+    for (int t = a->T - 1; t >= 0; t--) {
+        cs_stage_cost cost = {cs_root_at(d->weights[COVSTEER_ON_INPUT], t),
+                              cs_root_at(d->weights[COVSTEER_ON_STATE], t),
+                              d->slopes[COVSTEER_ON_INPUT] + (size_t)t * a->m,
+                              d->slopes[COVSTEER_ON_STATE] + (size_t)t * n};
+        if (!cs_sweep_back(&d->mean_sweep, t, cost, V, NULL))
+            return false;
+    }
+    cs_wide *start = d->window.linear;
+    cs_wide_load(n, a->problem->mu_0, start);
+    start[n] = 1;
+    cs_dual_add(d, cs_wide_pairing(V->plus_rows, 1, n + 1, V->plus, start));
+    for (int i = 0; i <= n; i++)
+        cs_dual_add(d, V->linear[i] * start[i]);
+    return true;
+}
+
+/* The adjoint p of a linear function of the means. Its doubles were rounded, and the plant carries
+ * that error along with p: `spread` is the root of the error's covariance, per unit of rounding. */
+typedef struct {
+    cs_wide *p, *terms, *spread;
+    cs_wide rounding; /* the most that was needed to explain an input's effect */
+    cs_wide exposure; /* of the value to the error */
+} adjoint;
+
+typedef struct {
+    cs_wide value, terms, spread;
+} effect;
+
+/* p'v, for a column v of a matrix with `stride` columns. */
+static effect effect_of(int n, const adjoint *z, const double *v, int stride) {
+    effect e = {0, 0, 0};
+    for (int i = 0; i < n; i++) {
+        cs_wide error = 0;
+        for (int k = i; k < n; k++)
+            error += z->spread[i * n + k] * v[k * stride];
+        e.value += z->p[i] * v[i * stride];
+        e.terms += z->terms[i] * fabs(v[i * stride]);
+        e.spread += error * error;
+    }
+    e.spread = sqrtl(e.spread);
+    return e;
+}
+
+static void add_constant(cs_dual *d, adjoint *z, const double *v) {
+    effect e = effect_of(d->audit->n, z, v, 1);
+    d->sum += e.value;
+    d->sum_size += e.terms;
+    z->exposure += e.spread;
+}
+
+/* An error of eta is measured where Sigma_d is the identity, as that is where it was computed. */
+static void start_adjoint(cs_dual *d, adjoint *z) {
+    cs_audit *a = d->audit;
+    int n = a->n;
+    cs_wide *X = a->work[0];
+    cs_wide_zero(n, z->p);
+    if (uses_eta(d))
+        cs_wide_load(n, a->solution->eta, z->p);
+    cs_wide size = sqrtl(cs_wide_pairing(n, 1, n, a->Sigma_d, z->p));
+    for (int i = 0; i < n * n; i++)
+        X[i] = i % (n + 1) == 0 ? size : 0;
+    cs_wide_divide(n, n, a->Sigma_d, X);
+    cs_wide_zero(n * n, z->spread);
+    for (int i = 0; i < n; i++) {
+        size_t k = (size_t)a->T * n + i;
+        z->spread[i * n + i] = sqrtl(cs_wide_dot(n, X + i * n, X + i * n));
+        z->terms[i] = fabsl(z->p[i]) + d->slope_sizes[COVSTEER_ON_STATE][k];
+        cs_dual_add(d, -z->p[i] * a->problem->mu_d[i]);
+        z->p[i] += d->slopes[COVSTEER_ON_STATE][k];
+    }
+}
+
+/* p(t) = A' p(t + 1) + C'y */
+static void step_adjoint(cs_dual *d, int t, adjoint *z) {
+    cs_audit *a = d->audit;
+    int n = a->n;
+    cs_wide *At = a->work[0], *moved = a->work[1], *next = a->work[2];
+    for (int i = 0; i < n * n; i++)
+        At[i] = cs_at(a->problem->A, t)[i % n * n + i / n];
+    cs_wide_product(n, n, n, z->spread, At, moved);
+    cs_wide_product(1, n, n, z->p, At, next);
+    cs_wide_zero(n * n, z->spread);
+    for (int i = 0; i < n; i++) {
+        z->terms[i] = d->slope_sizes[COVSTEER_ON_STATE][(size_t)t * n + i];
+        for (int k = 0; k < n; k++)
+            z->terms[i] += fabsl(At[i * n + k] * z->p[k]);
+        z->spread[i * n + i] = z->terms[i];
+    }
+    cs_wide_absorb(n, n, z->spread, moved);
+    for (int i = 0; i < n; i++)
+        z->p[i] = next[i] + d->slopes[COVSTEER_ON_STATE][(size_t)t * n + i];
+}
+
+/* With nothing quadratic, H is finite only if no input moves the linear function. */
+static bool add_linear_mean(cs_dual *d) {
+    cs_audit *a = d->audit;
+    int n = a->n, m = a->m;
+    adjoint z = {.p = d->shared.linear, .terms = d->window.linear, .spread = d->shared.plus};
+    start_adjoint(d, &z);
+    for (int t = a->T - 1; t >= 0; t--) {
+        for (int j = 0; j < m; j++) {
+            size_t k = (size_t)t * m + j;
+            effect e = effect_of(n, &z, cs_at(a->problem->B, t) + j, m);
+            cs_wide excess = fabsl(e.value + d->slopes[COVSTEER_ON_INPUT][k]) -
+                             RESIDUAL * (e.terms + d->slope_sizes[COVSTEER_ON_INPUT][k]);
+            if (!(excess <= CARRIED_ROUNDING * e.spread))
+                return false;
+            if (excess > 0)
+                z.rounding = fmaxl(z.rounding, excess / e.spread);
+        }
+        add_constant(d, &z, cs_at(a->problem->c, t));
+        step_adjoint(d, t, &z);
+    }
+    add_constant(d, &z, a->problem->mu_0);
+    d->doubt += 4 * z.rounding * z.exposure;
+    return true;
+}
+
+bool cs_dual_mean(cs_dual *d) {
+    return d->proof && d->nu == 0 ? add_linear_mean(d) : add_quadratic_mean(d);
+}

@@ -1,0 +1,144 @@
+/* The moments, cost and distance that a solution's gains really give. */
+#include "verify/audit.h"
+
+#include <math.h>
+
+/* The gain on x(tau) - mean[tau] in u(t), in the state or the history form. */
+static const double *state_gain(const cs_audit *a, int t, int tau) {
+    size_t size = (size_t)a->m * a->n;
+    const covsteer_solution *s = a->solution;
+    return s->form == COVSTEER_FORM_STATE ? s->F + t * size
+                                          : s->H + ((size_t)t * a->T + tau) * size;
+}
+
+/* The first stage whose state u(t) looks at. Skipping the others saves a factor of T. */
+static int oldest_seen(const cs_audit *a, int t) {
+    if (a->solution->form != COVSTEER_FORM_HISTORY)
+        return a->solution->form == COVSTEER_FORM_STATE ? t : t + 1;
+    const double *gains = state_gain(a, t, 0);
+    size_t size = (size_t)a->m * a->n, i = 0;
+    while (i < t * size && gains[i] == 0)
+        i++;
+    return (int)(i / size);
+}
+
+static void propagate_mean(cs_audit *a) {
+    const covsteer_problem *p = a->problem;
+    int n = a->n, m = a->m;
+    cs_wide *x = a->of[COVSTEER_ON_STATE].mean, *offset = a->work[0];
+    cs_wide_load(n, p->mu_0, x);
+    for (size_t t = 0; t < (size_t)a->T; t++) {
+        cs_wide *u = a->of[COVSTEER_ON_INPUT].mean + t * m, *next = x + (t + 1) * n;
+        cs_wide_load(m, a->solution->u_bar + t * m, u);
+        for (size_t tau = oldest_seen(a, t); tau <= t; tau++) {
+            for (int i = 0; i < n; i++)
+                offset[i] = x[tau * n + i] - a->solution->mean[tau * n + i];
+            cs_wide_apply(1, m, n, offset, state_gain(a, t, tau), u);
+        }
+        cs_wide_load(n, cs_at(p->c, t), next);
+        cs_wide_apply(1, n, n, x + t * n, cs_at(p->A, t), next);
+        cs_wide_apply(1, n, m, u, cs_at(p->B, t), next);
+    }
+}
+
+static void propagate_state_form(cs_audit *a) {
+    size_t count = (size_t)a->T * a->m * a->n;
+    cs_wide *F = cs_pool_take(&a->pool, count);
+    if (!F)
+        return;
+    cs_wide_load(count, a->solution->F, F);
+    for (int j = 0, rows; j <= a->T; j++) {
+        const cs_wide *source = cs_source(a, j, &rows);
+        cs_loop_join(a, j, rows, source);
+    }
+    cs_loop_follow(a, F);
+}
+
+/* Each source on its own while inputs answer it, and then with the rest in open loop. */
+static void propagate_disturbance_form(cs_audit *a) {
+    int n = a->n, m = a->m, depth = cs_depth(a->problem);
+    cs_wide *X = a->work[0], *U = a->work[1];
+    for (int j = 0, rows; j <= a->T; j++) {
+        const cs_wide *source = cs_source(a, j, &rows);
+        int end = j == 0 || j + depth > a->T ? a->T : j + depth;
+        cs_wide_copy(rows * n, source, X);
+        for (int t = j; rows && t < end; t++) {
+            const double *gain = j == 0 ? a->solution->L + (size_t)t * m * n
+                                        : a->solution->K + ((size_t)t * depth + t - j) * m * n;
+            cs_wide_zero(rows * m, U);
+            cs_wide_apply(rows, m, n, source, gain, U);
+            cs_loop_step(a, t, rows, X, U);
+        }
+        cs_loop_join(a, end, rows, X);
+    }
+    cs_loop_follow(a, NULL);
+}
+
+static cs_wide propagate_history_form(cs_audit *a) {
+    int n = a->n, m = a->m, T = a->T;
+    cs_roots past = {cs_pool_take(&a->pool, (size_t)T * n * n), (size_t)n * n};
+    int *oldest = cs_pool_bytes(&a->pool, T * sizeof *oldest);
+    if (!past.data || !oldest)
+        return 0;
+    for (int t = 0; t < T; t++)
+        oldest[t] = oldest_seen(a, t);
+    cs_wide *X = a->work[0], *U = a->work[1], overdue = 0;
+    for (int j = 0, rows; j <= T; j++) {
+        const cs_wide *source = cs_source(a, j, &rows);
+        cs_wide_copy(rows * n, source, X);
+        for (int t = j; rows && t < T; t++) {
+            cs_wide_copy(rows * n, X, cs_root_at(past, t));
+            cs_wide_zero(rows * m, U);
+            for (int tau = oldest[t] > j ? oldest[t] : j; tau <= t; tau++)
+                cs_wide_apply(rows, m, n, cs_root_at(past, tau), state_gain(a, t, tau), U);
+            if (j > 0 && t - j >= cs_depth(a->problem))
+                overdue += cs_wide_pairing(rows, m, m, U, cs_root_at(a->R, t));
+            cs_loop_step(a, t, rows, X, U);
+        }
+        cs_loop_step(a, T, rows, X, NULL);
+    }
+    return overdue;
+}
+
+cs_wide cs_audit_policy(cs_audit *a) {
+    propagate_mean(a);
+    cs_loop_clear(a);
+    if (a->solution->form == COVSTEER_FORM_HISTORY)
+        return propagate_history_form(a);
+    if (a->solution->form == COVSTEER_FORM_STATE)
+        propagate_state_form(a);
+    else
+        propagate_disturbance_form(a);
+    return 0;
+}
+
+static cs_wide quadratic_cost(int T, const cs_moments *z, cs_roots weights) {
+    cs_wide sum = 0;
+    for (int t = 0, n = z->size; t < T; t++) {
+        const cs_wide *weight = cs_root_at(weights, t);
+        int rows = cs_wide_height(n, n, weight);
+        sum += cs_wide_pairing(rows, 1, n, weight, z->mean + (size_t)t * n) +
+               cs_wide_pairing(rows, n, n, weight, cs_root_at(z->root, t));
+    }
+    return sum;
+}
+
+cs_wide cs_audit_cost(cs_audit *a) {
+    return quadratic_cost(a->T, &a->of[COVSTEER_ON_STATE], a->Q) +
+           quadratic_cost(a->T, &a->of[COVSTEER_ON_INPUT], a->R);
+}
+
+/* |e|^2 + |X|^2 + |D|^2 - 2 (nuclear norm of X D'), with X and D the two roots. */
+cs_wide cs_audit_distance(cs_audit *a) {
+    int n = a->n;
+    const cs_moments *x = &a->of[COVSTEER_ON_STATE];
+    const cs_wide *X = cs_root_at(x->root, a->T), *D = a->Sigma_d;
+    cs_wide_product(n, n, n, X, D, a->work[0]);
+    cs_wide sum = cs_worse(0, cs_wide_dot(n * n, X, X) + cs_wide_dot(n * n, D, D) -
+                                  2 * cs_wide_singular(n, n, a->work[0]).sum);
+    for (int i = 0; i < n; i++) {
+        cs_wide miss = x->mean[(size_t)a->T * n + i] - a->problem->mu_d[i];
+        sum += miss * miss;
+    }
+    return sum;
+}

@@ -1,0 +1,133 @@
+/* The verdict on a solution. */
+#include "model/error.h"
+#include "verify/audit.h"
+
+#include <math.h>
+#include <stdio.h>
+
+static const double DEFAULT_TOLERANCE = 1e-8;
+/* The solver judged its answer in doubles, so the true figures may be a little past its own. */
+static const double ROOM_FOR_ROUNDING = 2;
+/* A squared distance is a difference of traces, and is known only to this share of them. */
+static const double DISTANCE_ROUNDING = 1e-13;
+
+static void reject(covsteer_verification *v, const char *what, const char *why) {
+    if (!v->message[0])
+        (void)snprintf(v->message, sizeof v->message, "%s%s", what, why);
+}
+
+static double judge(covsteer_verification *v, const cs_finding *finding) {
+    char amount[96];
+    (void)snprintf(amount, sizeof amount, " by %.3g (relative; the tolerance is %.3g)",
+                   (double)finding->value, v->tolerance);
+    if (!(finding->value <= v->tolerance))
+        reject(v, finding->what, amount);
+    return (double)finding->value;
+}
+
+static void check_proof(cs_audit *a, covsteer_verification *v) {
+    if (!a->solution->has_certificate) {
+        reject(v, "there is no certificate", "");
+        return;
+    }
+    cs_bound bound = cs_audit_bound(a, true, 0);
+    v->lower_bound = (double)bound.value;
+    if (bound.failure || !(bound.value > bound.rounding))
+        reject(v, "the certificate does not prove infeasibility: ",
+               bound.failure     ? bound.failure
+               : bound.value > 0 ? "its value is within rounding of zero"
+                                 : "its value is not positive");
+}
+
+static cs_wide share(cs_wide part, cs_wide whole) {
+    return part == 0 ? 0 : part / whole;
+}
+
+/* No objective is negative, so 0 is a bound whatever the certificate says. */
+static void check_bound(cs_audit *a, cs_wide objective, cs_wide scale, cs_finding *stored,
+                        covsteer_verification *v) {
+    const covsteer_solution *s = a->solution;
+    bool optimal = s->status == COVSTEER_OPTIMAL;
+    cs_bound bound = {.failure = "there is none"};
+    if (s->has_certificate)
+        bound = cs_audit_bound(a, false,
+                               (optimal ? objective : s->lower_bound) - v->tolerance * scale / 2);
+    cs_wide value = fmaxl(bound.value, 0);
+    cs_finding gap = {share(objective - value, scale), "the objective exceeds the lower bound"};
+    if (optimal || s->has_certificate) {
+        v->lower_bound = (double)value;
+        v->gap = (double)gap.value;
+    }
+    if (optimal && bound.failure && !(gap.value <= v->tolerance))
+        reject(v, "the certificate gives no lower bound: ", bound.failure);
+    if (optimal)
+        judge(v, &gap);
+    if (!isnan(s->lower_bound))
+        cs_note(stored, share(s->lower_bound - value, scale),
+                "the stored lower_bound exceeds what the certificate proves");
+}
+
+static void check_policy(cs_audit *a, covsteer_verification *v) {
+    const covsteer_problem *p = a->problem;
+    const covsteer_solution *s = a->solution;
+    cs_wide overdue = cs_audit_policy(a), cost = cs_audit_cost(a);
+    cs_finding terminal = {0}, path = {0}, stored = {0};
+    cs_audit_terminal(a, cost, &terminal);
+    cs_audit_path(a, &path);
+    cs_note(&path, share(overdue, cost), "the policy spends on disturbances older than gamma");
+    cs_audit_stored_moments(a, cost, &stored);
+    v->terminal_violation = judge(v, &terminal);
+    v->path_violation = judge(v, &path);
+
+    cs_wide objective = cost, scale = cost;
+    if (p->terminal == COVSTEER_SOFT) {
+        cs_wide distance = cs_audit_distance(a);
+        cs_wide floor = DISTANCE_ROUNDING * cs_wide_dot(a->n * a->n, a->Sigma_d, a->Sigma_d) *
+                        ROOM_FOR_ROUNDING / v->tolerance;
+        objective = isnan(p->weight) ? distance : cost + p->weight * distance;
+        scale = objective + (isnan(p->weight) ? 1 : p->weight) * floor;
+    }
+    v->cost = (double)cost;
+    v->objective = (double)objective;
+    cs_note(&stored, share(fabsl(s->cost - cost), cost),
+            "the stored cost differs from the policy's");
+    cs_note(&stored, share(fabsl(s->objective - objective), scale),
+            "the stored objective differs from the policy's");
+    if (!a->pool.failed)
+        check_bound(a, objective, scale, &stored, v);
+    v->mismatch = judge(v, &stored);
+}
+
+static void check(cs_audit *a, covsteer_verification *v) {
+    const covsteer_solution *s = a->solution;
+    if (s->status == COVSTEER_INFEASIBLE)
+        check_proof(a, v);
+    else if (s->has_policy)
+        check_policy(a, v);
+    else
+        reject(v, "there is no policy", "");
+    if (s->status == COVSTEER_INACCURATE)
+        reject(v, "the status is inaccurate, which claims nothing", "");
+    v->passed = !v->message[0];
+}
+
+covsteer_code covsteer_verify(const covsteer_solution *solution, double tolerance,
+                              covsteer_verification *result, covsteer_error *error) {
+    CS_TRY(cs_check_size("result", result, sizeof *result, error));
+    if (!(tolerance >= 0 && tolerance < 1))
+        return cs_refuse(error, "tolerance", "must be at least 0 and less than 1");
+    if (tolerance == 0)
+        tolerance = ROOM_FOR_ROUNDING * (solution->tolerance > 0 && solution->tolerance < 0.5
+                                             ? solution->tolerance
+                                             : DEFAULT_TOLERANCE);
+    covsteer_verification v = {result->size, 0, tolerance, NAN, NAN, NAN, NAN, NAN, NAN, NAN, ""};
+    cs_audit audit;
+    cs_audit_start(&audit, solution);
+    if (!audit.pool.failed)
+        check(&audit, &v);
+    cs_pool_free(&audit.pool);
+    if (audit.pool.failed)
+        return cs_out_of_memory(error);
+    *result = v;
+    return COVSTEER_OK;
+}

@@ -1,0 +1,198 @@
+/* How far the recomputed moments are from the target, the constraints and the stored moments. */
+#include "verify/audit.h"
+
+#include <float.h>
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+/* A mean made from doubles cannot be placed more finely than this share of its size. */
+static const double MEAN_ROUNDING = 64 * DBL_EPSILON;
+
+void cs_note(cs_finding *finding, cs_wide value, const char *format, ...) {
+    if (isnan(finding->value) || value <= finding->value)
+        return;
+    finding->value = value;
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(finding->what, sizeof finding->what, format, arguments);
+    va_end(arguments);
+}
+
+/* excess / scale, where no excess is no violation even on a scale of 0. */
+static cs_wide relative(cs_wide excess, cs_wide scale) {
+    return excess <= 0 ? 0 : excess / scale;
+}
+
+static cs_wide length(int count, const cs_wide *x) {
+    return sqrtl(cs_wide_dot(count, x, x));
+}
+
+static cs_wide column_norm(int rows, int cols, const cs_wide *X, int column) {
+    cs_wide sum = 0;
+    for (int i = 0; i < rows; i++)
+        sum += X[i * cols + column] * X[i * cols + column];
+    return sqrtl(sum);
+}
+
+/* The largest |mean| and standard deviation of each coordinate over time. */
+typedef struct {
+    cs_wide *mean, *deviation;
+} extent;
+
+static extent measure(cs_audit *a, const cs_moments *z) {
+    int n = z->size;
+    extent e = {cs_pool_take(&a->pool, n), cs_pool_take(&a->pool, n)};
+    for (int t = 0; e.mean && e.deviation && t < z->stages; t++)
+        for (int i = 0; i < n; i++) {
+            e.mean[i] = fmaxl(e.mean[i], fabsl(z->mean[(size_t)t * n + i]));
+            e.deviation[i] = fmaxl(e.deviation[i], column_norm(n, n, cs_root_at(z->root, t), i));
+        }
+    return e;
+}
+
+/* The miss in the norm of Sigma_d^-1, less the rounding of the means in that norm. */
+static cs_wide terminal_miss(cs_audit *a) {
+    int n = a->n;
+    const cs_moments *x = &a->of[COVSTEER_ON_STATE];
+    extent e = measure(a, x);
+    if (a->pool.failed)
+        return NAN;
+    cs_wide *miss = a->work[0], *rounding = a->work[1];
+    cs_wide_zero(n * n, rounding);
+    for (int i = 0; i < n; i++) {
+        miss[i] = x->mean[(size_t)a->T * n + i] - a->problem->mu_d[i];
+        rounding[i * n + i] = MEAN_ROUNDING * e.mean[i];
+    }
+    cs_wide_divide(1, n, a->Sigma_d, miss);
+    cs_wide_divide(n, n, a->Sigma_d, rounding);
+    return length(n, miss) - length(n * n, rounding);
+}
+
+void cs_audit_terminal(cs_audit *a, cs_wide cost, cs_finding *finding) {
+    const covsteer_problem *p = a->problem;
+    int n = a->n;
+    if (p->terminal == COVSTEER_SOFT) {
+        cs_wide budget = (cs_wide)p->rho * p->rho;
+        if (!isnan(budget))
+            cs_note(finding, relative(cost - budget, budget), "the cost exceeds the budget");
+        return;
+    }
+    cs_note(finding, terminal_miss(a), "the terminal mean misses mu_d");
+    cs_wide *X = a->work[0];
+    cs_wide_copy(n * n, cs_root_at(a->of[COVSTEER_ON_STATE].root, a->T), X);
+    cs_wide_divide(n, n, a->Sigma_d, X);
+    cs_singular ratio = cs_wide_singular(n, n, X);
+    cs_note(finding, ratio.largest * ratio.largest - 1, "the terminal covariance exceeds Sigma_d");
+    if (p->terminal == COVSTEER_EXACT)
+        cs_note(finding, 1 - ratio.least * ratio.least,
+                "the terminal covariance falls short of Sigma_d");
+}
+
+/* C z at one stage. */
+typedef struct {
+    int height;    /* of the root */
+    cs_wide *root; /* height x rows */
+    cs_wide *mean;
+    cs_wide *rounding; /* of the mean */
+} output;
+
+static cs_wide halfspace_excess(const cs_constraint *c, output y) {
+    cs_wide worst = 0;
+    for (int j = 0; j < c->rows; j++) {
+        cs_wide deviation = column_norm(y.height, c->rows, y.root, j);
+        cs_wide excess = y.mean[j] + c->quantile * deviation - c->bound[j];
+        cs_wide scale = fmaxl(fmaxl(fabs(c->bound[j]), fabsl(y.mean[j])), deviation);
+        worst = cs_worse(worst, relative(excess - y.rounding[j], scale));
+    }
+    return worst;
+}
+
+static cs_wide waypoint_excess(const cs_constraint *c, output y) {
+    cs_wide size = 0;
+    for (int j = 0; j < c->rows; j++) {
+        size = hypotl(size, c->bound[j]);
+        y.mean[j] -= c->bound[j];
+    }
+    return relative(length(c->rows, y.mean) - length(c->rows, y.rounding),
+                    fmaxl(size, cs_wide_singular(y.height, c->rows, y.root).largest));
+}
+
+static cs_wide norm_excess(const cs_constraint *c, output y) {
+    cs_wide reach =
+        length(c->rows, y.mean) + c->quantile * cs_wide_singular(y.height, c->rows, y.root).largest;
+    return relative(reach - length(c->rows, y.rounding) - c->bound[0], c->bound[0]);
+}
+
+static cs_wide covariance_excess(const cs_constraint *c, output y, cs_wide *work) {
+    cs_wide_load(c->rows * c->rows, c->bound, work);
+    if (!cs_wide_cholesky(c->rows, work))
+        return NAN;
+    cs_wide_divide(y.height, c->rows, work, y.root);
+    cs_wide ratio = cs_wide_singular(y.height, c->rows, y.root).largest;
+    return ratio * ratio - 1;
+}
+
+static cs_wide excess_at(cs_audit *a, const cs_constraint *c, extent e, int t) {
+    const cs_moments *z = &a->of[c->on];
+    output y = {z->size, a->work[0], a->work[1], a->work[2]};
+    cs_loop_output(a, c, t, y.root);
+    if (c->type == COVSTEER_COVARIANCE_BOUND)
+        return covariance_excess(c, y, a->work[1]);
+    cs_wide_zero(c->rows, y.mean);
+    cs_wide_apply(1, c->rows, z->size, z->mean + (size_t)t * z->size, c->C, y.mean);
+    for (int j = 0; j < c->rows; j++) {
+        y.rounding[j] = 0;
+        for (int i = 0; i < z->size; i++)
+            y.rounding[j] += MEAN_ROUNDING * fabs(c->C[j * z->size + i]) * e.mean[i];
+    }
+    if (c->type == COVSTEER_HALFSPACE)
+        return halfspace_excess(c, y);
+    return c->type == COVSTEER_NORM ? norm_excess(c, y) : waypoint_excess(c, y);
+}
+
+void cs_audit_path(cs_audit *a, cs_finding *finding) {
+    extent e[] = {measure(a, &a->of[0]), measure(a, &a->of[1])};
+    for (int i = 0; !a->pool.failed && i < a->problem->constraint_count; i++) {
+        const cs_constraint *c = &a->problem->constraints[i];
+        for (int t = c->first; t <= c->last; t++)
+            cs_note(finding, excess_at(a, c, e[c->on], t), "constraints[%d] is broken at stage %d",
+                    i, t);
+    }
+}
+
+static void compare_covariances(cs_audit *a, const cs_moments *z, const double *stored,
+                                const cs_wide *deviation, const char *key, cs_finding *finding) {
+    int n = z->size;
+    cs_wide *S = a->work[0];
+    for (int t = 0; t < z->stages; t++, stored += n * n) {
+        cs_wide worst = 0;
+        cs_wide_square(n, n, cs_root_at(z->root, t), S);
+        for (int i = 0; i < n * n; i++)
+            worst = cs_worse(
+                worst, relative(fabsl(stored[i] - S[i]), deviation[i / n] * deviation[i % n]));
+        cs_note(finding, worst, "the stored %s[%d] differs from the policy's", key, t);
+    }
+}
+
+/* A coordinate's scale is its largest size over time. Where that vanishes, the target gives one for
+ * a state, and for an input it is the size at which it would spend the cost of an average stage. */
+void cs_audit_stored_moments(cs_audit *a, cs_wide cost, cs_finding *finding) {
+    const cs_moments *x = &a->of[COVSTEER_ON_STATE], *u = &a->of[COVSTEER_ON_INPUT];
+    const covsteer_solution *s = a->solution;
+    int n = a->n, m = a->m;
+    extent state = measure(a, x), input = measure(a, u);
+    if (a->pool.failed)
+        return;
+    for (int i = 0; i < n; i++)
+        state.deviation[i] = fmaxl(state.deviation[i], column_norm(n, n, a->Sigma_d, i));
+    for (int i = 0; i < m; i++)
+        input.deviation[i] =
+            fmaxl(input.deviation[i], sqrtl(cost / a->T) / column_norm(m, m, a->R.data, i));
+    for (size_t k = 0; k < (size_t)x->stages * n; k++)
+        cs_note(finding,
+                fabsl(s->mean[k] - x->mean[k]) / (state.mean[k % n] + state.deviation[k % n]),
+                "the stored mean[%zu] differs from the policy's", k / n);
+    compare_covariances(a, x, s->covariance, state.deviation, "covariance", finding);
+    compare_covariances(a, u, s->input_covariance, input.deviation, "input_covariance", finding);
+}
