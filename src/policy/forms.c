@@ -80,7 +80,7 @@ static void disturbance_gains(cs_gains *gains, cs_response *r, double *work) {
                 cs_zero(mn, first + age * stride);
         } else if (j == 0 || !cs_truncated(p)) {
             cs_source_get(&r->sources, r->sources.eta, p->n, j, eta);
-            r->kernels.chain->respond(p, &r->chain, eta, j, first, stride, r->work);
+            r->kernels.chain->respond(p, &r->chain, eta, j, first, stride, work + nn);
         }
     }
 }
