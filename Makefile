@@ -37,11 +37,11 @@ $(VENV)/%.installed: requirements/%.txt $(wildcard requirements/*.txt) | $(VENV)
 	@$(VENV)/bin/python -m pip install --quiet --no-compile -r $<
 	@touch $@
 
-# Adds the tests and the Python package to build/.
+# Adds the tests, the measuring programs and the Python package to build/.
 develop: | $(VENV)/bin/python
 	@scripts/need build test python plot
 	@$(CONFIGURE) -B build $(DEVELOP)
-	@cmake --build build -j $(JOBS)
+	@cmake --build build -j $(JOBS) --target all measuring_programs
 
 test: develop $(VENV)/test.installed
 	$(CTEST) --test-dir build
@@ -88,11 +88,10 @@ lint: $(VENV)/lint.installed
 
 bench: develop $(VENV)/bench.installed
 	@scripts/need bench
-	@cmake --build build -j $(JOBS) --target measuring_programs
 	$(PYTHON) -m bench $(ARGS)
 
 campaign: develop $(VENV)/bench.installed
-	@cmake --build build -j $(JOBS) --target measuring_programs
+	@scripts/need bench
 	$(PYTHON) -m bench.reliability $(ARGS)
 
 paper: all

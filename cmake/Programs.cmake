@@ -28,6 +28,11 @@ foreach(source ${test_sources})
   set_tests_properties(${name} PROPERTIES TIMEOUT 300 ENVIRONMENT
     "COVSTEER=${PROJECT_BINARY_DIR}/covsteer;OPENBLAS_NUM_THREADS=1")
 endforeach()
+if(TARGET test_allocation)
+  foreach(function malloc calloc realloc aligned_alloc posix_memalign strdup free)
+    target_link_options(test_allocation PRIVATE LINKER:--wrap=${function})
+  endforeach()
+endif()
 
 add_custom_target(measuring_programs)
 file(GLOB measuring_sources CONFIGURE_DEPENDS bench/*.c campaign/*.c)
