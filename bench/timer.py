@@ -115,7 +115,8 @@ class Timer:
             limit = min(self.limit * patience, max(fastest, 0.25))
             answer = self._answer(case, peer, limit, skips=patience == 1)
             # Without our certified optimum, the peer is taken at its word.
-            optimum = ours.objective if ours.status == "optimal" else answer.objective
+            trusted = ours.status != "optimal" and answer.status in ("optimal", "stationary")
+            optimum = answer.objective if trusted else ours.objective
             entry = Entry(peer, answer, verdict(answer, optimum))
             if entry.verdict == "right":
                 fastest = min(fastest, answer.seconds)
