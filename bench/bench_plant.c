@@ -43,7 +43,14 @@ static void draw_problem(draft *d, const char *kind) {
     witness_design design = draw_design(d, 10);
     design.goal = draw_matrix(d, n, 1, 0.5);
     add_path_constraints(d, kind, &design);
+    /* The cheapest inputs peak at the end. The witness flattens that peak, so that limits bind. */
+    cs_constraint *limit = d->constraint_count ? &d->constraints[d->constraint_count - 1] : NULL;
+    bool on_input = limit && limit->on == COVSTEER_ON_INPUT;
+    if (on_input)
+        limit->first = d->T > 2 ? d->T - 2 : 0;
     witness w = witness_run(d, &design);
+    if (on_input)
+        limit->first = 0;
     for (int i = 0; i < d->constraint_count; i++)
         fit_bound(d, &d->constraints[i], &w, SLACK);
     cs_copy((size_t)n, cs_at(w.mean[COVSTEER_ON_STATE], d->T), d->mu_d);

@@ -9,7 +9,7 @@ from math import inf, nan
 from bench import BUILD
 from bench.cases import FOLDER, Case, problem, problem_file
 from bench.peers.answer import Answer
-from bench.peers.run import Peer, run, verdict
+from bench.peers.run import SDPS, Peer, run, verdict
 
 SAVED_PEERS = FOLDER / "peers.json"
 OUT_OF_TIME = ("time-out", "too large", "crashed", "skipped")
@@ -51,6 +51,10 @@ def bench_time(mode: str, subject: object, duration: float, limit: float) -> Our
     return Ours(status, **{k: float(v) for k, v in figures.items() if status == "optimal"})
 
 
+def _name(peer: Peer) -> str:
+    return f"{peer.solver}, {peer.formulation}"
+
+
 def _no_larger(a: Case, b: Case) -> bool:
     alike = (a.kind, a.gamma) == (b.kind, b.gamma) and not a.example and not b.example
     return alike and a.n <= b.n and a.T <= b.T
@@ -64,6 +68,7 @@ class Timer:
     saved: dict[str, Answer] = field(default_factory=dict)
     our_runs: dict[tuple[Case, str], Ours] = field(default_factory=dict)
     peer_runs: dict[tuple[Case, Peer], Answer] = field(default_factory=dict)
+    favourite: dict[int, str] = field(default_factory=dict)  # the last winner at each n goes first
 
     def __post_init__(self) -> None:
         if SAVED_PEERS.exists():
@@ -83,12 +88,13 @@ class Timer:
 
     def _hopeless(self, case: Case, peer: Peer, limit: float) -> bool:
         """It ran out of time on a case no larger, or a shorter horizon took too long: the time is
-        at least proportional to T, and a third is allowed for fixed costs."""
+        at least proportional to the program's size, and a third is allowed for fixed costs."""
+        power = 1 if peer.formulation in SDPS else 2
         for (other, who), answer in self.peer_runs.items():
             if who == peer and _no_larger(other, case):
                 if answer.status in OUT_OF_TIME and not 0 < answer.seconds < limit:
                     return True
-                if other.n == case.n and answer.seconds * case.T / other.T > 1.5 * limit:
+                if other.n == case.n and answer.seconds * (case.T / other.T) ** power > 1.5 * limit:
                     return True
         return False
 
@@ -109,7 +115,8 @@ class Timer:
     def race(self, case: Case, peers: list[Peer], patience: float = 1) -> list[Entry]:
         """A peer is stopped once it has lost to a right answer, and a quarter second has passed.
         One whose answer is not right tries its next setting, and the lost time is forgiven."""
-        ours, entries, fastest, waiting = self.ours(case), [], inf, list(peers)
+        ours, entries, fastest = self.ours(case), [], inf
+        waiting = sorted(peers, key=lambda peer: _name(peer) != self.favourite.get(case.n))
         while waiting:
             peer = waiting.pop(0)
             limit = min(self.limit * patience, max(fastest, 0.25))
@@ -118,12 +125,12 @@ class Timer:
             trusted = ours.status != "optimal" and answer.status in ("optimal", "stationary")
             optimum = answer.objective if trusted else ours.objective
             entry = Entry(peer, answer, verdict(answer, optimum))
-            if entry.verdict == "right":
-                fastest = min(fastest, answer.seconds)
+            if entry.verdict == "right" and answer.seconds < fastest:
+                fastest, self.favourite[case.n] = answer.seconds, _name(peer)
             elif answer.status == "time-out" and answer.seconds >= fastest:
                 entry = replace(entry, verdict="slower")
-            elif entry.verdict in ("wrong", "inaccurate", "failed") and (again := peer.fallback()):
-                waiting.append(again)
+            elif entry.verdict in ("wrong", "inaccurate", "failed") and answer.seconds < fastest:
+                waiting += filter(None, [peer.fallback()])
             entries.append(entry)
         return entries
 

@@ -110,9 +110,10 @@ class Program:
         where = np.concatenate(rows), np.concatenate(columns)
         return sparse.csc_matrix((np.concatenate(values), where), shape=(top, self.length))
 
-    def minimise(self, objective: Linear, unit: float) -> Standard:
+    def minimise(self, objective: Linear, unit: float, largest: float = 1) -> Standard:
+        """The objective is scaled to have `largest` as its largest coefficient."""
         c = self._matrix([objective]).toarray()[0]
         b = -np.concatenate([function.constant for function in self.zeros])
-        size = abs(c).max() or 1
+        size = (abs(c).max() or 1) / largest
         offset = objective.constant[0] / size
         return Standard(self.sizes, c / size, self._matrix(self.zeros), b, offset, unit * size)

@@ -112,7 +112,8 @@ def _finish(program: Program, p: Problem, mean: Response, cost: Linear, end: Lin
     size = p.budget or 1
     spent = (cost + mean_cost - constant(p.budget or 0)) * (1 / size)
     program.equate(spent + program.block(1).part(), constant(0))
-    return program.minimise(distance, unit)
+    # Solvers measure the gap of an objective below one absolutely, and distances are small.
+    return program.minimise(distance, unit, largest=100)
 
 
 def source_sdp(p: Problem) -> Standard:

@@ -47,7 +47,11 @@ class Peer:
 
 def peers_on(*formulations: str) -> list[Peer]:
     """SDPA lacks the second-order cones and the quadratic objective of the stacked programs."""
-    return [Peer(s, f) for s in solvers.SETTINGS for f in formulations if s != "SDPA" or f in SDPS]
+    peers = [Peer(s, f) for s in solvers.SETTINGS for f in formulations if s != "SDPA" or f in SDPS]
+    # Clarabel's fast setting is not accurate enough for the stacked programs.
+    return [
+        replace(p, setting=int(p.solver == "Clarabel" and p.formulation in STACKED)) for p in peers
+    ]
 
 
 def exact_formulations(file: Json) -> list[str]:

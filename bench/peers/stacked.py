@@ -19,6 +19,7 @@ from bench.peers.problem import Array, Constraint, Problem
 cp: Any = cvxpy  # its atoms are hidden from type checkers
 
 CCP_TOLERANCE = 1e-3  # the paper's
+BACKEND = "COO"  # the fastest that takes batches of matrix inequalities
 STATUS = {"optimal": "optimal", "infeasible": "infeasible"}
 
 
@@ -182,7 +183,7 @@ def _cost_root(p: Problem, loop: Loop) -> Any:
 def _solve(program: Any, solver: str, options: dict[str, Any]) -> Answer:
     begun = time.perf_counter()
     try:
-        program.solve(solver=solver, warm_start=solver == "SCS", **options)
+        program.solve(solver=solver, canon_backend=BACKEND, warm_start=solver == "SCS", **options)
     except cp.SolverError:
         return Answer("failed")
     stats = program.solver_stats
@@ -197,7 +198,7 @@ def _pose_hard(
     mean, response = loop.signal("state", p.T)
     terminal = [mean == p.mu_d, *_spread_at_most(response, 1.0, lmi)]
     program = cp.Problem(cp.Minimize(cp.sum_squares(_cost_root(p, loop))), paths + terminal)
-    program.get_problem_data(solver, solver_opts=dict(options))
+    program.get_problem_data(solver, canon_backend=BACKEND, solver_opts=dict(options))
 
     def solve() -> Answer:
         program._solver_cache.clear()  # or a repeat would start from the last answer
@@ -222,7 +223,7 @@ def _pose_ccp(p: Problem, loop: Loop, paths: list[Any], solver: str, options: An
         linearised += cp.sum_squares(root) / (p.weight * unit)
         unit *= p.weight * p.cost_unit
     program = cp.Problem(cp.Minimize(linearised), paths)
-    program.get_problem_data(solver, solver_opts=dict(options))
+    program.get_problem_data(solver, canon_backend=BACKEND, solver_opts=dict(options))
 
     def relinearise(zeta: Array) -> None:
         left, _, right = np.linalg.svd(L.T @ zeta, full_matrices=False)

@@ -47,7 +47,7 @@ static void examine(const draft *d, const covsteer_solution *solution, judgement
              "it was built to be otherwise; verify: ", check.passed ? "passed" : check.message);
     else if (!check.passed)
         rule(j, wrong, "verify: ", check.message);
-    else if (claims_feasible && beaten_by_witness(d, check.lower_bound))
+    else if (claims_feasible && beaten_by_witness(d, fmin(check.lower_bound, check.objective)))
         rule(j, wrong, "", "the witness does better than the lower bound");
     else
         j->verdict = claims_feasible ? VERDICT_OPTIMAL : VERDICT_INFEASIBLE;
