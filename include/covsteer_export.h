@@ -32,8 +32,10 @@ typedef enum {
 typedef struct {
     size_t size;
     covsteer_plot_kind kind;
-    const int *states, *inputs; /* indices from 0; a time plot with neither shows every state */
-    int state_count, input_count;
+    /* Indices from 0. A time plot with none shows the first 12 states. A half-space or norm
+     * constraint can have panels of its own there; the others' panels draw it where they can. */
+    const int *states, *inputs, *constraints;
+    int state_count, input_count, constraint_count;
     int paths; /* sample paths to draw */
     uint64_t seed;
     int equal_axes;       /* a plane with one scale on both axes */

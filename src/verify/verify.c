@@ -43,7 +43,8 @@ static cs_wide share(cs_wide part, cs_wide whole) {
     return part == 0 ? 0 : part / whole;
 }
 
-/* No objective is negative, so 0 is a bound whatever the certificate says. */
+/* No objective is negative, so 0 is a bound whatever the certificate says, and the best one for
+ * an objective of 0. */
 static void check_bound(cs_audit *a, cs_wide objective, cs_wide scale, cs_finding *stored,
                         covsteer_verification *v) {
     const covsteer_solution *s = a->solution;
@@ -52,7 +53,7 @@ static void check_bound(cs_audit *a, cs_wide objective, cs_wide scale, cs_findin
     if (s->has_certificate)
         bound = cs_audit_bound(a, false,
                                (optimal ? objective : s->lower_bound) - v->tolerance * scale / 2);
-    cs_wide value = fmaxl(bound.value, 0);
+    cs_wide value = objective == 0 ? 0 : fmaxl(bound.value, 0);
     cs_finding gap = {share(objective - value, scale), "the objective exceeds the lower bound"};
     if (optimal || s->has_certificate) {
         v->lower_bound = (double)value;

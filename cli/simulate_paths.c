@@ -1,0 +1,72 @@
+/* Sample paths as CSV: a row for each run and stage. */
+#include "simulate.h"
+
+#include "io/number.h"
+#include "io/output.h"
+#include "model/error.h"
+#include "policy/sample.h"
+
+#include <string.h>
+
+const char *cli_signal_name(const covsteer_problem *p, covsteer_signal of, int i,
+                            char fallback[CLI_NAME_SIZE]) {
+    char *const *names = of == COVSTEER_ON_STATE ? p->state_names : p->input_names;
+    (void)snprintf(fallback, CLI_NAME_SIZE, "%c%d", of == COVSTEER_ON_STATE ? 'x' : 'u', i + 1);
+    return names && *names[i] ? names[i] : fallback;
+}
+
+/* An apostrophe keeps a spreadsheet from running the text as a formula. */
+static void put_heading(FILE *file, const char *text) {
+    const char *first = text + strspn(text, " \t\r\n");
+    bool formula = *first && strchr("=+-@", *first);
+    const char *quote = formula || strpbrk(text, ",;\"\t\r\n") ? "\"" : "";
+    (void)fprintf(file, ",%s%s", quote, formula ? "'" : "");
+    for (const char *c = text; *c; c++)
+        (void)fprintf(file, "%c%s", *c, *c == '"' ? "\"" : "");
+    (void)fputs(quote, file);
+}
+
+/* Empty fields if `values` is NULL. */
+static void put_numbers(FILE *file, int count, const double *values) {
+    for (int i = 0; i < count; i++) {
+        char text[1 + CS_NUMBER_SIZE] = ",";
+        if (values)
+            cs_format_number(values[i], text + 1);
+        (void)fputs(text, file);
+    }
+}
+
+static void put_paths(FILE *file, cs_sampler *sampler, uint64_t seed, long long runs) {
+    const covsteer_problem *p = sampler->controller.solution->problem;
+    char fallback[CLI_NAME_SIZE];
+    (void)fputs("run,t", file);
+    for (covsteer_signal of = COVSTEER_ON_STATE; of <= COVSTEER_ON_INPUT; of++)
+        for (int i = 0; i < cs_signal_size(p, of); i++)
+            put_heading(file, cli_signal_name(p, of, i, fallback));
+    (void)fputc('\n', file);
+    for (long long run = 0; run < runs && !ferror(file) && !cli_interrupted(); run++) {
+        cs_sample(sampler, seed, run);
+        for (int t = 0; t <= p->T; t++) {
+            (void)fprintf(file, "%lld,%d", run, t);
+            put_numbers(file, p->n, sampler->x + (size_t)t * p->n);
+            put_numbers(file, p->m, t < p->T ? sampler->u + (size_t)t * p->m : NULL);
+            (void)fputc('\n', file);
+        }
+    }
+}
+
+covsteer_code cli_write_paths(const char *path, const covsteer_solution *solution, uint64_t seed,
+                              long long runs, covsteer_error *error) {
+    cs_sampler sampler;
+    cs_output output;
+    CS_TRY(cs_sampler_new(&sampler, solution, error));
+    covsteer_code code = cs_output_open(&output, path, error);
+    if (code == COVSTEER_OK)
+        put_paths(output.file, &sampler, seed, runs);
+    cs_sampler_free(&sampler);
+    CS_TRY(code);
+    if (!cli_interrupted())
+        return cs_output_commit(&output, error);
+    cs_output_discard(&output);
+    return COVSTEER_CANCELLED;
+}

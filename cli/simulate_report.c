@@ -1,0 +1,104 @@
+/* The samples beside the prediction, for a person. */
+#include "simulate.h"
+
+#include "model/names.h"
+
+#include <math.h>
+
+/* Where a quantity has no variance, differences at this share of its size are only rounding. */
+static const double RESOLUTION = 1e-8;
+
+typedef struct {
+    double predicted, sampled, error, score;
+} comparison;
+
+static comparison compare(double predicted, double sampled, double error, double size) {
+    double difference = sampled - predicted;
+    return (comparison){predicted, sampled, error,
+                        difference == 0 ? 0 : difference / (error + RESOLUTION * size)};
+}
+
+/* Entry i of the mean if j is negative, or else entry (i, j) of the covariance. */
+static comparison compare_moment(const covsteer_solution *s, const covsteer_simulation *simulation,
+                                 size_t t, int i, int j) {
+    int n = s->problem->n;
+    const double *target = s->problem->Sigma_d, *errors;
+    const double *values = covsteer_simulation_statistic(
+        simulation, j < 0 ? COVSTEER_SAMPLE_MEAN : COVSTEER_SAMPLE_COVARIANCE, &errors, NULL);
+    size_t k = j < 0 ? t * n + i : (t * n + i) * n + j;
+    double deviation = sqrt(target[i * n + i]);
+    return j < 0 ? compare(s->mean[k], values[k], errors[k], fabs(s->mean[k]) + deviation)
+                 : compare(s->covariance[k], values[k], errors[k],
+                           deviation * sqrt(target[j * n + j]));
+}
+
+static void print_row(FILE *stream, const char *what, const char *name, comparison c) {
+    (void)fprintf(stream, "%14.7g %14.7g %11.2g %6.1f  %s", c.predicted, c.sampled, c.error,
+                  c.score, what);
+    for (const char *letter = name; *letter; letter++)
+        (void)fputc((unsigned char)*letter < ' ' ? '?' : *letter, stream);
+    (void)fputc('\n', stream);
+}
+
+static void print_largest_score(FILE *stream, const covsteer_solution *s,
+                                const covsteer_simulation *simulation) {
+    double largest = 0, count = 0;
+    for (int t = 0; t <= s->problem->T; t++)
+        for (int i = 0; i < s->problem->n; i++)
+            for (int j = -1; j <= i; j++, count++) {
+                double score = fabs(compare_moment(s, simulation, t, i, j).score);
+                largest = isnan(score) ? INFINITY : fmax(largest, score);
+            }
+    /* By the union bound, the largest of so many normal scores passes this with chance < 1%. */
+    (void)fprintf(stream,
+                  "\nlargest |z| of all %.0f means and covariances: %.1f (chance explains %.1f)\n",
+                  count, largest, sqrt(2 * log(40 * count)));
+}
+
+static void print_rate(FILE *stream, const cs_constraint *c, int index, const char *where,
+                       double rate, long long runs) {
+    (void)fprintf(stream, "%10d  %-9s  %-16s %12.4g %10.4g %10.2g\n", index,
+                  cs_constraint_type_names[c->type], where, c->risk, rate,
+                  sqrt(rate * (1 - rate) / (double)runs));
+}
+
+static void print_violations(FILE *stream, const covsteer_problem *p,
+                             const covsteer_simulation *simulation, long long runs) {
+    const char *heading =
+        "\nconstraint  type       worst            allowed risk   observed  std error\n";
+    for (int i = 0; i < p->constraint_count; i++) {
+        const cs_constraint *c = &p->constraints[i];
+        size_t count, worst = 0;
+        double anywhere;
+        const double *rates = covsteer_simulation_violations(simulation, i, &anywhere, &count);
+        if (!rates)
+            continue;
+        (void)fputs(heading, stream);
+        heading = "";
+        for (size_t k = 1; k < count; k++)
+            worst = rates[k] > rates[worst] ? k : worst;
+        char where[32] = "anywhere (joint)";
+        if (!c->joint)
+            (void)snprintf(where, sizeof where, "at stage %zu",
+                           c->first + worst / cs_constraint_width(c));
+        print_rate(stream, c, i, where, c->joint ? anywhere : rates[worst], runs);
+    }
+}
+
+void cli_print_comparison(FILE *stream, const covsteer_solution *s,
+                          const covsteer_simulation *simulation, long long runs) {
+    const covsteer_problem *p = s->problem;
+    const double *error;
+    const double *cost =
+        covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_COST, &error, NULL);
+    (void)fprintf(stream, "%14s %14s %11s %6s\n", "predicted", "sampled", "std error", "z");
+    print_row(stream, "cost", "", compare(s->cost, *cost, *error, s->cost));
+    char fallback[CLI_NAME_SIZE];
+    for (int variance = 0; variance < 2; variance++)
+        for (int i = 0; i < p->n; i++)
+            print_row(stream, variance ? "final variance of " : "final mean of ",
+                      cli_signal_name(p, COVSTEER_ON_STATE, i, fallback),
+                      compare_moment(s, simulation, p->T, i, variance ? i : -1));
+    print_largest_score(stream, s, simulation);
+    print_violations(stream, p, simulation, runs);
+}

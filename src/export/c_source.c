@@ -1,0 +1,225 @@
+/* The code follows policy/controller.c operation by operation, so the two agree bit for bit. */
+#include "export/c_source.h"
+
+#include "io/number.h"
+#include "model/names.h"
+
+#include <float.h>
+#include <math.h>
+#include <string.h>
+
+/* In these templates $ stands for the prefix, and @ for the prefix in capitals. */
+
+static const char INTERFACE[] =
+    "} $_state;\n\n"
+    "/* Call before stage 0, and to start again. */\n"
+    "void $_reset($_state *state);\n\n"
+    "/* The measured state in, the input out, once for each stage. x and u must not overlap.\n"
+    " * Returns 0, or changes nothing and returns -1 after the last stage or -2 if x is not\n"
+    " * finite. */\n"
+    "int $_step($_state *state, const $_real x[@_STATES], $_real u[@_INPUTS]);\n\n"
+    "#ifdef __cplusplus\n}\n#endif\n#endif\n";
+
+static const char HELPERS[] =
+    "static void copy(int count, const $_real *from, $_real *to) {\n"
+    "    for (int i = 0; i < count; i++)\n"
+    "        to[i] = from[i];\n"
+    "}\n\n"
+    "static void subtract(const $_real *x, const $_real *y, $_real *out) {\n"
+    "    for (int i = 0; i < @_STATES; i++)\n"
+    "        out[i] = x[i] - y[i];\n"
+    "}\n\n"
+    "/* y += G x */\n"
+    "static void add_product(int rows, int cols, const $_real *G, const $_real *x, $_real *y) {\n"
+    "    for (int i = 0; i < rows; i++)\n"
+    "        for (int j = 0; j < cols; j++)\n"
+    "            y[i] += *G++ * x[j];\n"
+    "}\n\n"
+    "/* The gains lie in the order of their use. */\n"
+    "static void feed_back($_state *state, const $_real *x, $_real *u) {\n"
+    "    add_product(@_INPUTS, @_STATES, gains[state->next_gain++], x, u);\n"
+    "}\n\n"
+    "void $_reset($_state *state) {\n"
+    "    state->t = 0;\n"
+    "    state->next_gain = 0;\n"
+    "}\n\n"
+    "int $_step($_state *state, const $_real x[@_STATES], $_real u[@_INPUTS]) {\n"
+    "    const long t = state->t;\n"
+    "    if (t < 0 || t >= @_STAGES)\n"
+    "        return -1;\n"
+    "    for (int i = 0; i < @_STATES; i++)\n"
+    "        if (!(x[i] - x[i] <= 0))\n"
+    "            return -2;\n"
+    "    copy(@_INPUTS, u_bar[t], u);\n";
+
+static const struct {
+    const char *law, *members, *step;
+} FORMS[] = {[COVSTEER_FORM_STATE] = {"u(t) = u_bar[t] + F[t] (x(t) - mean[t])",
+                                      "    $_real offset[@_STATES];\n",
+                                      "    subtract(x, mean[t], state->offset);\n"
+                                      "    feed_back(state, state->offset, u);\n"},
+             [COVSTEER_FORM_HISTORY] = {"u(t) = u_bar[t] + sum of H[t][tau] (x(tau) - mean[tau])",
+                                        "    $_real offset[@_STAGES][@_STATES];\n",
+                                        "    subtract(x, mean[t], state->offset[t]);\n"
+                                        "    for (long tau = 0; tau <= t; tau++)\n"
+                                        "        feed_back(state, state->offset[tau], u);\n"},
+             [COVSTEER_FORM_DISTURBANCE] = {
+                 "u(t) = u_bar[t] + L[t] (x(0) - mu_0) + sum of K[t][age] w(t - 1 - age)",
+                 "    $_real start[@_STATES];    /* x(0) - mu_0 */\n"
+                 "    $_real expected[@_STATES]; /* the next state, were there no disturbance */\n"
+                 "    $_real w[@_DEPTH][@_STATES];\n",
+                 "    if (t == 0)\n"
+                 "        subtract(x, mu_0[0], state->start);\n"
+                 "    else\n"
+                 "        subtract(x, state->expected, state->w[(t - 1) % @_DEPTH]);\n"
+                 "    feed_back(state, state->start, u);\n"
+                 "    for (long age = 0; age < t && age < @_DEPTH; age++)\n"
+                 "        feed_back(state, state->w[(t - 1 - age) % @_DEPTH], u);\n"}};
+
+static void put(const cs_c_source *s, const char *template) {
+    for (const char *c = template; *c; c++) {
+        if (*c != '$' && *c != '@') {
+            (void)fputc(*c, s->file);
+            continue;
+        }
+        for (const char *p = s->prefix; *p; p++)
+            (void)fputc(*c == '@' && *p >= 'a' && *p <= 'z' ? *p - 'a' + 'A' : *p, s->file);
+    }
+}
+
+/* Inside a comment, on one line. A space breaks up whatever would end the comment, start another or
+ * form a trigraph. */
+static void put_text(const cs_c_source *s, const char *text) {
+    for (const unsigned char *c = (const unsigned char *)text; *c; c++) {
+        (void)fputc(*c < ' ' || *c == 127 ? ' ' : *c, s->file);
+        if ((c[0] == '*' && c[1] == '/') || (c[0] == '/' && c[1] == '*') ||
+            (c[0] == '?' && c[1] == '?'))
+            (void)fputc(' ', s->file);
+    }
+}
+
+static void put_names(const cs_c_source *s, char signal, char *const *names, int count) {
+    for (int i = 0; names && i < count; i++) {
+        (void)fprintf(s->file, "/* %c[%d]: ", signal, i);
+        put_text(s, names[i]);
+        put(s, " */\n");
+    }
+}
+
+static void put_size(const cs_c_source *s, const char *name, int value) {
+    put(s, "#define @_");
+    (void)fprintf(s->file, "%s %d\n", name, value);
+}
+
+void cs_write_c_header(cs_c_source *s) {
+    const covsteer_solution *solution = s->solution;
+    const covsteer_problem *p = solution->problem;
+    (void)fprintf(s->file, "/* Generated by covsteer %s. Status: %s. Form: %s feedback,\n",
+                  COVSTEER_VERSION, cs_status_names[solution->status],
+                  cs_form_names[solution->form]);
+    (void)fprintf(s->file, " *     %s */\n", FORMS[solution->form].law);
+    if (p->description) {
+        put(s, "/* ");
+        put_text(s, p->description);
+        put(s, " */\n");
+    }
+    put_names(s, 'x', p->state_names, p->n);
+    put_names(s, 'u', p->input_names, p->m);
+    put(s, "#ifndef @_H_INCLUDED\n#define @_H_INCLUDED\n\n"
+           "#ifdef __cplusplus\nextern \"C\" {\n#endif\n\n");
+    put_size(s, "STATES", p->n);
+    put_size(s, "INPUTS", p->m);
+    put_size(s, "STAGES", p->T);
+    if (solution->form == COVSTEER_FORM_DISTURBANCE)
+        put_size(s, "DEPTH", p->T > 1 ? cs_depth(p) : 1);
+    put(s, s->single ? "\ntypedef float $_real;\n\n" : "\ntypedef double $_real;\n\n");
+    put(s, "typedef struct {\n    long t, next_gain;\n");
+    put(s, FORMS[solution->form].members);
+    put(s, INTERFACE);
+}
+
+static void put_constant(cs_c_source *s, double value) {
+    char text[CS_NUMBER_SIZE];
+    if (!(fabs(value) <= (s->single ? FLT_MAX : DBL_MAX))) {
+        s->overflow = true;
+    } else if (s->single) { /* nine digits fix a float; the locale's decimal mark is replaced */
+        (void)snprintf(text, sizeof text, "%.8e", (double)(float)value);
+        (void)fprintf(s->file, "%.*s.%sf", text[0] == '-' ? 2 : 1, text, strrchr(text, 'e') - 8);
+    } else {
+        cs_format_number(value, text);
+        (void)fputs(text, s->file);
+    }
+}
+
+static void put_rows(cs_c_source *s, size_t rows, int size, const double *values) {
+    for (size_t i = 0; i < rows * size; i++) {
+        size_t column = i % size;
+        put(s, column == 0 ? "    {" : column % 4 == 0 ? ",\n     " : ", ");
+        put_constant(s, values[i]);
+        if (column + 1 == (size_t)size)
+            put(s, "},\n");
+    }
+}
+
+static void start_table(const cs_c_source *s, const char *name, int size) {
+    put(s, "static const $_real ");
+    (void)fprintf(s->file, "%s[][%d] = {\n", name, size);
+}
+
+static void put_table(cs_c_source *s, const char *name, int size, cs_staged values) {
+    start_table(s, name, size);
+    put_rows(s, values.stride ? s->solution->problem->T : 1, size, values.data);
+    put(s, "};\n\n");
+}
+
+static void put_gains(cs_c_source *s) {
+    const covsteer_solution *solution = s->solution;
+    const covsteer_problem *p = solution->problem;
+    int size = p->m * p->n;
+    size_t T = (size_t)p->T, depth = (size_t)cs_depth(p);
+    start_table(s, "gains", size);
+    for (size_t t = 0; t < T; t++)
+        if (solution->form == COVSTEER_FORM_STATE) {
+            put_rows(s, 1, size, solution->F + t * size);
+        } else if (solution->form == COVSTEER_FORM_HISTORY) {
+            put_rows(s, t + 1, size, solution->H + t * T * size);
+        } else {
+            put_rows(s, 1, size, solution->L + t * size);
+            put_rows(s, t < depth ? t : depth, size, solution->K + t * depth * size);
+        }
+    put(s, "};\n\n");
+}
+
+static void put_expectation(const cs_c_source *s) {
+    const covsteer_problem *p = s->solution->problem;
+    put(s, "    copy(@_STATES, c[");
+    put(s, p->c.stride ? "t" : "0");
+    put(s, "], state->expected);\n    add_product(@_STATES, @_STATES, A[");
+    put(s, p->A.stride ? "t" : "0");
+    put(s, "], x, state->expected);\n    add_product(@_STATES, @_INPUTS, B[");
+    put(s, p->B.stride ? "t" : "0");
+    put(s, "], u, state->expected);\n");
+}
+
+void cs_write_c_body(cs_c_source *s) {
+    const covsteer_solution *solution = s->solution;
+    const covsteer_problem *p = solution->problem;
+    bool disturbance = solution->form == COVSTEER_FORM_DISTURBANCE;
+    put(s, "/* Generated by covsteer " COVSTEER_VERSION ". Matrices are row-major. */\n"
+           "#include \"$.h\"\n\n");
+    put_table(s, "u_bar", p->m, (cs_staged){solution->u_bar, p->m});
+    if (disturbance) {
+        put_table(s, "mu_0", p->n, (cs_staged){p->mu_0, 0});
+        put_table(s, "A", p->n * p->n, p->A);
+        put_table(s, "B", p->n * p->m, p->B);
+        put_table(s, "c", p->n, p->c);
+    } else {
+        put_table(s, "mean", p->n, (cs_staged){solution->mean, p->n});
+    }
+    put_gains(s);
+    put(s, HELPERS);
+    put(s, FORMS[solution->form].step);
+    if (disturbance)
+        put_expectation(s);
+    put(s, "    state->t = t + 1;\n    return 0;\n}\n");
+}
