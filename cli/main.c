@@ -7,9 +7,9 @@
 #include <string.h>
 
 /* Each is defined in the file of its name. */
-extern const cli_command cli_solve, cli_verify, cli_simulate, cli_sweep, cli_codegen;
-static const cli_command *const commands[] = {&cli_solve, &cli_verify, &cli_simulate, &cli_sweep,
-                                              &cli_codegen};
+extern const cli_command cli_solve, cli_verify, cli_simulate, cli_plot, cli_sweep, cli_codegen;
+static const cli_command *const commands[] = {&cli_solve, &cli_verify, &cli_simulate,
+                                              &cli_plot,  &cli_sweep,  &cli_codegen};
 
 enum { COMMANDS = sizeof commands / sizeof(const cli_command *) };
 

@@ -24,7 +24,7 @@ COVSTEER_API covsteer_code covsteer_codegen(const covsteer_solution *solution,
                                             covsteer_error *warning, covsteer_error *error);
 
 typedef enum {
-    COVSTEER_PLOT_DEFAULT, /* the plane of the first two states, or time if there is only one */
+    COVSTEER_PLOT_DEFAULT, /* the plane of the first two states, or time if any index is given */
     COVSTEER_PLOT_PLANE,   /* 2-sigma ellipses along the mean path, in the plane of two states */
     COVSTEER_PLOT_TIME     /* a panel for each chosen state and input, with 2-sigma bands */
 } covsteer_plot_kind;

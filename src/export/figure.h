@@ -1,0 +1,73 @@
+/* What the two kinds of figure share. */
+#ifndef CS_FIGURE_H
+#define CS_FIGURE_H
+
+#include "covsteer_export.h"
+#include "export/gnuplot.h"
+#include "policy/sample.h"
+
+/* Okabe and Ito's colours, which stay apart for colour-blind readers. */
+#define CS_BLUE "0072B2"
+#define CS_GREEN "009E73"
+#define CS_RED "D55E00"
+#define CS_PURPLE "CC79A7"
+
+#define CS_STYLE_PATHS "lines lc rgb '#90555555' lw 0.5"
+#define CS_STYLE_FORBIDDEN "filledcurves closed fc rgb '#d9d9d9' fs solid noborder"
+#define CS_STYLE_LIMIT "lines lc rgb '#333333' lw 1.4"
+#define CS_STYLE_BOUND "lines lc rgb '#" CS_PURPLE "' lw 1.8"
+#define CS_STYLE_WAYPOINT "points pt 13 ps 1.3*dot lc rgb '#" CS_PURPLE "'"
+
+typedef struct {
+    const covsteer_solution *solution;
+    const covsteer_problem *problem;
+    covsteer_plot_settings settings;
+    const char *path;
+    FILE *script;
+    cs_sampler *sampler;
+    double *work; /* for cs_view_constraint and cs_norm_moments */
+} cs_figure;
+
+/* In inches: the size, and the room around the axes. */
+typedef struct {
+    double width, height, left, right, bottom, top;
+} cs_page;
+
+/* Leaves room for the title, and for a key of the layers that are `used`. `height` is that of the
+ * axes unless the settings give one. */
+cs_page cs_lay_out_page(const cs_figure *figure, const cs_layer *layers, const bool *used,
+                        double height);
+void cs_start_page(const cs_figure *figure, cs_page page, int panels);
+/* `axis` is 'x' or 'y'. */
+void cs_label_axis(const cs_figure *figure, char axis, covsteer_signal of, int index);
+
+/* The stage after t when the stages up to `last` are thinned to about `most`. It never skips
+ * `last`. */
+static inline int cs_next_stage(int t, int last, int most) {
+    int next = t + 1 + (last - 1) / most;
+    return t < last && next > last ? last : next;
+}
+
+const double *cs_mean_at(const cs_figure *figure, covsteer_signal of, int t);
+const double *cs_covariance_at(const cs_figure *figure, covsteer_signal of, int t);
+
+/* What a norm, covariance or waypoint constraint says of one or two coordinates of its signal. */
+typedef struct {
+    double centre[2]; /* the waypoint */
+    double shape[3]; /* the xx, xy and yy of the ellipse it keeps them in, or of their covariance */
+} cs_view;
+
+/* False unless C z fixes the coordinates. Give one coordinate twice for it alone. */
+bool cs_view_constraint(const cs_figure *figure, const cs_constraint *c, const int coordinates[2],
+                        cs_view *view);
+/* Whether a row of C is not zero, and has entries only at the coordinates. */
+bool cs_row_within(int size, const double *row, const int coordinates[2]);
+/* |E C z| and the largest standard deviation of C z. */
+void cs_norm_moments(const cs_figure *figure, const cs_constraint *c, int t, double *length,
+                     double *deviation);
+size_t cs_figure_work(const covsteer_problem *problem);
+
+void cs_draw_plane(const cs_figure *figure);
+void cs_draw_time(const cs_figure *figure);
+
+#endif

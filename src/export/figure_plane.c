@@ -1,0 +1,299 @@
+/* Ellipses along the mean path, in the plane of two states. */
+#include "export/figure.h"
+
+#include <math.h>
+
+enum { MOST_ELLIPSES = 60, MOST_POINTS = 2000, ELLIPSE_POINTS = 72 };
+static const double SHADING = 0.025; /* the depth of a forbidden side, as a share of the frame */
+
+typedef struct {
+    const cs_figure *figure;
+    int axes[2];
+    cs_box frame;
+} plane;
+
+static cs_view project(const plane *s, const double *mean, const double *covariance) {
+    int n = s->figure->problem->n, x = s->axes[0], y = s->axes[1];
+    return (cs_view){{mean[x], mean[y]},
+                     {covariance[x * n + x], covariance[x * n + y], covariance[y * n + y]}};
+}
+
+static cs_view stage(const plane *s, int t) {
+    return project(s, cs_mean_at(s->figure, COVSTEER_ON_STATE, t),
+                   cs_covariance_at(s->figure, COVSTEER_ON_STATE, t));
+}
+
+static cs_view target(const plane *s) {
+    return project(s, s->figure->problem->mu_d, s->figure->problem->Sigma_d);
+}
+
+/* The unit circle under the Cholesky factor [a 0; b c] of the shape. */
+static void ellipse(cs_pen *pen, cs_view e, double radius) {
+    double a = sqrt(fmax(e.shape[0], 0)), b = a > 0 ? e.shape[1] / a : 0;
+    double c = sqrt(fmax(e.shape[2] - b * b, 0));
+    for (int k = 0; k <= ELLIPSE_POINTS; k++) {
+        double angle = 2 * M_PI * k / ELLIPSE_POINTS;
+        cs_pen_to(pen, e.centre[0] + radius * a * cos(angle),
+                  e.centre[1] + radius * (b * cos(angle) + c * sin(angle)));
+    }
+    cs_pen_lift(pen);
+}
+
+static void centre(cs_pen *pen, cs_view e) {
+    cs_pen_to(pen, e.centre[0], e.centre[1]);
+}
+
+static void draw_ellipses(const void *scene, cs_pen *pen) {
+    int T = ((const plane *)scene)->figure->problem->T;
+    for (int t = 0; t < T; t = cs_next_stage(t, T, MOST_ELLIPSES))
+        ellipse(pen, stage(scene, t), 2);
+}
+
+static void draw_centres(const void *scene, cs_pen *pen) {
+    int T = ((const plane *)scene)->figure->problem->T;
+    for (int t = 0; t < T; t = cs_next_stage(t, T, MOST_ELLIPSES))
+        centre(pen, stage(scene, t));
+}
+
+static void draw_mean(const void *scene, cs_pen *pen) {
+    int T = ((const plane *)scene)->figure->problem->T;
+    for (int t = 0; t <= T; t = cs_next_stage(t, T, MOST_POINTS))
+        centre(pen, stage(scene, t));
+}
+
+static void draw_final(const void *scene, cs_pen *pen) {
+    ellipse(pen, stage(scene, ((const plane *)scene)->figure->problem->T), 2);
+}
+
+static void draw_final_centre(const void *scene, cs_pen *pen) {
+    centre(pen, stage(scene, ((const plane *)scene)->figure->problem->T));
+}
+
+static void draw_target(const void *scene, cs_pen *pen) {
+    ellipse(pen, target(scene), 2);
+}
+
+static void draw_target_centre(const void *scene, cs_pen *pen) {
+    centre(pen, target(scene));
+}
+
+static void draw_paths(const void *scene, cs_pen *pen) {
+    const plane *s = scene;
+    const cs_figure *f = s->figure;
+    for (int run = 0, T = f->problem->T; run < f->settings.paths; run++) {
+        cs_sample(f->sampler, f->settings.seed, run);
+        for (int t = 0; t <= T; t = cs_next_stage(t, T, MOST_POINTS)) {
+            const double *x = f->sampler->x + (size_t)t * f->problem->n;
+            cs_pen_to(pen, x[s->axes[0]], x[s->axes[1]]);
+        }
+        cs_pen_lift(pen);
+    }
+}
+
+/* ---- Constraints ---- */
+
+/* The points foot + s * along, for s from `from` to `to`. In shares of the frame, `along` and
+ * `outward` are unit vectors at right angles. */
+typedef struct {
+    double foot[2], along[2], outward[2], from, to;
+} wall;
+
+/* sign * (row of C) z <= bound, if the row lies in the plane. A norm of one row has both signs. */
+static bool halfplane(const plane *s, const cs_constraint *c, int index, double a[2], double *b) {
+    bool slab = c->type == COVSTEER_NORM && c->rows == 1;
+    int n = s->figure->problem->n, row = slab ? 0 : index;
+    if (c->on != COVSTEER_ON_STATE || !(slab || c->type == COVSTEER_HALFSPACE) ||
+        !cs_row_within(n, c->C + row * n, s->axes))
+        return false;
+    for (int k = 0; k < 2; k++)
+        a[k] = (slab && index ? -1 : 1) * c->C[row * n + s->axes[k]];
+    *b = c->bound[row];
+    return true;
+}
+
+static int halfplane_count(const cs_constraint *c) {
+    return c->type == COVSTEER_NORM && c->rows == 1 ? 2 : c->rows;
+}
+
+static double span(const plane *s, int axis) {
+    return s->frame.high[axis] - s->frame.low[axis];
+}
+
+/* A wall that holds at some stages only ends where their ellipses do. */
+static void cut_to_stages(const plane *s, const cs_constraint *c, wall *w) {
+    if (c->first <= 1 && c->last >= s->figure->problem->T - 1)
+        return;
+    double d[] = {w->along[0] / span(s, 0) / span(s, 0), w->along[1] / span(s, 1) / span(s, 1)};
+    w->from = INFINITY;
+    w->to = -INFINITY;
+    for (int t = c->first; t <= c->last; t++) {
+        cs_view e = stage(s, t);
+        double at = d[0] * (e.centre[0] - w->foot[0]) + d[1] * (e.centre[1] - w->foot[1]);
+        double variance =
+            d[0] * (d[0] * e.shape[0] + 2 * d[1] * e.shape[1]) + d[1] * d[1] * e.shape[2];
+        double reach = fmax(2 * sqrt(fmax(variance, 0)), SHADING / 2);
+        w->from = fmin(w->from, at - reach);
+        w->to = fmax(w->to, at + reach);
+    }
+}
+
+/* The walls of one polytope end where they meet. */
+static void cut_to_corners(const plane *s, const cs_constraint *c, int index, wall *w) {
+    double a[2], b;
+    for (int other = 0; other < halfplane_count(c); other++) {
+        if (other == index || !halfplane(s, c, other, a, &b))
+            continue;
+        double rate = a[0] * w->along[0] + a[1] * w->along[1];
+        double room = b - a[0] * w->foot[0] - a[1] * w->foot[1];
+        if (fabs(rate) < 1e-9 * hypot(a[0] * span(s, 0), a[1] * span(s, 1)))
+            continue;
+        if (rate > 0)
+            w->to = fmin(w->to, room / rate);
+        else
+            w->from = fmax(w->from, room / rate);
+    }
+}
+
+static bool find_wall(const plane *s, const cs_constraint *c, int index, wall *w) {
+    double a[2], b, middle[2];
+    if (!halfplane(s, c, index, a, &b))
+        return false;
+    double length = hypot(a[0] * span(s, 0), a[1] * span(s, 1));
+    for (int k = 0; k < 2; k++)
+        middle[k] = s->frame.low[k] + span(s, k) / 2;
+    double distance = (b - a[0] * middle[0] - a[1] * middle[1]) / length;
+    for (int k = 0; k < 2; k++) {
+        w->outward[k] = a[k] * span(s, k) / length * span(s, k);
+        w->along[k] = (k ? 1 : -1) * a[1 - k] * span(s, 1 - k) / length * span(s, k);
+        w->foot[k] = middle[k] + distance * w->outward[k];
+    }
+    w->from = -1;
+    w->to = 1;
+    cut_to_stages(s, c, w);
+    cut_to_corners(s, c, index, w);
+    return fabs(distance) < M_SQRT1_2 && w->from < w->to;
+}
+
+static void wall_point(cs_pen *pen, const wall *w, double along, double outward) {
+    cs_pen_to(pen, w->foot[0] + along * w->along[0] + outward * w->outward[0],
+              w->foot[1] + along * w->along[1] + outward * w->outward[1]);
+}
+
+static void draw_walls(const plane *s, bool shading, cs_pen *pen) {
+    const covsteer_problem *p = s->figure->problem;
+    for (int i = 0; i < p->constraint_count; i++)
+        for (int index = 0; index < halfplane_count(&p->constraints[i]); index++) {
+            wall w;
+            if (!find_wall(s, &p->constraints[i], index, &w))
+                continue;
+            wall_point(pen, &w, w.from, 0);
+            wall_point(pen, &w, w.to, 0);
+            if (shading) {
+                wall_point(pen, &w, w.to, SHADING);
+                wall_point(pen, &w, w.from, SHADING);
+            }
+            cs_pen_lift(pen);
+        }
+}
+
+static void draw_views(const plane *s, covsteer_constraint_type type, cs_pen *pen) {
+    const covsteer_problem *p = s->figure->problem;
+    for (int i = 0; i < p->constraint_count; i++) {
+        const cs_constraint *c = &p->constraints[i];
+        cs_view view;
+        if (c->type != type || c->on != COVSTEER_ON_STATE ||
+            !cs_view_constraint(s->figure, c, s->axes, &view))
+            continue;
+        if (type == COVSTEER_WAYPOINT)
+            centre(pen, view);
+        if (type == COVSTEER_NORM)
+            ellipse(pen, view, 1);
+        for (int t = c->first; type == COVSTEER_COVARIANCE_BOUND && t <= c->last;
+             t += cs_constraint_stages(c) / 8 + 1) {
+            cs_view now = stage(s, t);
+            view.centre[0] = now.centre[0];
+            view.centre[1] = now.centre[1];
+            ellipse(pen, view, 2);
+        }
+    }
+}
+
+static void draw_forbidden(const void *scene, cs_pen *pen) {
+    draw_walls(scene, true, pen);
+}
+
+static void draw_limits(const void *scene, cs_pen *pen) {
+    draw_walls(scene, false, pen);
+    draw_views(scene, COVSTEER_NORM, pen);
+}
+
+static void draw_bounds(const void *scene, cs_pen *pen) {
+    draw_views(scene, COVSTEER_COVARIANCE_BOUND, pen);
+}
+
+static void draw_waypoints(const void *scene, cs_pen *pen) {
+    draw_views(scene, COVSTEER_WAYPOINT, pen);
+}
+
+static const cs_layer LAYERS[] = {
+    {draw_forbidden, CS_STYLE_FORBIDDEN, NULL, false},
+    {draw_ellipses, "filledcurves closed fc rgb '#" CS_BLUE "' fs transparent solid 0.07 noborder",
+     NULL, false},
+    {draw_paths, CS_STYLE_PATHS, "samples", true},
+    {draw_mean, "lines lc rgb '#60000000' lw 0.9", "mean", true},
+    {draw_ellipses, "lines lc rgb '#30" CS_BLUE "' lw 0.8", "2σ", true},
+    {draw_centres, "points pt 7 ps 0.35*dot lc rgb '#" CS_BLUE "'", NULL, false},
+    {draw_limits, CS_STYLE_LIMIT, "limit", false},
+    {draw_bounds, CS_STYLE_BOUND, "2σ bound", true},
+    {draw_waypoints, CS_STYLE_WAYPOINT, "waypoint", true},
+    {draw_final, "lines lc rgb '#" CS_GREEN "' lw 2", "final", true},
+    {draw_final_centre, "points pt 7 ps 0.7*dot lc rgb '#" CS_GREEN "'", NULL, false},
+    {draw_target, "lines lc rgb '#" CS_RED "' lw 1.6 dt (4,4)", "target", true},
+    {draw_target_centre, "points pt 2 ps 0.9*dot lw 1.6 lc rgb '#" CS_RED "'", NULL, false},
+    {0}};
+
+/* The frame takes in the ellipses that a chance constraint keeps clear, so that it shows if it
+ * binds. */
+static cs_box measure(const plane *s) {
+    const covsteer_problem *p = s->figure->problem;
+    cs_pen pen = cs_pen_new(NULL);
+    cs_measure_layers(LAYERS, s, &pen);
+    for (int i = 0; i < p->constraint_count; i++) {
+        const cs_constraint *c = &p->constraints[i];
+        if (c->on == COVSTEER_ON_STATE &&
+            (c->type == COVSTEER_HALFSPACE || c->type == COVSTEER_NORM))
+            for (int t = c->first; t <= c->last; t += cs_constraint_stages(c) / MOST_ELLIPSES + 1)
+                ellipse(&pen, stage(s, t), c->quantile);
+    }
+    return cs_box_padded(pen.box, 0.04, 0.06);
+}
+
+/* Widens one axis until an inch is the same length on both. */
+static void equalize(plane *s, cs_page page) {
+    double inches[] = {page.width - page.left - page.right,
+                       fmax(page.height - page.top - page.bottom, 0.1)};
+    double unit = fmax(span(s, 0) / inches[0], span(s, 1) / inches[1]);
+    for (int k = 0; k < 2; k++) {
+        double pad = (unit * inches[k] - span(s, k)) / 2;
+        s->frame.low[k] -= pad;
+        s->frame.high[k] += pad;
+    }
+}
+
+void cs_draw_plane(const cs_figure *f) {
+    plane s = {.figure = f, .axes = {0, 1}};
+    for (int k = 0; k < f->settings.state_count; k++)
+        s.axes[k] = f->settings.states[k];
+    s.frame = measure(&s);
+    bool used[CS_MOST_LAYERS] = {0};
+    cs_find_used_layers(LAYERS, &s, used);
+    cs_page page = cs_lay_out_page(f, LAYERS, used, 0);
+    double aspect = f->settings.equal_axes ? fmax(0.25, fmin(span(&s, 1) / span(&s, 0), 1)) : 0.62;
+    page = cs_lay_out_page(f, LAYERS, used, aspect * (page.width - page.left - page.right));
+    if (f->settings.equal_axes)
+        equalize(&s, page);
+    cs_start_page(f, page, 1);
+    cs_label_axis(f, 'x', COVSTEER_ON_STATE, s.axes[0]);
+    cs_label_axis(f, 'y', COVSTEER_ON_STATE, s.axes[1]);
+    cs_plot_layers(f->script, LAYERS, &s, s.frame, used);
+}

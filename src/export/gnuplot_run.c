@@ -1,0 +1,106 @@
+/* Gnuplot reads the script on standard input and draws on standard output. So no path passes
+ * through a shell or through the script. */
+#include "export/gnuplot.h"
+
+#include "io/output.h"
+#include "model/error.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <spawn.h>
+#include <string.h>
+#include <sys/wait.h>
+
+extern char **environ;
+
+/* Returns an errno value, or 0 with the process's wait status in `status`. */
+static int spawn_and_wait(FILE *const streams[3], int *status) {
+    char program[] = "gnuplot", no_startup_files[] = "--default-settings", input[] = "/dev/stdin";
+    char *words[] = {program, no_startup_files, input, NULL};
+    posix_spawn_file_actions_t actions;
+    int cause = posix_spawn_file_actions_init(&actions);
+    if (cause)
+        return cause;
+    for (int i = 0; i < 3 && !cause; i++)
+        cause = posix_spawn_file_actions_adddup2(&actions, fileno(streams[i]), i);
+    pid_t child = 0;
+    if (!cause)
+        cause = posix_spawnp(&child, program, &actions, NULL, words, environ);
+    posix_spawn_file_actions_destroy(&actions);
+    while (!cause && waitpid(child, status, 0) < 0)
+        cause = errno == EINTR ? 0 : errno;
+    return cause;
+}
+
+static covsteer_code report_failure(FILE *log, covsteer_error *error) {
+    char line[256], last[256] = "no reason given";
+    rewind(log);
+    while (fgets(line, sizeof line, log))
+        if (line[strspn(line, " \t\n")])
+            (void)snprintf(last, sizeof last, "%.*s", (int)strcspn(line, "\n"), line);
+    return cs_fail(error, "gnuplot failed: %s", last);
+}
+
+static covsteer_code draw(FILE *script, FILE *figure, FILE *log, covsteer_error *error) {
+    int status = 0, cause = spawn_and_wait((FILE *const[]){script, figure, log}, &status);
+    if (cause == ENOENT || (!cause && WIFEXITED(status) && WEXITSTATUS(status) == 127))
+        return cs_fail(error, "plots need gnuplot, which is not on the PATH; on Debian or Ubuntu, "
+                              "run `apt install gnuplot-nox`");
+    if (cause)
+        return cs_fail(error, "cannot run gnuplot: %s", strerror(cause));
+    if (WIFSIGNALED(status) && WTERMSIG(status) == SIGINT) {
+        cs_describe(error, "", "gnuplot was interrupted");
+        return COVSTEER_CANCELLED;
+    }
+    bool empty = fseek(figure, 0, SEEK_END) != 0 || ftell(figure) <= 0;
+    return status != 0 || empty ? report_failure(log, error) : COVSTEER_OK;
+}
+
+static covsteer_code deliver(FILE *figure, const char *path, covsteer_error *error) {
+    cs_output output;
+    CS_TRY(cs_output_open(&output, path, error));
+    rewind(figure);
+    if (!cs_copy_stream(figure, output.file, SIZE_MAX))
+        return cs_output_fail(&output, error);
+    return cs_output_commit(&output, error);
+}
+
+/* Gnuplot does not notice a full disk, but SVG, PNG and PDF each end with a mark. */
+static bool is_whole(FILE *figure) {
+    static const char *const marks[] = {"</svg>", "IEND", "%%EOF"};
+    char tail[32] = "";
+    if (fseek(figure, 1 - (long)sizeof tail, SEEK_END) != 0 ||
+        fread(tail, sizeof tail - 1, 1, figure) != 1)
+        return false;
+    for (size_t at = 0; at < sizeof tail; at++)
+        for (size_t i = 0; i < sizeof marks / sizeof *marks; i++)
+            if (strncmp(tail + at, marks[i], strlen(marks[i])) == 0)
+                return true;
+    return false;
+}
+
+covsteer_code cs_run_gnuplot(FILE *script, const char *path, covsteer_error *error) {
+    FILE *figure = NULL, *log = NULL;
+    covsteer_code code;
+    if (fflush(script) != 0 || ferror(script) || fseek(script, 0, SEEK_SET) != 0 ||
+        !(figure = cs_open_nameless()) || !(log = cs_open_nameless()))
+        code = cs_fail(error, "cannot write a temporary file: %s", strerror(errno));
+    else
+        code = draw(script, figure, log, error);
+    if (code == COVSTEER_OK)
+        code = is_whole(figure) ? deliver(figure, path, error)
+                                : cs_fail(error, "gnuplot's figure was cut short; is TMPDIR full?");
+    if (figure)
+        (void)fclose(figure);
+    if (log)
+        (void)fclose(log);
+    return code;
+}
+
+FILE *cs_open_nameless(void) {
+    char path[CS_SCRATCH_PATH];
+    FILE *file = cs_open_scratch(path);
+    if (file)
+        (void)remove(path);
+    return file;
+}

@@ -1,0 +1,125 @@
+#include "export/gnuplot.h"
+
+#include "io/number.h"
+#include "io/output.h"
+
+#include <math.h>
+#include <stdarg.h>
+
+/* Gnuplot runs backquotes and expands macros as it scans a line, but reads escapes afterwards. An
+ * escape that starts with 0 has four digits. Bytes above 127 are UTF-8, and mean nothing to it. */
+static void put_string(FILE *script, const char *text) {
+    (void)fputc('"', script);
+    for (const unsigned char *c = (const unsigned char *)text; *c; c++)
+        if (*c > 127 || (*c >= 'a' && *c <= 'z') || (*c >= 'A' && *c <= 'Z'))
+            (void)fputc(*c, script);
+        else
+            (void)fprintf(script, "\\%04o", *c < ' ' || *c == 127 ? ' ' : *c);
+    (void)fputc('"', script);
+}
+
+void cs_script(FILE *script, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    for (const char *c = format; *c; c++) {
+        char text[CS_NUMBER_SIZE];
+        if (*c != '%' || *++c == '%') {
+            (void)fputc(*c, script);
+        } else if (*c == 's') {
+            put_string(script, va_arg(arguments, const char *));
+        } else {
+            cs_format_number(va_arg(arguments, double), text);
+            (void)fputs(text, script);
+        }
+    }
+    va_end(arguments);
+}
+
+cs_pen cs_pen_new(FILE *script) {
+    return (cs_pen){script, 0, {{INFINITY, INFINITY}, {-INFINITY, -INFINITY}}};
+}
+
+void cs_pen_to(cs_pen *pen, double x, double y) {
+    if (!isfinite(x) || !isfinite(y))
+        return;
+    cs_box *b = &pen->box;
+    *b = (cs_box){{fmin(b->low[0], x), fmin(b->low[1], y)},
+                  {fmax(b->high[0], x), fmax(b->high[1], y)}};
+    pen->points++;
+    if (pen->script)
+        cs_script(pen->script, "%g %g\n", x, y);
+}
+
+void cs_pen_lift(cs_pen *pen) {
+    if (pen->script)
+        (void)fputs("\n\n", pen->script);
+}
+
+cs_box cs_box_padded(cs_box box, double x_share, double y_share) {
+    for (int axis = 0; axis < 2; axis++) {
+        if (box.low[axis] > box.high[axis])
+            box.low[axis] = box.high[axis] = 0;
+        double span = box.high[axis] - box.low[axis], size = fabs(box.high[axis]);
+        double pad = span > 1e-9 * size ? span * (axis ? y_share : x_share)
+                     : size > 0         ? size / 10
+                                        : 1;
+        box.low[axis] -= pad;
+        box.high[axis] += pad;
+    }
+    return box;
+}
+
+void cs_measure_layers(const cs_layer *layers, const void *scene, cs_pen *pen) {
+    for (; layers->draw; layers++)
+        if (layers->framed)
+            layers->draw(scene, pen);
+}
+
+void cs_find_used_layers(const cs_layer *layers, const void *scene, bool *used) {
+    for (int i = 0; layers[i].draw; i++) {
+        cs_pen pen = cs_pen_new(NULL);
+        layers[i].draw(scene, &pen);
+        used[i] |= pen.points > 0;
+    }
+}
+
+void cs_plot_layers(FILE *script, const cs_layer *layers, const void *scene, cs_box frame,
+                    const bool *in_key) {
+    bool drawn[CS_MOST_LAYERS] = {0};
+    for (int i = 0; layers[i].draw; i++) {
+        cs_pen pen = cs_pen_new(script);
+        (void)fprintf(script, "$layer%d << END\n", i);
+        layers[i].draw(scene, &pen);
+        (void)fputs("END\n", script);
+        drawn[i] = pen.points > 0;
+    }
+    cs_script(script, "plot [%g:%g] [%g:%g] NaN notitle", frame.low[0], frame.high[0], frame.low[1],
+              frame.high[1]);
+    for (int i = 0; layers[i].draw; i++) {
+        if (drawn[i])
+            (void)fprintf(script, ", $layer%d with %s notitle", i, layers[i].style);
+        if (in_key && in_key[i] && layers[i].title)
+            (void)fprintf(script, ", keyentry with %s title '%s'", layers[i].style,
+                          layers[i].title);
+    }
+    (void)fputc('\n', script);
+}
+
+/* Each terminal has its own idea of a point. These give 10-point text and equal lines in all. */
+void cs_script_terminal(FILE *script, const char *path, double width, double height) {
+    if (cs_has_extension(path, ".svg"))
+        cs_script(script,
+                  "set terminal svg size %g,%g font 'Helvetica,14' background 'white' rounded\n"
+                  "dot = 1.0\n",
+                  round(100 * width), round(100 * height));
+    else if (cs_has_extension(path, ".png"))
+        cs_script(script,
+                  "set terminal pngcairo size %g,%g font 'Helvetica,10' fontscale 2.1 "
+                  "linewidth 2 dashlength 1 rounded\ndot = 2.2\n",
+                  round(200 * width), round(200 * height));
+    else
+        cs_script(script,
+                  "set terminal pdfcairo size %g in,%g in font 'Helvetica,10' fontscale 0.75 "
+                  "linewidth 1.4 rounded\ndot = 0.75\n",
+                  width, height);
+}
