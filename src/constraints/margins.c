@@ -3,6 +3,7 @@
 #include "linalg/arena.h"
 #include "linalg/dense.h"
 
+#include <float.h>
 #include <math.h>
 
 size_t cs_margins_work(const covsteer_problem *p) {
@@ -23,9 +24,11 @@ static double margin(const cs_constraint *c, int first, int rows, int size, cons
     size_t r = (size_t)rows;
     const double *C = c->C + (size_t)first * size;
     double *y = cs_carve(&work, r), *V = cs_carve(&work, r * r), *values = cs_carve(&work, r);
-    double terms = 0; /* a mean is only good to a few roundings of what was summed */
-    for (size_t e = 0; e < r * size; e++)
+    double spread = 0, terms = 0; /* a mean is only good to a few roundings of what was summed */
+    for (size_t e = 0; e < r * size; e++) {
         terms += 1e-6 * fabs(C[e] * mean[e % (size_t)size]);
+        spread += fabs(C[e]) * sqrt(fabs(covariance[e % (size_t)size * (size + 1)]));
+    }
     cs_mul(CS_NT, rows, 1, size, C, mean, y);
     cs_congruence(rows, size, C, covariance, V, work);
     if (c->type == COVSTEER_COVARIANCE_BOUND) {
@@ -36,7 +39,8 @@ static double margin(const cs_constraint *c, int first, int rows, int size, cons
         return 1 - values[r - 1];
     }
     cs_eigen(rows, V, values, NULL, work);
-    double deviation = sqrt(fmax(values[r - 1], 0));
+    /* A saturated signal's variance is the rounding error of its terms, whose root is not small. */
+    double deviation = sqrt(fmax(values[r - 1] - 4 * DBL_EPSILON * spread * spread, 0));
     if (c->type == COVSTEER_HALFSPACE) {
         *scale = fmax(fmax(fabs(c->bound[first]), terms), fmax(fabs(*y), deviation));
         return c->bound[first] - *y - c->quantile * deviation;

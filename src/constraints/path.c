@@ -1,14 +1,292 @@
-#include "constraints/path.h"
+/* The course of a solve with path constraints. It starts from the answer without them. */
+#include "constraints/state.h"
 
+#include "linalg/dense.h"
 #include "model/error.h"
 
-covsteer_code cs_path_new(cs_path **path, covsteer_solver *solver, covsteer_error *error) {
-    (void)path, (void)solver;
-    return cs_refuse(error, "constraints", "are not supported");
+#include <math.h>
+
+static void layout(cs_path *path, cs_arena *arena) {
+    const covsteer_problem *p = path->problem;
+    size_t n = (size_t)p->n, unknowns = 0, saved = 0, work = 0;
+    for (cs_term *term = path->terms; term < path->terms + path->term_count; term++) {
+        size_t rows = (size_t)term->rows,
+               own = cs_term_work(term->rows) + rows * (n + (size_t)p->m);
+        cs_term_layout(term, arena);
+        unknowns += (size_t)term->unknowns;
+        saved += rows * (rows + 1) + 2;
+        work = own > work ? own : work;
+    }
+    path->climate.work = path->work =
+        cs_take(arena, work + cs_kernel_work(p->n, p->m) + cs_forms_work(p->n, p->m));
+    path->saved = cs_take(arena, saved);
+    path->right = cs_take(arena, unknowns);
+    path->step = cs_take(arena, unknowns);
+    path->coupling = cs_take(arena, unknowns);
+    path->reaction = cs_take(arena, unknowns);
+    path->roots = cs_take(arena, cs_roots_size(p));
+    path->frame = cs_take(arena, n * n);
+    path->aim = cs_take(arena, n);
+    path->start_Lambda = cs_take(arena, n * n);
+    path->start_y = cs_take(arena, n);
+    path->feedforward = cs_take(arena, (size_t)p->T * p->m);
+    path->spare_means = cs_take(arena, (size_t)(p->T + 1) * n);
+    path->predicted = cs_take(arena, n * n);
+    cs_weighted_layout(path, arena);
+    path->system.staged = !cs_truncated(p) && cs_staged_effort(path) < cs_dense_effort(path);
+    (path->system.staged ? cs_staged_layout : cs_dense_layout)(path, arena);
 }
+
+covsteer_code cs_path_new(cs_path **out, covsteer_solver *solver, covsteer_error *error) {
+    const covsteer_problem *p = solver->solution->problem;
+    size_t count = cs_count_terms(p);
+    if (p->n > CS_MOST_CONSTRAINED_STATES)
+        return cs_refuse(error, "constraints", "are limited to %d states, and there are %d",
+                         CS_MOST_CONSTRAINED_STATES, p->n);
+    if (count > CS_MOST_TERMS)
+        return cs_refuse(error, "constraints",
+                         "%zu conditions over all stages are past the limit of %d", count,
+                         CS_MOST_TERMS);
+    cs_path *path =
+        calloc(1, sizeof *path + count * sizeof *path->terms + (size_t)(p->T + 2) * sizeof(int));
+    if (!path)
+        return cs_out_of_memory(error);
+    path->solver = solver;
+    path->problem = p;
+    path->term_count = (int)count;
+    path->terms = (cs_term *)(path + 1);
+    path->stage = (int *)(path->terms + count);
+    cs_list_terms(path);
+    cs_arena arena = {0};
+    layout(path, &arena);
+    if (!cs_arena_open(&arena)) {
+        free(path);
+        return cs_out_of_memory(error);
+    }
+    layout(path, &arena);
+    path->memory = arena.block;
+    *out = path;
+    return COVSTEER_OK;
+}
+
 void cs_path_free(cs_path *path) {
-    (void)path;
+    if (path)
+        free(path->memory);
+    free(path);
 }
+
+/* ---- The terms that take part ---- */
+
+void cs_path_number(cs_path *path) {
+    path->system.unknowns = path->system.outputs = 0;
+    FOR_AWAKE (term, path) {
+        term->first = path->system.unknowns;
+        term->output = path->system.outputs;
+        path->system.unknowns += term->unknowns;
+        path->system.outputs += term->rows;
+    }
+}
+
+/* A dense system costs the cube of its size, so only terms that are broken, or nearly, are in it.
+ */
+bool cs_path_wake(cs_path *path, double tolerance) {
+    bool broken = false;
+    for (cs_term *term = path->terms; term->constraint >= 0; term++)
+        broken |= !term->awake && cs_term_violation(term, &path->climate) > tolerance;
+    for (cs_term *term = path->terms; broken && term->constraint >= 0; term++)
+        if (!term->awake) {
+            double violation = cs_term_violation(term, &path->climate);
+            bool fixed = term->t == 0 && !term->input; /* if it holds, it is no constraint */
+            term->awake = violation > (fixed ? tolerance : path->system.staged ? -INFINITY : -0.2);
+        }
+    return broken;
+}
+
+void cs_path_set_nu(cs_path *path, double nu) {
+    path->climate.nu = nu;
+    path->climate.penalty = 0.05 / nu;
+    cs_mean_centre(&path->solver->mean, path->climate.penalty);
+}
+
+/* ---- One run of the interior-point method ---- */
+
+typedef enum {
+    AS_POSED,
+    RELAXED /* convex: an exact covariance becomes a bound, and a soft target is dropped */
+} version;
+
+static void pose(cs_path *path, version which) {
+    const covsteer_problem *p = path->problem;
+    cs_term *last = cs_terminal_covariance(path), *mean = cs_terminal_mean(path);
+    bool soft = p->terminal == COVSTEER_SOFT;
+    path->indefinite = p->terminal != COVSTEER_HARD && which == AS_POSED;
+    path->budget = path->indefinite && soft && !isnan(p->rho);
+    last->awake = mean->awake = !soft || which == AS_POSED;
+    if (!soft) {
+        last->kind = path->indefinite ? CS_EXACT : CS_COVARIANCE;
+        last->cone_count = !path->indefinite;
+    }
+}
+
+/* The response to the terminal multipliers of the answer without constraints. */
+static bool respond_to_start(cs_path *path) {
+    const covsteer_problem *p = path->problem;
+    cs_term *last = cs_terminal_covariance(path), *mean = cs_terminal_mean(path);
+    size_t n = (size_t)p->n;
+    for (cs_term *term = path->terms; term < path->terms + path->term_count; term++) {
+        cs_zero((size_t)term->rows * term->rows, term->Theta);
+        cs_zero((size_t)term->rows * term->rows, term->spread);
+        cs_zero((size_t)term->rows, term->y);
+        term->s = 1;
+        term->damping = 0;
+    }
+    path->climate.temperature = 0;
+    cs_copy(n, path->start_y, mean->y);
+    if (mean->kind == CS_MISS && mean->awake)
+        cs_path_set_nu(path, path->start_nu);
+    else if (mean->kind == CS_MISS)
+        cs_mean_centre(&path->solver->mean, 0);
+    cs_weighted_reach(path);
+    double share = path->indefinite ? 0.7 : p->terminal == COVSTEER_HARD;
+    if (!path->indefinite && p->terminal == COVSTEER_EXACT) {
+        cs_identity(p->n, path->solver->dual.penalty, last->Theta);
+        return cs_path_respond(path);
+    }
+    for (int i = 0; i < 30; i++) {
+        cs_scale(n * n, ldexp(share, -i), path->start_Lambda, last->Theta);
+        if (cs_path_respond(path))
+            return true;
+    }
+    return false;
+}
+
+static bool start(cs_path *path) {
+    if (!respond_to_start(path))
+        return false;
+    double cost = path->covariance_cost + path->solver->mean.cost, order = 0;
+    /* Mending the worst broken mean alone costs at least this. */
+    FOR_AWAKE (term, path) {
+        double excess = 0;
+        if (term->kind == CS_NORM)
+            excess = *term->b * fmin(cs_term_violation(term, &path->climate), 1e3);
+        else if (term->constraint >= 0 && cs_has_y(term))
+            excess = *term->mu + term->q * sqrt(*term->V) - *term->b;
+        if (term->reach > 0 && (excess > 0 || term->kind == CS_MEAN))
+            cost =
+                fmax(cost, fmin(excess * excess / term->reach, cost > 0 ? 1e3 * cost : INFINITY));
+        order += term->cone_count;
+    }
+    path->cost_scale = cost > 0 ? cost : path->solver->dual.penalty;
+    double tau = 0.1 * path->cost_scale / fmax(order, 1);
+    FOR_AWAKE (term, path)
+        cs_term_start(term, tau, path->cost_scale, &path->climate);
+    if (!cs_path_evaluate(path))
+        return false;
+    if (path->indefinite)
+        path->climate.temperature = fmin(tau, 0.1 * path->cost_scale / path->spread_cost);
+    return true;
+}
+
+static cs_outcome run(cs_path *path, version which) {
+    double tolerance = 0.3 * path->solver->solution->tolerance;
+    pose(path, which);
+    cs_outcome outcome = CS_WIDENED;
+    while (outcome == CS_WIDENED) {
+        cs_path_number(path);
+        if (!path->system.staged && path->system.unknowns > path->system.capacity) {
+            cs_remark(path->solver->solution,
+                      "Too many constraints bind: there are %d multipliers, and room for %d. ",
+                      path->system.unknowns, path->system.capacity);
+            return CS_OVERFULL;
+        }
+        outcome = start(path) ? cs_path_iterate(path, tolerance) : CS_OVERFULL;
+    }
+    return outcome;
+}
+
+/* ---- The whole ---- */
+
+/* Reads the terminal multipliers of the answer without constraints. */
+static void note_start(cs_path *path) {
+    const covsteer_solution *s = path->solver->solution;
+    const cs_dual *d = &path->solver->dual;
+    const covsteer_problem *p = path->problem;
+    size_t n = (size_t)p->n;
+    cs_zero(n * n, path->start_Lambda);
+    cs_zero(n, path->start_y);
+    if (p->terminal != COVSTEER_SOFT && s->has_policy) {
+        cs_congruence(p->n, p->n, p->Sigma_d_root, s->Lambda, path->start_Lambda, path->work);
+        cs_mul(CS_NN, p->n, 1, p->n, p->Sigma_d_root, s->eta, path->start_y);
+    }
+    if (p->terminal != COVSTEER_SOFT)
+        return;
+    path->start_nu = d->budget ? 1 : 1 / p->weight;
+    if (!s->has_policy)
+        return;
+    if (d->budget) /* constraints make the budget dearer, even where it was to spare */
+        path->start_nu = fmax(d->nu, 0.01 * cs_trace(p->n, p->Sigma_d) / (p->rho * p->rho));
+    double largest = 0;
+    for (size_t i = 0; i < n; i++)
+        largest += fmax(d->Lambda[i * n + i], 0);
+    cs_scale(n * n, path->start_nu > d->nu ? fmin(1, 1 / (path->start_nu * largest)) : 1, d->Lambda,
+             path->start_Lambda);
+    cs_combine(n, 1.9 / d->nu, s->mean + n * (size_t)p->T, -1.9 / d->nu, p->mu_d, path->start_y);
+}
+
+/* Looks for a proof that the posed problem, which was not solved, is infeasible. */
+static bool refute(cs_path *path) {
+    const covsteer_problem *p = path->problem;
+    cs_mean *mean = &path->solver->mean;
+    double *means[] = {mean->path, mean->u_bar}; /* the solution's own, which must outlast this */
+    mean->path = path->spare_means;
+    mean->u_bar = path->feedforward;
+    cs_outcome outcome = run(path, RELAXED);
+    mean->path = means[0];
+    mean->u_bar = means[1];
+    bool over_budget =
+        outcome == CS_CONVERGED && cs_path_bound(path) > p->rho * p->rho * (1 + 1e-7);
+    if (outcome == CS_DIVERGING || over_budget)
+        cs_path_declare_infeasible(path, over_budget);
+    return outcome == CS_DIVERGING || over_budget;
+}
+
 void cs_path_solve(cs_path *path) {
-    (void)path;
+    covsteer_solver *solver = path->solver;
+    covsteer_solution *s = solver->solution;
+    solver->jury.terminal_only = true;
+    cs_solve_terminal(solver);
+    solver->jury.terminal_only = false;
+    if (s->status == COVSTEER_INFEASIBLE)
+        return;
+    bool optimal = s->status == COVSTEER_OPTIMAL;
+    if (s->has_policy && cs_judge(&solver->jury, 0) && optimal) {
+        s->status = COVSTEER_OPTIMAL;
+        return;
+    }
+    if (cs_must_stop(&solver->monitor))
+        return;
+
+    s->message[0] = '\0';
+    cs_bind_terms(path);
+    note_start(path);
+    for (cs_term *term = path->terms; term < path->terms + path->term_count; term++)
+        term->awake = false;
+    pose(path, AS_POSED);
+    if (!respond_to_start(path))
+        return;
+    cs_path_wake(path, 0.3 * s->tolerance);
+    cs_outcome outcome = run(path, AS_POSED);
+    if (outcome == CS_DIVERGING && !path->indefinite) {
+        cs_path_declare_infeasible(path, false);
+        return;
+    }
+    if (outcome == CS_OVERFULL) {
+        s->has_policy = false;
+        s->objective = s->cost = s->distance = NAN;
+    } else {
+        cs_path_answer(path);
+    }
+    if (path->indefinite && !(solver->jury.violation <= s->tolerance) &&
+        !cs_must_stop(&solver->monitor))
+        refute(path);
 }

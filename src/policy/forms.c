@@ -104,21 +104,20 @@ void cs_gains_from_response(cs_gains *gains, cs_response *r, bool memoryless, co
     cs_zero((size_t)r->lead * p->m * p->n, gains->F);
 }
 
-void cs_disturbance_from_state(const covsteer_problem *p, const double *F, double *L, double *K,
-                               double *work) {
+void cs_gains_from_feedback(cs_gains *gains, const covsteer_problem *p, int j, const double *F,
+                            double *work) {
     int n = p->n, m = p->m;
     size_t mn = (size_t)m * n, nn = (size_t)n * n, depth = (size_t)cs_depth(p);
     double *x = work, *next = x + nn;
-    clear_unborn(p, K);
-    for (int j = 0; j < p->T; j++) {
-        cs_identity(n, 1, x);
-        for (int t = j; t < p->T; t++) {
-            double *u = j == 0 ? L + t * mn : K + (t * depth + (size_t)(t - j)) * mn;
-            cs_mul(CS_NN, m, n, n, F + t * mn, x, u);
-            cs_mul(CS_NN, n, n, n, cs_at(p->A, t), x, next);
-            cs_gemm(CS_NN, n, n, m, 1, cs_at(p->B, t), u, 1, next);
-            cs_copy(nn, next, x);
-        }
+    if (j == 0)
+        clear_unborn(p, gains->K);
+    cs_identity(n, 1, x);
+    for (int t = j; t < cs_window_end(p, j); t++, F += mn) {
+        double *u = j == 0 ? gains->L + t * mn : gains->K + (t * depth + (size_t)(t - j)) * mn;
+        cs_mul(CS_NN, m, n, n, F, x, u);
+        cs_mul(CS_NN, n, n, n, cs_at(p->A, t), x, next);
+        cs_gemm(CS_NN, n, n, m, 1, cs_at(p->B, t), u, 1, next);
+        cs_copy(nn, next, x);
     }
 }
 

@@ -18,9 +18,9 @@ size_t cs_forms_work(int n, int m);
  * `added`, unless NULL, is the Z of a terminal covariance U'ZU to add through the lead source. */
 void cs_gains_from_response(cs_gains *gains, cs_response *r, bool memoryless, const double *added,
                             double *work);
-/* Multiplies out the closed loop of state feedback into L and K. */
-void cs_disturbance_from_state(const covsteer_problem *p, const double *F, double *L, double *K,
-                               double *work);
+/* Source j's disturbance gains, from the feedback F that it meets at stages j, j + 1, ... */
+void cs_gains_from_feedback(cs_gains *gains, const covsteer_problem *p, int j, const double *F,
+                            double *work);
 /* Fills the solution's H. */
 void cs_history_from_gains(covsteer_solution *solution, const cs_gains *gains, double *work);
 

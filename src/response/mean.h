@@ -30,6 +30,10 @@ void cs_mean_centre(cs_mean *mean, double weight);
 void cs_mean_start(cs_mean *mean);
 /* Fills path, u_bar, eta, miss and cost for xi. */
 void cs_mean_run(cs_mean *mean);
+/* Runs with eta and the chain's feedforward as they stand. */
+void cs_mean_repeat(cs_mean *mean);
+/* Runs with xi = 0 and the further cost x_push' x + u_push' u at each stage. */
+void cs_mean_push(cs_mean *mean, const double *x_push, const double *u_push);
 /* Runs with the xi that brings the miss to zero, or as near as the inputs can. */
 void cs_mean_reach(cs_mean *mean);
 /* After cs_mean_reach: whether the miss lies along a `direction` of the state that no input moves.

@@ -27,6 +27,8 @@ typedef struct {
 } cs_response;
 
 void cs_chain_layout(cs_chain *chain, const covsteer_problem *p, cs_arena *arena);
+/* G with G'G = S^-1, for one stage's S of a chain. */
+void cs_inverse_root(int m, const double *S, double *G);
 void cs_weight_layout(cs_weight *weight, int n, cs_arena *arena);
 /* The weight E' Lambda E, for any symmetric Lambda. Work: cs_work_size(n) + 2 n^2. */
 void cs_weight_set(cs_weight *weight, int n, const double *frame, const double *Lambda,
@@ -47,6 +49,10 @@ double cs_response_magnification(const cs_response *r, const double *Delta);
 
 static inline const double *cs_source_root(const covsteer_problem *p, int j) {
     return j == 0 ? p->Sigma_0_root : cs_at(p->W_root, j - 1);
+}
+/* The first stage whose input may not answer source j. */
+static inline int cs_window_end(const covsteer_problem *p, int j) {
+    return j == 0 || j + cs_depth(p) > p->T ? p->T : j + cs_depth(p);
 }
 /* The start of source j in an array of cs_sources; its entries are `lanes` apart. */
 static inline double *cs_source_at(const cs_sources *s, double *array, size_t size, int j) {

@@ -18,22 +18,26 @@ void cs_cone_layout(cs_cone *cone, int n, cs_arena *arena) {
 /* out -= the symmetric part of P^-1 dP X */
 static void subtract_turn(const cs_cone *cone, const double *X, double *out, double *work) {
     int n = cone->n;
-    if (n == 1) {
-        *out -= *cone->inverse * *cone->dP * *X;
-        return;
-    }
     cs_mul(CS_NN, n, n, n, cone->dP, X, work);
     cs_gemm(CS_NN, n, n, n, -1, cone->inverse, work, 1, out);
     cs_symmetrize(n, out);
 }
 
 void cs_cone_aim(cs_cone *cone, double tau, bool correct, double *work) {
+    if (cone->n == 1) {
+        *cone->aim = (tau - (correct ? *cone->dP * *cone->dZ : 0)) * *cone->inverse;
+        return;
+    }
     cs_scale((size_t)cone->n * cone->n, tau, cone->inverse, cone->aim);
     if (correct)
         subtract_turn(cone, cone->dZ, cone->aim, work);
 }
 
 void cs_cone_follow(cs_cone *cone, double *work) {
+    if (cone->n == 1) {
+        *cone->dZ = *cone->aim - *cone->Z * (1 + *cone->inverse * *cone->dP);
+        return;
+    }
     cs_combine((size_t)cone->n * cone->n, 1, cone->aim, -1, cone->Z, cone->dZ);
     subtract_turn(cone, cone->Z, cone->dZ, work);
 }
@@ -51,13 +55,13 @@ static double reserve(double step) {
     return 0.15 * (1 - step) + 1e-6;
 }
 
-double cs_step_inside(int n, const double *X, const double *dX, double *work) {
+double cs_step_within(int n, const double *X, const double *dX, double most, double *work) {
     if (n == 1) /* X (1 - reserve) + step dX = 0 */
-        return *dX >= -*X * (1 - reserve(1))
-                   ? 1
+        return most * *dX >= -*X * (1 - reserve(most))
+                   ? most
                    : *X * (1 - reserve(0)) / (-*dX - *X * (reserve(0) - reserve(1)));
-    if (cs_definite(n, 1 - reserve(1), X, 1, dX, work))
-        return 1;
+    if (cs_definite(n, 1 - reserve(most), X, most, dX, work))
+        return most;
     /* A few Cholesky factors cost less than an eigenvalue. */
     static const double steps[] = {0.9999, 0.999, 0.996, 0.99, 0.975, 0.95, 0.92, 0.87,
                                    0.8,    0.72,  0.63,  0.53, 0.42,  0.31, 0.21};
@@ -77,5 +81,5 @@ double cs_step_inside(int n, const double *X, const double *dX, double *work) {
         if (cs_definite(n, 1 - reserve(trial), X, trial, dX, work))
             step = trial;
     }
-    return step;
+    return fmin(step, most);
 }

@@ -19,7 +19,7 @@ void cs_cone_aim(cs_cone *cone, double tau, bool correct, double *work);
 void cs_cone_follow(cs_cone *cone, double *work);
 /* tr((P + s dP) (Z + t dZ)) */
 double cs_cone_gap(const cs_cone *cone, double s, double t);
-/* About the longest step up to 1 that keeps X + step dX well inside the cone. */
-double cs_step_inside(int n, const double *X, const double *dX, double *work);
+/* About the longest step up to `most` that keeps X + step dX well inside the cone. */
+double cs_step_within(int n, const double *X, const double *dX, double most, double *work);
 
 #endif

@@ -44,6 +44,8 @@ typedef enum {
     CS_CONVERGED,
     CS_DIVERGING, /* Lambda may prove infeasibility; the iteration can be resumed */
     CS_STARVED,   /* nu has passed nu_limit */
+    CS_WIDENED,   /* more constraints have joined; start again */
+    CS_OVERFULL,  /* there is no point to answer with */
     CS_STOPPED    /* stalled, cancelled or out of iterations */
 } cs_outcome;
 

@@ -194,16 +194,16 @@ static double follow(cs_dual *d, step *s) {
     else
         cs_congruence(n, n, d->response->lead_U, s->E, d->domain.dP, d->work);
     cs_cone_follow(&d->domain, d->work);
-    s->along = cs_step_inside(n, d->domain.P, d->domain.dP, d->work);
-    double fits = cs_step_inside(n, d->domain.Z, d->domain.dZ, d->work);
+    s->along = cs_step_within(n, d->domain.P, d->domain.dP, 1, d->work);
+    double fits = cs_step_within(n, d->domain.Z, d->domain.dZ, 1, d->work);
     if (!d->soft)
         return fits;
     cs_cone *M = &d->transport;
     cs_combine(nn, -d->nu * (1 + s->theta), s->E, -d->nu * s->theta, d->Lambda, M->dP);
     cs_cone_follow(M, d->work);
-    double t = cs_step_inside(n, M->P, M->dP, d->work);
+    double t = cs_step_within(n, M->P, M->dP, 1, d->work);
     s->along = fmin(s->along, t * (1 + s->theta) / (1 + t * s->theta));
-    return fmin(fits, cs_step_inside(n, M->Z, M->dZ, d->work));
+    return fmin(fits, cs_step_within(n, M->Z, M->dZ, 1, d->work));
 }
 
 /* The derivative of `merit` along the step. */

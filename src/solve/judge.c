@@ -139,7 +139,7 @@ bool cs_judge(cs_jury *jury, double slack) {
     } else {
         jury->violation = terminal_violation(jury);
     }
-    if (p->constraint_count > 0)
+    if (p->constraint_count > 0 && !jury->terminal_only)
         jury->violation = fmax(jury->violation, cs_margins(s, jury->work));
 
     double gap = fabs(s->objective - s->lower_bound) - slack;

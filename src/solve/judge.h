@@ -8,8 +8,9 @@ typedef struct {
     covsteer_solution *solution;
     cs_kernels kernels;
     cs_gains gains;
-    double *work;  /* aligned; see cs_judge_work */
-    double *drift; /* a sample of the rounding error in the terminal mean */
+    double *work;       /* aligned; see cs_judge_work */
+    double *drift;      /* a sample of the rounding error in the terminal mean */
+    bool terminal_only; /* path constraints are left out */
     double mean_cost, covariance_cost;
     double violation, gap; /* relative, from cs_judge */
 } cs_jury;

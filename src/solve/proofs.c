@@ -31,7 +31,7 @@ void cs_clear_certificate(covsteer_solution *s) {
     }
 }
 
-static bool declare(covsteer_solution *s, cs_cause cause, const char *message) {
+void cs_declare_infeasible(covsteer_solution *s, cs_cause cause, const char *message) {
     cs_clear_certificate(s);
     s->status = COVSTEER_INFEASIBLE;
     s->cause = cause;
@@ -39,7 +39,6 @@ static bool declare(covsteer_solution *s, cs_cause cause, const char *message) {
     s->objective = s->cost = s->distance = s->lower_bound = NAN;
     s->message[0] = '\0';
     cs_remark(s, "%s", message);
-    return true;
 }
 
 static void set_direction(covsteer_solution *s, const double *direction) {
@@ -53,7 +52,8 @@ bool cs_prove_mean(covsteer_solver *solver) {
     double *direction = solver->dual.scratch;
     if (solver->mean.rank == s->problem->n || !cs_mean_unreachable(&solver->mean, direction))
         return false;
-    declare(s, CS_CAUSE_MEAN, "The mean cannot reach mu_d: no input moves it along one direction.");
+    cs_declare_infeasible(s, CS_CAUSE_MEAN,
+                          "The mean cannot reach mu_d: no input moves it along one direction.");
     cs_copy((size_t)s->problem->n, direction, s->eta);
     set_direction(s, direction);
     return true;
@@ -88,7 +88,8 @@ bool cs_prove_covariance(covsteer_solver *solver) {
     double least = cs_least_variance(s->problem, n, rows, &moved, solver->jury.work);
     if (!(least > 1 + 1e-10) || !isfinite(least))
         return false;
-    declare(s, CS_CAUSE_COVARIANCE, "No policy brings the covariance within Sigma_d.");
+    cs_declare_infeasible(s, CS_CAUSE_COVARIANCE,
+                          "No policy brings the covariance within Sigma_d.");
     cs_mul(CS_TN, n, n, n, rows, rows, s->Lambda);
     set_direction(s, rows);
     solver->least_factor = least;
@@ -122,8 +123,9 @@ bool cs_prove_fixed_variance(covsteer_solver *solver) {
     double variance = cs_least_variance(p, 1, rows, &moved, solver->jury.work);
     if (moved || !(sign * (variance - 1) > 1e-9))
         return false;
-    declare(s, CS_CAUSE_COVARIANCE,
-            "The covariance cannot equal Sigma_d: no input moves it along one direction.");
+    cs_declare_infeasible(
+        s, CS_CAUSE_COVARIANCE,
+        "The covariance cannot equal Sigma_d: no input moves it along one direction.");
     cs_gemm(CS_TN, n, n, 1, sign, rows, rows, 0, s->Lambda);
     set_direction(s, rows);
     return true;
@@ -133,7 +135,7 @@ bool cs_prove_budget(covsteer_solver *solver, double least_cost) {
     covsteer_solution *s = solver->solution;
     if (!isfinite(least_cost) || !(least_cost > s->problem->rho * s->problem->rho * (1 + 1e-10)))
         return false;
-    declare(s, CS_CAUSE_BUDGET, "No policy keeps within the budget:");
+    cs_declare_infeasible(s, CS_CAUSE_BUDGET, "No policy keeps within the budget:");
     cs_remark(s, " rho must be at least %.9g.", sqrt(least_cost));
     s->nu = 1;
     return true;

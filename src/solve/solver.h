@@ -32,6 +32,8 @@ bool cs_prove_mean(covsteer_solver *solver);
 bool cs_prove_covariance(covsteer_solver *solver);
 bool cs_prove_fixed_variance(covsteer_solver *solver);
 bool cs_prove_budget(covsteer_solver *solver, double least_cost);
+/* The status and the message, with a certificate of zeros to fill. */
+void cs_declare_infeasible(covsteer_solution *solution, cs_cause cause, const char *message);
 /* A certificate of zeros. */
 void cs_clear_certificate(covsteer_solution *solution);
 /* Appends to the solution's message. */
