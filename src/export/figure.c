@@ -33,12 +33,12 @@ void cs_start_page(const cs_figure *f, cs_page page, int panels) {
               "set border lw 0.8 lc rgb '#333333'\nset tics scale 0.6 textcolor rgb 'black'\n"
               "set grid back lt 1 lw 0.5 lc rgb '#e8e8e8'\nset clip two\n"
               "set key at screen 0.53,%g center top horizontal maxcolumns %g Left reverse "
-              "samplen 1.6\n",
+              "samplen 1.6 width squeeze\nset xlabel offset 0,lift\n",
               1 - (0.05 + (f->settings.title ? 1.3 * LINE : 0)) / page.height,
               (double)key_columns(page.width));
     if (f->settings.title)
-        cs_script(script, "set label 1 %s at screen 0.53,%g center noenhanced font ',+1'\n",
-                  f->settings.title, 1 - 0.16 / page.height);
+        cs_script(script, "set label 1 %s at screen 0.53,%g center noenhanced\n", f->settings.title,
+                  1 - 0.16 / page.height);
     double top = fmax(1 - page.top / page.height, 0.5), room = top * page.height - page.bottom;
     cs_script(script, "set multiplot layout %g,1 margins %g,%g,%g,%g spacing 0,%g\n",
               (double)panels, page.left / page.width, 1 - page.right / page.width,

@@ -237,12 +237,11 @@ static void draw_waypoints(const void *scene, cs_pen *pen) {
 
 static const cs_layer LAYERS[] = {
     {draw_forbidden, CS_STYLE_FORBIDDEN, NULL, false},
-    {draw_ellipses, "filledcurves closed fc rgb '#" CS_BLUE "' fs transparent solid 0.07 noborder",
-     NULL, false},
+    {draw_ellipses, "filledcurves closed fc rgb '#e3eff7' fs solid noborder", NULL, false},
     {draw_paths, CS_STYLE_PATHS, "samples", true},
-    {draw_mean, "lines lc rgb '#60000000' lw 0.9", "mean", true},
-    {draw_ellipses, "lines lc rgb '#30" CS_BLUE "' lw 0.8", "2σ", true},
-    {draw_centres, "points pt 7 ps 0.35*dot lc rgb '#" CS_BLUE "'", NULL, false},
+    {draw_ellipses, "lines lc rgb '#40" CS_BLUE "' lw 0.7", "2σ", true},
+    {draw_mean, "lines lc rgb '#222222' lw 1", "mean", true},
+    {draw_centres, "points pt 7 ps 0.35*dot lc rgb '#222222'", NULL, false},
     {draw_limits, CS_STYLE_LIMIT, "limit", false},
     {draw_bounds, CS_STYLE_BOUND, "2σ bound", true},
     {draw_waypoints, CS_STYLE_WAYPOINT, "waypoint", true},

@@ -105,21 +105,22 @@ void cs_plot_layers(FILE *script, const cs_layer *layers, const void *scene, cs_
     (void)fputc('\n', script);
 }
 
-/* Each terminal has its own idea of a point. These give 10-point text and equal lines in all. */
+/* Each terminal has its own idea of a point. These give 10-point text and equal lines in all.
+ * The variables even out the size of dots, the key's spacing and the x label's place. */
 void cs_script_terminal(FILE *script, const char *path, double width, double height) {
     if (cs_has_extension(path, ".svg"))
         cs_script(script,
-                  "set terminal svg size %g,%g font 'Helvetica,14' background 'white' rounded\n"
-                  "dot = 1.0\n",
+                  "set terminal svg size %g,%g font 'Helvetica,13' background 'white' rounded\n"
+                  "dot = 0.9; squeeze = -3; lift = 0.9\n",
                   round(100 * width), round(100 * height));
     else if (cs_has_extension(path, ".png"))
         cs_script(script,
                   "set terminal pngcairo size %g,%g font 'Helvetica,10' fontscale 2.1 "
-                  "linewidth 2 dashlength 1 rounded\ndot = 2.2\n",
+                  "linewidth 2 dashlength 2.2 rounded\ndot = 2.2; squeeze = 0; lift = 0.2\n",
                   round(200 * width), round(200 * height));
     else
         cs_script(script,
                   "set terminal pdfcairo size %g in,%g in font 'Helvetica,10' fontscale 0.75 "
-                  "linewidth 1.4 rounded\ndot = 0.75\n",
+                  "linewidth 1.4 dashlength 2 rounded\ndot = 0.65; squeeze = 0; lift = 0.2\n",
                   width, height);
 }
