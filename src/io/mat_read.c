@@ -5,77 +5,17 @@
 #include "model/keys.h"
 #include "model/names.h"
 
-#include <stdio.h>
 #include <string.h>
 
-enum { HEADER = 128, V4_HEADER = 20, MOST_VARIABLES = 10000 };
-
-static uint32_t word_at(const char *bytes, bool big_endian) {
-    uint32_t word = 0;
-    for (int i = 0; i < 4; i++)
-        word = word << 8 | (unsigned char)bytes[big_endian ? i : 3 - i];
-    return word;
-}
-
-/* The bytes of a version 4 variable that starts so, or 0 if none does. */
-static double v4_length(const char *head) {
-    static const int widths[] = {8, 4, 4, 2, 2, 1};
-    bool big = word_at(head, false) > 52;
-    uint32_t type = word_at(head, big) - (big ? 1000 : 0), complex = word_at(head + 12, big);
-    uint32_t name = word_at(head + 16, big);
-    if (type > 52 || type % 10 > 2 || complex > 1 || name < 2 || name > 4096)
-        return 0;
-    double count = (double)word_at(head + 4, big) * word_at(head + 8, big) * (1 + complex);
-    return V4_HEADER + name + count * widths[type / 10];
-}
-
-static bool has_header(const char *head, size_t size) {
-    static const char marks[][4] = {
-        {0, 1, 'I', 'M'}, {1, 0, 'M', 'I'}, {0, 2, 'I', 'M'}, {2, 0, 'M', 'I'}};
-    for (int i = 0; i < 4 && size >= HEADER; i++)
-        if (memcmp(head + HEADER - 4, marks[i], 4) == 0)
-            return true;
-    return false;
-}
-
-bool cs_is_mat(const char *head, size_t size) {
-    return has_header(head, size) || (size >= V4_HEADER && v4_length(head) > 0);
-}
-
-/* libmatio reads a file that was cut short as if zeros followed. So follow the lengths of the
- * variables to the end of the file. Returns their number, or -1. */
-static long count_variables(const char *path, enum mat_ft version) {
-    FILE *file = fopen(path, "rb");
-    char head[HEADER] = {0};
-    bool old = version == MAT_FT_MAT4;
-    long count = -1;
-    if (file && (old || fread(head, HEADER, 1, file) == 1) && fseeko(file, 0, SEEK_END) == 0) {
-        bool big = head[HEADER - 2] == 'M';
-        double at = old ? 0 : HEADER, end = (double)ftello(file), length = 1;
-        for (count = 0; at < end && length > 0; count++) {
-            if (fseeko(file, (off_t)at, SEEK_SET) != 0 ||
-                fread(head, old ? V4_HEADER : 8, 1, file) != 1)
-                break;
-            at += length = old ? v4_length(head) : 8.0 + word_at(head + 4, big);
-        }
-        count = at == end ? count : -1;
-    }
-    if (file)
-        (void)fclose(file);
-    return count;
-}
+enum { MOST_VARIABLES = 10000 };
 
 static covsteer_code refuse_damaged(covsteer_error *error) {
     return cs_refuse(error, "", "the MAT file is damaged or cut short");
 }
 
 /* Lists the variables, and the fields of each single struct, without their values. */
-static covsteer_code survey(cs_document *document, mat_t *mat, const char *path, cs_node *outline,
+static covsteer_code survey(cs_document *document, mat_t *mat, long left, cs_node *outline,
                             covsteer_error *error) {
-    enum mat_ft version = Mat_GetVersion(mat);
-    long left = version == MAT_FT_MAT73 ? 0 : count_variables(path, version);
-    if (left < 0)
-        return refuse_damaged(error);
     for (matvar_t *v; outline->count <= MOST_VARIABLES && (v = Mat_VarReadNextInfo(mat)); left--) {
         if (!v->name && v->class_type == MAT_C_OPAQUE)
             cs_document_note(
@@ -91,9 +31,8 @@ static covsteer_code survey(cs_document *document, mat_t *mat, const char *path,
     }
     if (outline->count > MOST_VARIABLES)
         return cs_refuse(error, "", "the file has more than %d variables", MOST_VARIABLES);
-    return left > 0 || (version == MAT_FT_MAT73 && !outline->count && cs_mat_complained())
-               ? refuse_damaged(error)
-               : COVSTEER_OK;
+    return left > 0 || (!outline->count && cs_mat_complained()) ? refuse_damaged(error)
+                                                                : COVSTEER_OK;
 }
 
 /* How well a record's names match what is wanted. A solution holds a problem too, which beats a few
@@ -151,11 +90,11 @@ static covsteer_code read_variable(cs_document *document, mat_t *mat, const cs_n
                  : cs_refuse(error, entry->name, "is damaged in the file, or holds MATLAB objects");
 }
 
-static covsteer_code read_variables(cs_document *document, mat_t *mat, const char *path,
+static covsteer_code read_variables(cs_document *document, mat_t *mat, long count,
                                     bool want_solution, covsteer_error *error) {
     cs_node outline = {.kind = CS_NODE_RECORD};
     const cs_node *chosen = NULL;
-    CS_TRY(survey(document, mat, path, &outline, error));
+    CS_TRY(survey(document, mat, count, &outline, error));
     CS_TRY(choose(document, &outline, want_solution, &chosen, error));
     if (chosen != &outline)
         return read_variable(document, mat, chosen, &document->root, error);
@@ -181,10 +120,11 @@ static covsteer_code read_variables(cs_document *document, mat_t *mat, const cha
 covsteer_code cs_mat_read(cs_document *document, const char *path, bool want_solution,
                           covsteer_error *error) {
     cs_mat_listen();
-    mat_t *mat = Mat_Open(path, MAT_ACC_RDONLY);
+    long count = cs_mat_check(path);
+    mat_t *mat = count < 0 ? NULL : Mat_Open(path, MAT_ACC_RDONLY);
     document->time_last = true;
     covsteer_code code =
-        mat ? read_variables(document, mat, path, want_solution, error) : refuse_damaged(error);
+        mat ? read_variables(document, mat, count, want_solution, error) : refuse_damaged(error);
     if (mat)
         Mat_Close(mat);
     return document->failed ? cs_out_of_memory(error) : code;

@@ -192,7 +192,7 @@ covsteer_code cs_problem_set_names(covsteer_problem *problem, covsteer_signal of
     char ***slot = of == COVSTEER_ON_STATE ? &problem->state_names : &problem->input_names;
     cs_block block = {0};
     cs_block_texts(&block, names, count);
-    if (!(block.base = malloc(block.used)))
+    if (!(block.base = malloc(block.used + 1)))
         return cs_out_of_memory(error);
     block.used = 0;
     free((void *)*slot);

@@ -117,7 +117,7 @@ static int extents_of(cs_shape shape, bool time_last, size_t *extents) {
 typedef enum { DIFFERENT, SAME_BUT_FOR_ONES, SAME } likeness;
 
 static likeness compare(const cs_node *array, cs_shape shape, bool time_last) {
-    size_t extents[CS_MAX_RANK];
+    size_t extents[CS_MAX_RANK] = {0};
     int rank = extents_of(shape, time_last, extents), i = 0, j = 0;
     if (rank == array->rank && memcmp(extents, array->shape, (size_t)rank * sizeof *extents) == 0)
         return SAME;
