@@ -25,11 +25,11 @@ if nargin < 1 || ~isstruct(problem) || ~isscalar(problem)
 end
 files = {[tempname '.mat'], [tempname '.mat']};
 cleanup = onCleanup(@() remove(files));
-problem = without_strings(problem);
+problem = portable(problem);
 save(files{1}, 'problem', '-v7');
 
 [code, output] = system([command() ' solve ' quote(files{1}) ' -q -o ' quote(files{2}) ...
-                         options(without_strings(varargin)) ' 2>&1']);
+                         options(portable(varargin)) ' 2>&1']);
 output = strtrim(output);
 if code == 2
     error('covsteer:input', '%s', output);
@@ -75,19 +75,22 @@ function text = quote(text)
 text = ['''' strrep(text, '''', '''\''''') ''''];
 end
 
-% A MAT file holds MATLAB's "strings" in a form that only MATLAB reads.
-function value = without_strings(value)
+% Converts what cannot be read back: MATLAB's "strings", and the sparse logicals and small
+% character matrices that Octave saves wrongly.
+function value = portable(value)
 if isa(value, 'string') && isscalar(value)
     value = char(value);
-elseif isa(value, 'string')
+elseif isa(value, 'string') || (ischar(value) && size(value, 1) > 1)
     value = cellstr(value);
+elseif islogical(value) && issparse(value)
+    value = double(value);
 elseif iscell(value)
-    value = cellfun(@without_strings, value, 'UniformOutput', false);
+    value = cellfun(@portable, value, 'UniformOutput', false);
 elseif isstruct(value)
     names = fieldnames(value);
     for i = 1:numel(value)
         for j = 1:numel(names)
-            value(i).(names{j}) = without_strings(value(i).(names{j}));
+            value(i).(names{j}) = portable(value(i).(names{j}));
         end
     end
 end

@@ -95,9 +95,14 @@ for version = {'-v4', '-v6', '-v7'}
     p.T = uint8(p.T);
     p.mu_0 = [true false];
     p.mu_d = int64(p.mu_d);
-    p.Sigma_0 = speye(2) > 0;
+    p.Sigma_0 = eye(2) > 0;
     p.Sigma_d = single(p.Sigma_d);
 end
+p.R = sparse(true);
+assert(covsteer(p).problem.R, 1);
+save('-v7', file, '-struct', 'p');
+[s, output] = solve_file(file);
+assert(any(strfind(output, 'R: has a sparse logical')) || s.problem.R == 1);
 save('-text', file, 'p');
 [s, output] = solve_file(file);
 assert(isempty(s) && any(strfind(output, 'save -v7')));
@@ -107,6 +112,8 @@ function workspaces_may_hold_anything(p, file)
 w = p;
 w.D = 0;
 w.gama = 3;
+w.mask = speye(3) > 0;
+w.units = ['m '; 'km'];
 w.spectrum = 1i * ones(2, 2, 2, 2, 2);
 w.earlier = covsteer(p);
 w.state_names = ['x    '; 'speed'];
@@ -117,7 +124,7 @@ assert(s.problem.state_names, {'x', 'speed'});
 assert(any(strfind(output, 'gama: is ignored; did you mean gamma?')));
 
 q = p;
-save('-v7', file, 'p', 'w', 'q');
+save('-v7', file, 'p', 'q');
 [s, output] = solve_file(file);
 assert(isempty(s) && any(strfind(output, 'save only one')));
 end

@@ -33,7 +33,8 @@ static void solve_prints_a_summary_and_writes_the_solution(void **state) {
 
 static void pipes_carry_the_files_alone(void **state) {
     (void)state;
-    shell_result run = run_shell("cat " TWO " | covsteer solve - -o -" SOFT " --method ccp -v | cat >s.json");
+    shell_result run =
+        run_shell("cat " TWO " | covsteer solve - -o -" SOFT " --method ccp -v | cat >s.json");
     expect_text(run.err, "iteration 2  objective");
     expect_text(run.err, "status       stationary");
     covsteer_solution *s = saved("s.json");
@@ -90,23 +91,27 @@ static void the_examples_in_the_help_run(void **state) {
     assert_string_equal(run_shell("covsteer --version").out, "covsteer " COVSTEER_VERSION "\n");
 }
 
-static void the_manuals_list_every_option(void **state) {
+static void the_man_page_lists_every_option(void **state) {
     (void)state;
     shell_result run = run_shell(
         "for c in $(covsteer --help | sed -n '/^Commands:/,/^$/s/^  \\([a-z]*\\) .*/\\1/p'); do "
-        "covsteer $c --help; done | grep -o -e '--[a-z][a-z-]*' | sort -u | while read -r option; do "
-        "tr -d '\\\\' <\"$EXAMPLES\"/../docs/covsteer.1 | grep -q -e $option && printf . || echo $option; done");
+        "covsteer $c --help; done | grep -o -e '--[a-z][a-z-]*' | sort -u | while read -r option; "
+        "do "
+        "tr -d '\\\\' <\"$EXAMPLES\"/../docs/covsteer.1 | grep -q -e $option && printf . || echo "
+        "$option; done");
     assert_true(strlen(run.out) > 10);
     assert_string_equal(run.out + strspn(run.out, "."), "");
 }
 
 static void a_sweep_gives_the_answers_of_single_solves(void **state) {
     (void)state;
-    shell_result run = run_shell("covsteer sweep " TWO " gamma=0:1,full -o rows.csv && cat rows.csv");
+    shell_result run =
+        run_shell("covsteer sweep " TWO " gamma=0:1,full -o rows.csv && cat rows.csv");
     assert_int_equal(run.exit_code, 0);
     expect_text(run.out, "\n0      infeasible");
-    expect_text(run.out, "\ngamma,status,objective,lower_bound,cost,distance,iterations,solve_seconds\n"
-                         "0,infeasible,,,,,");
+    expect_text(run.out,
+                "\ngamma,status,objective,lower_bound,cost,distance,iterations,solve_seconds\n"
+                "0,infeasible,,,,,");
     expect_text(run.out, "\n1,optimal,190571.8");
     expect_text(run.out, "\nfull,optimal,76220.59");
 
@@ -128,9 +133,9 @@ static void ctrl_c_stops_a_solve_and_keeps_the_old_file(void **state) {
     pid_t child = fork();
     if (child == 0) {
         dup2(channel[1], STDERR_FILENO);
-        execl(CS_BINARY_DIR "/covsteer", "covsteer", "solve", CS_SOURCE_DIR "/examples/aircraft.json",
-              "--set=terminal=soft", "--set=rho=4", "--method=ccp", "--ccp-tolerance=1e-300", "-v",
-              "-o", path, NULL);
+        execl(CS_BINARY_DIR "/covsteer", "covsteer", "solve",
+              CS_SOURCE_DIR "/examples/aircraft.json", "--set=terminal=soft", "--set=rho=4",
+              "--method=ccp", "--ccp-tolerance=1e-300", "-v", "-o", path, NULL);
         _exit(127);
     }
     close(channel[1]);
@@ -147,6 +152,14 @@ static void ctrl_c_stops_a_solve_and_keeps_the_old_file(void **state) {
 }
 
 int main(void) {
-    const struct CMUnitTest tests[] = {TESTS};
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(solve_prints_a_summary_and_writes_the_solution),
+        cmocka_unit_test(pipes_carry_the_files_alone),
+        cmocka_unit_test(each_outcome_has_its_exit_code),
+        cmocka_unit_test(the_examples_in_the_help_run),
+        cmocka_unit_test(the_man_page_lists_every_option),
+        cmocka_unit_test(a_sweep_gives_the_answers_of_single_solves),
+        cmocka_unit_test(ctrl_c_stops_a_solve_and_keeps_the_old_file),
+    };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

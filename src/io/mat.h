@@ -7,10 +7,13 @@
 
 #include <matio.h>
 
+enum { CS_MAT_MOST_VARIABLES = 10000 };
+
 /* Whether a file's first bytes are those of MAT version 4, 5 or 7.3. */
 bool cs_is_mat(const char *head, size_t size);
-/* The number of variables (0 for version 7.3), or -1 if the file is damaged. */
-long cs_mat_check(const char *path);
+/* The number of variables (0 for version 7.3), or -1 if the file is damaged. Octave labels a sparse
+ * logical matrix as dense; `mislabelled` tells which variables hold one. */
+long cs_mat_check(const char *path, bool mislabelled[CS_MAT_MOST_VARIABLES]);
 /* The root is the file's variables, or the struct among them that holds what is wanted. */
 covsteer_code cs_mat_read(cs_document *document, const char *path, bool want_solution,
                           covsteer_error *error);

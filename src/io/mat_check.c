@@ -46,7 +46,7 @@ bool cs_is_mat(const char *head, size_t size) {
 /* The bytes of one version 5 variable. */
 typedef struct {
     FILE *file;
-    bool big, compressed, ended;
+    bool big, compressed, ended, mislabelled;
     uint64_t position;
     size_t cells;
     z_stream zlib;
@@ -128,11 +128,13 @@ static bool check_children(stream *s, uint64_t end, double count, bool named, in
     return true;
 }
 
-static bool check_data(stream *s, uint64_t end, double count, int parts) {
+static bool check_data(stream *s, uint64_t end, double count, int parts, bool logical) {
     element e;
     for (int i = 0; i < parts; i++) {
         if (!read_element(s, end, &e, NULL, UINT32_MAX) || e.type > MAT_T_UTF32)
             return false;
+        if (logical && e.type == MAT_T_INT32) /* the row indices of a sparse matrix */
+            return s->mislabelled = true;
         size_t width = e.type >= MAT_T_UTF8 ? 1 : Mat_SizeOf(e.type);
         if (width == 0 || count * (double)width > e.size)
             return false;
@@ -162,11 +164,11 @@ static bool check_contents(stream *s, uint64_t end, int depth) {
     if (kind == MAT_C_CELL || kind == MAT_C_STRUCT || kind == MAT_C_FUNCTION)
         return check_children(s, end, count, kind == MAT_C_STRUCT, depth);
     if (kind == MAT_C_SPARSE) /* the rows, the starts of the columns, and the values */
-        return check_data(s, end, 0, 2 + parts);
+        return check_data(s, end, 0, 2 + parts, false);
     if (kind == MAT_C_CHAR && count <= MOST_NAME) /* MATLAB may leave out blank text */
         count = 0;
     return kind == MAT_C_OBJECT || (count == 0 && s->position == end) ||
-           check_data(s, end, count, parts);
+           check_data(s, end, count, parts, word_at(flags, s->big) & MAT_F_LOGICAL);
 }
 
 static bool check_matrix(stream *s, uint64_t end, int depth) {
@@ -196,7 +198,7 @@ static double v5_length(stream *s) {
     return sound ? (double)length : 0;
 }
 
-static long count_variables(FILE *file) {
+static long count_variables(FILE *file, bool *mislabelled) {
     char head[HEADER] = {0};
     bool old = !has_header(head, fread(head, 1, HEADER, file));
     stream s = {.file = file, .big = head[HEADER - 2] == 'M'};
@@ -213,13 +215,16 @@ static long count_variables(FILE *file) {
         if (length == 0)
             return -1;
         at += length;
+        if (count < CS_MAT_MOST_VARIABLES)
+            mislabelled[count] = s.mislabelled;
+        s.mislabelled = false;
     }
     return at == end ? count : -1;
 }
 
-long cs_mat_check(const char *path) {
+long cs_mat_check(const char *path, bool mislabelled[CS_MAT_MOST_VARIABLES]) {
     FILE *file = fopen(path, "rb");
-    long count = file ? count_variables(file) : -1;
+    long count = file ? count_variables(file, mislabelled) : -1;
     if (file)
         (void)fclose(file);
     return count;

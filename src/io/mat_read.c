@@ -7,16 +7,23 @@
 
 #include <string.h>
 
-enum { MOST_VARIABLES = 10000 };
+/* What the check of the framing found. */
+typedef struct {
+    long count;
+    bool mislabelled[CS_MAT_MOST_VARIABLES];
+} framing;
 
 static covsteer_code refuse_damaged(covsteer_error *error) {
     return cs_refuse(error, "", "the MAT file is damaged or cut short");
 }
 
-/* Lists the variables, and the fields of each single struct, without their values. */
-static covsteer_code survey(cs_document *document, mat_t *mat, long left, cs_node *outline,
-                            covsteer_error *error) {
-    for (matvar_t *v; outline->count <= MOST_VARIABLES && (v = Mat_VarReadNextInfo(mat)); left--) {
+/* Lists the variables, and the fields of each single struct, without their values. An entry has a
+ * text if the variable cannot be read. */
+static covsteer_code survey(cs_document *document, mat_t *mat, const framing *found,
+                            cs_node *outline, covsteer_error *error) {
+    long left = found->count;
+    for (matvar_t *v; outline->count <= CS_MAT_MOST_VARIABLES && (v = Mat_VarReadNextInfo(mat));
+         left--) {
         if (!v->name && v->class_type == MAT_C_OPAQUE)
             cs_document_note(
                 document,
@@ -26,11 +33,15 @@ static covsteer_code survey(cs_document *document, mat_t *mat, long left, cs_nod
         for (size_t i = 0; fields && i < Mat_VarGetNumberOfFields(v); i++)
             cs_add_node(document, node, fields[i] ? fields[i] : "", CS_NODE_NULL);
         if (node && !(cs_mat_weight(v) <= 2.0 * CS_MAX_NUMBERS))
-            node->kind = CS_NODE_UNUSABLE;
+            node->text = "is too large, or nested too deeply";
+        if (node && outline->count <= CS_MAT_MOST_VARIABLES &&
+            found->mislabelled[outline->count - 1])
+            node->text =
+                "has a sparse logical matrix, which Octave saves wrongly; apply double() to it";
         Mat_VarFree(v);
     }
-    if (outline->count > MOST_VARIABLES)
-        return cs_refuse(error, "", "the file has more than %d variables", MOST_VARIABLES);
+    if (outline->count > CS_MAT_MOST_VARIABLES)
+        return cs_refuse(error, "", "the file has more than %d variables", CS_MAT_MOST_VARIABLES);
     return left > 0 || (!outline->count && cs_mat_complained()) ? refuse_damaged(error)
                                                                 : COVSTEER_OK;
 }
@@ -73,10 +84,8 @@ static covsteer_code choose(cs_document *document, const cs_node *outline, bool 
 
 static covsteer_code read_variable(cs_document *document, mat_t *mat, const cs_node *entry,
                                    cs_node **value, covsteer_error *error) {
-    if (entry->kind == CS_NODE_UNUSABLE) {
-        *value = cs_add_unusable(document, NULL, NULL, "too large, or nested too deeply");
-        return COVSTEER_OK;
-    }
+    if (entry->text)
+        return cs_refuse(error, entry->name, "%s", entry->text);
     matvar_t *v = Mat_VarReadInfo(mat, entry->name);
     cs_mat_listen();
     bool whole = v && cs_mat_weight(v) <= 2.0 * CS_MAX_NUMBERS;
@@ -90,11 +99,11 @@ static covsteer_code read_variable(cs_document *document, mat_t *mat, const cs_n
                  : cs_refuse(error, entry->name, "is damaged in the file, or holds MATLAB objects");
 }
 
-static covsteer_code read_variables(cs_document *document, mat_t *mat, long count,
+static covsteer_code read_variables(cs_document *document, mat_t *mat, const framing *found,
                                     bool want_solution, covsteer_error *error) {
     cs_node outline = {.kind = CS_NODE_RECORD};
     const cs_node *chosen = NULL;
-    CS_TRY(survey(document, mat, count, &outline, error));
+    CS_TRY(survey(document, mat, found, &outline, error));
     CS_TRY(choose(document, &outline, want_solution, &chosen, error));
     if (chosen != &outline)
         return read_variable(document, mat, chosen, &document->root, error);
@@ -120,11 +129,12 @@ static covsteer_code read_variables(cs_document *document, mat_t *mat, long coun
 covsteer_code cs_mat_read(cs_document *document, const char *path, bool want_solution,
                           covsteer_error *error) {
     cs_mat_listen();
-    long count = cs_mat_check(path);
-    mat_t *mat = count < 0 ? NULL : Mat_Open(path, MAT_ACC_RDONLY);
+    framing found = {0};
+    found.count = cs_mat_check(path, found.mislabelled);
+    mat_t *mat = found.count < 0 ? NULL : Mat_Open(path, MAT_ACC_RDONLY);
     document->time_last = true;
     covsteer_code code =
-        mat ? read_variables(document, mat, count, want_solution, error) : refuse_damaged(error);
+        mat ? read_variables(document, mat, &found, want_solution, error) : refuse_damaged(error);
     if (mat)
         Mat_Close(mat);
     return document->failed ? cs_out_of_memory(error) : code;
