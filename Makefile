@@ -6,6 +6,9 @@ VENV ?= .venv
 WERROR ?= $(if $(filter 12,$(shell $(CC) -dumpversion 2>/dev/null)),ON,OFF)
 PREFIX ?= /usr/local
 
+# pip is told not to compile whole packages, so Python must be free to cache what it imports.
+unexport PYTHONDONTWRITEBYTECODE
+
 PYTHON = PYTHONPATH=$(CURDIR)/build/python $(VENV)/bin/python
 CONFIGURE = cmake -S . -G Ninja --log-level=WARNING -DCOVSTEER_WERROR=$(WERROR)
 DEVELOP = -DCOVSTEER_TESTS=ON -DCOVSTEER_PYTHON=ON -DPython_EXECUTABLE=$(abspath $(VENV))/bin/python

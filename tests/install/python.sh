@@ -10,7 +10,7 @@ trap 'rm -rf "$work"' EXIT
 cd "$work"
 
 mkdir bin
-for tool in cc as ld ar ranlib strip env sh uname git ccache; do
+for tool in cc gcc as ld ar ranlib strip env sh uname git ccache; do
     ln -s "$(command -v $tool)" bin/
 done
 # The folder depth and flags of build/, so that ccache need not compile the kernels again.
