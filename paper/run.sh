@@ -34,7 +34,7 @@ cells() {
     if [ "$code" = 3 ]; then
         printf ' %12s |' infeasible
     else
-        printf ' %12.8g |' "$(field objective)"
+        printf ' %12.6g |' "$(field objective)"
     fi
     awk -v seconds="$(field solve_seconds)" 'BEGIN { printf " %6.2f |", 1000 * seconds }'
 }

@@ -4,10 +4,33 @@
 
 #include <math.h>
 
-static const double DEFAULT_WIDTH = 6.5, LINE = 0.2, KEY_COLUMN = 1.4;
+/* In inches. */
+static const double DEFAULT_WIDTH = 6.5, LINE = 0.2, TITLE = 0.26, SAMPLE = 0.4, LETTER = 0.06;
 
-static int key_columns(double width) {
-    return (int)fmax(1, (width - 0.6) / KEY_COLUMN);
+static double entry_width(const cs_layer *layer) {
+    return SAMPLE + LETTER * (double)strlen(layer->title) + 0.2;
+}
+
+/* Fills lines of the key, each centred over the axes. Leaves y in inches below the key's top, and
+ * returns the key's height. Gnuplot's own layout differs between terminals. */
+static double place_key(cs_page *page, const cs_layer *layers, const bool *used) {
+    double room = page->width - page->right, depth = 0;
+    for (int first = 0, end = 0; layers[first].draw; first = end) {
+        double width = 0;
+        for (; layers[end].draw; end++) {
+            if (!used[end] || !layers[end].title)
+                continue;
+            if (width > 0 && width + entry_width(&layers[end]) > room)
+                break;
+            page->key[end] = (cs_key_place){width + SAMPLE, depth + LINE / 2};
+            width += entry_width(&layers[end]);
+        }
+        double start = fmin((page->left + room - width) / 2 + 0.1, page->width - width);
+        for (int i = first; i < end; i++)
+            page->key[i].x = (page->key[i].x + start) / page->width;
+        depth += LINE;
+    }
+    return depth;
 }
 
 cs_page cs_lay_out_page(const cs_figure *f, const cs_layer *layers, const bool *used,
@@ -16,12 +39,12 @@ cs_page cs_lay_out_page(const cs_figure *f, const cs_layer *layers, const bool *
                     .left = 0.85,
                     .right = 0.2,
                     .bottom = 0.55};
-    int entries = 0;
-    for (int i = 0; layers[i].draw; i++)
-        entries += used[i] && layers[i].title;
-    int lines = (entries - 1) / key_columns(page.width) + 1;
-    page.top = 0.15 + LINE * (lines + (f->settings.title ? 1.3 : 0));
+    double above = 0.06 + (f->settings.title ? TITLE : 0);
+    page.top = above + place_key(&page, layers, used) + 0.07;
     page.height = f->settings.height ? f->settings.height : height + page.top + page.bottom;
+    for (int i = 0; layers[i].draw; i++)
+        if (page.key[i].y > 0)
+            page.key[i].y = 1 - (above + page.key[i].y) / page.height;
     return page;
 }
 
@@ -29,13 +52,11 @@ void cs_start_page(const cs_figure *f, cs_page page, int panels) {
     FILE *script = f->script;
     cs_script(script, "set encoding utf8\n");
     cs_script_terminal(script, f->path, page.width, page.height);
-    cs_script(script,
-              "set border lw 0.8 lc rgb '#333333'\nset tics scale 0.6 textcolor rgb 'black'\n"
-              "set grid back lt 1 lw 0.5 lc rgb '#e8e8e8'\nset clip two\n"
-              "set key at screen 0.53,%g center top horizontal maxcolumns %g Left reverse "
-              "samplen 1.6 width squeeze\nset xlabel offset 0,lift\n",
-              1 - (0.05 + (f->settings.title ? 1.3 * LINE : 0)) / page.height,
-              (double)key_columns(page.width));
+    cs_script(
+        script,
+        "set border lw 0.8 lc rgb '#333333'\nset tics scale 0.6 textcolor rgb 'black'\n"
+        "set grid back lt 1 lw 0.5 lc rgb '#e8e8e8'\nset clip two\n"
+        "set key Left reverse samplen 1.6\nset xtics offset 0,lift\nset xlabel offset 0,2*lift\n");
     if (f->settings.title)
         cs_script(script, "set label 1 %s at screen 0.53,%g center noenhanced\n", f->settings.title,
                   1 - 0.16 / page.height);

@@ -13,8 +13,8 @@
 #define CS_PURPLE "CC79A7"
 
 #define CS_STYLE_PATHS "lines lc rgb '#90555555' lw 0.5"
-#define CS_STYLE_FORBIDDEN "filledcurves closed fc rgb '#d9d9d9' fs solid noborder"
-#define CS_STYLE_LIMIT "lines lc rgb '#333333' lw 1.4"
+#define CS_STYLE_FORBIDDEN "filledcurves closed fc rgb '#882255' fs transparent solid 0.22 noborder"
+#define CS_STYLE_LIMIT "lines lc rgb '#882255' lw 1.5"
 #define CS_STYLE_BOUND "lines lc rgb '#" CS_PURPLE "' lw 1.8"
 #define CS_STYLE_WAYPOINT "points pt 13 ps 1.3*dot lc rgb '#" CS_PURPLE "'"
 
@@ -31,6 +31,7 @@ typedef struct {
 /* In inches: the size, and the room around the axes. */
 typedef struct {
     double width, height, left, right, bottom, top;
+    cs_key_place key[CS_MOST_LAYERS];
 } cs_page;
 
 /* Leaves room for the title, and for a key of the layers that are `used`. `height` is that of the

@@ -4,7 +4,7 @@
 #include <math.h>
 
 enum { MOST_ELLIPSES = 60, MOST_POINTS = 2000, ELLIPSE_POINTS = 72 };
-static const double SHADING = 0.025; /* the depth of a forbidden side, as a share of the frame */
+static const double SHADING = 0.04; /* the depth of a forbidden side, as a share of the frame */
 
 typedef struct {
     const cs_figure *figure;
@@ -236,8 +236,8 @@ static void draw_waypoints(const void *scene, cs_pen *pen) {
 }
 
 static const cs_layer LAYERS[] = {
-    {draw_forbidden, CS_STYLE_FORBIDDEN, NULL, false},
     {draw_ellipses, "filledcurves closed fc rgb '#e3eff7' fs solid noborder", NULL, false},
+    {draw_forbidden, CS_STYLE_FORBIDDEN, NULL, false},
     {draw_paths, CS_STYLE_PATHS, "samples", true},
     {draw_ellipses, "lines lc rgb '#40" CS_BLUE "' lw 0.7", "2σ", true},
     {draw_mean, "lines lc rgb '#222222' lw 1", "mean", true},
@@ -294,5 +294,5 @@ void cs_draw_plane(const cs_figure *f) {
     cs_start_page(f, page, 1);
     cs_label_axis(f, 'x', COVSTEER_ON_STATE, s.axes[0]);
     cs_label_axis(f, 'y', COVSTEER_ON_STATE, s.axes[1]);
-    cs_plot_layers(f->script, LAYERS, &s, s.frame, used);
+    cs_plot_layers(f->script, LAYERS, &s, s.frame, page.key);
 }

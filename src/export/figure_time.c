@@ -270,7 +270,8 @@ void cs_draw_time(const cs_figure *f) {
         set_frame(&s);
         cs_find_used_layers(LAYERS, &s, used);
     }
-    cs_start_page(f, cs_lay_out_page(f, LAYERS, used, count == 1 ? 2.8 : 1.7 * count), count);
+    cs_page page = cs_lay_out_page(f, LAYERS, used, count == 1 ? 2.8 : 1.7 * count);
+    cs_start_page(f, page, count);
     cs_script(f->script, "set format x ''\n");
     for (int k = 0; find_panel(f, k, &s); k++) {
         set_frame(&s);
@@ -278,7 +279,7 @@ void cs_draw_time(const cs_figure *f) {
         if (k == count - 1)
             cs_script(f->script, "set format x\nset xlabel %s\n",
                       isnan(f->problem->dt) ? "stage" : "time");
-        cs_plot_layers(f->script, LAYERS, &s, s.frame, k == 0 ? used : NULL);
+        cs_plot_layers(f->script, LAYERS, &s, s.frame, k == 0 ? page.key : NULL);
         cs_script(f->script, "unset label 1\n");
     }
 }

@@ -41,9 +41,15 @@ enum { CS_MOST_LAYERS = 16 };
 void cs_measure_layers(const cs_layer *layers, const void *scene, cs_pen *pen);
 /* Sets `used[i]` for each layer that has points. */
 void cs_find_used_layers(const cs_layer *layers, const void *scene, bool *used);
-/* The key lists the layers with `in_key[i]`, which may be NULL, even those that are empty here. */
+
+/* In shares of the page. Zero for a layer that the key leaves out. */
+typedef struct {
+    double x, y;
+} cs_key_place;
+
+/* `key`, which may be NULL, has a place for each layer, even one that is empty in this panel. */
 void cs_plot_layers(FILE *script, const cs_layer *layers, const void *scene, cs_box frame,
-                    const bool *in_key);
+                    const cs_key_place *key);
 
 /* Selects the terminal for a path that ends in .svg, .png or .pdf. Sizes are in inches. */
 void cs_script_terminal(FILE *script, const char *path, double width, double height);

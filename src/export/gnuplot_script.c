@@ -84,7 +84,7 @@ void cs_find_used_layers(const cs_layer *layers, const void *scene, bool *used) 
 }
 
 void cs_plot_layers(FILE *script, const cs_layer *layers, const void *scene, cs_box frame,
-                    const bool *in_key) {
+                    const cs_key_place *key) {
     bool drawn[CS_MOST_LAYERS] = {0};
     for (int i = 0; layers[i].draw; i++) {
         cs_pen pen = cs_pen_new(script);
@@ -98,29 +98,31 @@ void cs_plot_layers(FILE *script, const cs_layer *layers, const void *scene, cs_
     for (int i = 0; layers[i].draw; i++) {
         if (drawn[i])
             (void)fprintf(script, ", $layer%d with %s notitle", i, layers[i].style);
-        if (in_key && in_key[i] && layers[i].title)
+        if (key && key[i].y > 0) {
             (void)fprintf(script, ", keyentry with %s title '%s'", layers[i].style,
                           layers[i].title);
+            cs_script(script, " at screen %g,%g", key[i].x, key[i].y);
+        }
     }
     (void)fputc('\n', script);
 }
 
 /* Each terminal has its own idea of a point. These give 10-point text and equal lines in all.
- * The variables even out the size of dots, the key's spacing and the x label's place. */
+ * The variables even out the size of dots and the place of the text below an axis. */
 void cs_script_terminal(FILE *script, const char *path, double width, double height) {
     if (cs_has_extension(path, ".svg"))
         cs_script(script,
                   "set terminal svg size %g,%g font 'Helvetica,13' background 'white' rounded\n"
-                  "dot = 0.9; squeeze = -3; lift = 0.9\n",
+                  "dot = 0.9; lift = 0.4\n",
                   round(100 * width), round(100 * height));
     else if (cs_has_extension(path, ".png"))
         cs_script(script,
                   "set terminal pngcairo size %g,%g font 'Helvetica,10' fontscale 2.1 "
-                  "linewidth 2 dashlength 2.2 rounded\ndot = 2.2; squeeze = 0; lift = 0.2\n",
+                  "linewidth 2 dashlength 2.2 rounded\ndot = 2.2; lift = 0.1\n",
                   round(200 * width), round(200 * height));
     else
         cs_script(script,
                   "set terminal pdfcairo size %g in,%g in font 'Helvetica,10' fontscale 0.75 "
-                  "linewidth 1.4 dashlength 2 rounded\ndot = 0.65; squeeze = 0; lift = 0.2\n",
+                  "linewidth 1.4 dashlength 2 rounded\ndot = 0.65; lift = 0.1\n",
                   width, height);
 }

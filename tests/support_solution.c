@@ -1,0 +1,14 @@
+#include "support_solution.h"
+
+covsteer_solution *solution_of(covsteer_problem *problem, covsteer_form form) {
+    covsteer_settings settings = {.size = sizeof settings, .form = form};
+    covsteer_solver *solver;
+    const covsteer_solution *solution;
+    covsteer_solution *copy;
+    expect_ok(covsteer_solver_new(&solver, problem, &settings, NULL));
+    expect_ok(covsteer_solve(solver, &solution, NULL));
+    expect_ok(covsteer_solution_copy(&copy, solution, NULL));
+    covsteer_solver_free(solver);
+    covsteer_problem_free(problem);
+    return copy;
+}

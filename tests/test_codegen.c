@@ -1,0 +1,124 @@
+#include "covsteer_export.h"
+#include "policy/sample.h"
+#include "support_solution.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Reads states as raw doubles and writes the inputs. Two runs test the reset. */
+static const char DRIVER[] =
+    "#include \"out/fly.c\"\n"
+    "#include <stdio.h>\n"
+    "int main(void) {\n"
+    "    fly_state state;\n"
+    "    fly_real x[FLY_STATES], u[FLY_INPUTS];\n"
+    "    double value;\n"
+    "    for (int run = 0; run < 2; run++) {\n"
+    "        fly_reset(&state);\n"
+    "        for (int t = 0; t <= FLY_STAGES; t++) {\n"
+    "            for (int i = 0; i < FLY_STATES && fread(&value, 8, 1, stdin); i++)\n"
+    "                x[i] = (fly_real)value;\n"
+    "            if (fly_step(&state, x, u) != (t < FLY_STAGES ? 0 : -1))\n"
+    "                return 1;\n"
+    "            for (int i = 0; i < FLY_INPUTS && t < FLY_STAGES; i++)\n"
+    "                value = (double)u[i], fwrite(&value, 8, 1, stdout);\n"
+    "        }\n"
+    "        rewind(stdin);\n"
+    "    }\n"
+    "    fly_reset(&state);\n"
+    "    x[0] /= x[0] - x[0];\n"
+    "    return fly_step(&state, x, u) != -2;\n"
+    "}\n";
+
+static void expect_same_inputs(covsteer_solution *s, bool single) {
+    covsteer_codegen_settings settings = {sizeof settings, "fly", single};
+    expect_ok(covsteer_codegen(s, scratch_path("out"), &settings, NULL, NULL));
+    cs_sampler run;
+    expect_ok(cs_sampler_new(&run, s, NULL));
+    run.controller.single = single;
+    cs_sample(&run, 0, 0);
+    scratch_file("driver.c", DRIVER, strlen(DRIVER));
+    scratch_file("x", run.x, cs_solution_count(s, COVSTEER_MEAN) * sizeof(double));
+    shell_result r =
+        run_shell("cc -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror "
+                  "-Wdouble-promotion -ffp-contract=off driver.c -o fly && ./fly <x >u");
+    assert_string_equal(r.err, "");
+    assert_int_equal(r.exit_code, 0);
+    size_t size, expected = cs_solution_count(s, COVSTEER_U_BAR) * sizeof(double);
+    char *inputs = file_contents(scratch_path("u"), &size);
+    assert_int_equal(size, 2 * expected);
+    assert_memory_equal(inputs, run.u, expected);
+    assert_memory_equal(inputs + expected, run.u, expected);
+    free(inputs);
+    cs_sampler_free(&run);
+    covsteer_solution_free(s);
+}
+
+static void compiled_code_matches_the_library(void **state) {
+    (void)state;
+    expect_same_inputs(example_solution(COVSTEER_FORM_STATE, "aircraft"), false);
+    expect_same_inputs(example_solution(COVSTEER_FORM_HISTORY, "planar", "gamma=2"), true);
+    expect_same_inputs(example_solution(COVSTEER_FORM_DISTURBANCE, "aircraft", "gamma=3"), true);
+    expect_same_inputs(
+        example_solution(COVSTEER_FORM_DISTURBANCE, "two_state", VARYING_PLANT, "gamma=1"), false);
+}
+
+static void text_stays_in_comments(void **state) {
+    (void)state;
+    expect_same_inputs(
+        example_solution(COVSTEER_FORM_DISTURBANCE, "scalar", "T=1",
+                         "description=\"*/ oops /*/ ?\?/\\n#error $ @ %s *\\\\\\n/\"",
+                         "state_names=[\"Δ */ x\"]", "input_names=[\"/\"]"),
+        false);
+}
+
+static bool warns_in_float(covsteer_solution *s) {
+    covsteer_codegen_settings settings = {.size = sizeof settings, .single_precision = 1};
+    covsteer_error warning;
+    expect_ok(covsteer_codegen(s, scratch_path("a/b"), NULL, &warning, NULL));
+    assert_string_equal(warning.message, "");
+    expect_ok(covsteer_codegen(s, scratch_path("a/b"), &settings, &warning, NULL));
+    covsteer_solution_free(s);
+    return strstr(warning.message, "misses the target");
+}
+
+/* Over 200 stages the open loop grows by 3e7, which a float's rounding cannot stand. */
+static void warns_when_float_is_too_coarse(void **state) {
+    (void)state;
+    assert_true(warns_in_float(example_solution(0, "two_state", "T=200", "gamma=5")));
+    assert_true(warns_in_float(example_solution(0, "scalar", "mu_0=1e8", "mu_d=1e8")));
+    assert_false(warns_in_float(example_solution(0, "two_state", "T=200")));
+    assert_false(warns_in_float(example_solution(0, "two_state", "gamma=5")));
+}
+
+static void failure_keeps_the_old_files(void **state) {
+    (void)state;
+    shell_result r = run_shell("covsteer solve $EXAMPLES/scalar.json -q -o s.json && "
+                               "covsteer codegen s.json -o kept --prefix p && cp -r kept copy");
+    assert_int_equal(r.exit_code, 0);
+    assert_string_equal(r.out, "kept/p.h\nkept/p.c\n");
+    r = run_shell("covsteer solve $EXAMPLES/scalar.json -q -o - --set mu_d=1e40 | "
+                  "covsteer codegen - -o kept --prefix p --float");
+    assert_int_equal(r.exit_code, 2);
+    expect_text(r.err, "too large for float");
+    const char *prefixes[] = {"", "1a", "../p", "a-b"};
+    for (size_t i = 0; i < LENGTH(prefixes); i++) {
+        r = run_shell("covsteer codegen s.json -o kept --prefix '%s'", prefixes[i]);
+        assert_int_equal(r.exit_code, 2);
+        expect_text(r.err, "prefix");
+    }
+    assert_int_equal(run_shell("diff -r kept copy").exit_code, 0);
+    assert_int_equal(run_shell("covsteer codegen s.json").exit_code, 2);
+    assert_int_equal(run_shell("covsteer codegen s.json -o kept/p.c").exit_code, 1);
+}
+
+int main(void) {
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(compiled_code_matches_the_library),
+        cmocka_unit_test(text_stays_in_comments),
+        cmocka_unit_test(warns_when_float_is_too_coarse),
+        cmocka_unit_test(failure_keeps_the_old_files),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
