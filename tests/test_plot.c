@@ -114,7 +114,8 @@ static void failure_keeps_the_old_figure(void **state) {
         assert_int_equal(r.exit_code, 2);
         expect_text(r.err, refusals[i][1]);
     }
-    shell_result r = run_shell("PATH=$PWD/none covsteer plot all.json -o old.svg");
+    shell_result r =
+        run_shell("c=$(command -v covsteer) && PATH=$PWD/none \"$c\" plot all.json -o old.svg");
     assert_int_equal(r.exit_code, 1);
     expect_text(r.err, "gnuplot-nox");
     r = run_shell("mkdir cut && printf '#!/bin/sh\\necho \"<svg\"\\n' >cut/gnuplot && "

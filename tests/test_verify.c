@@ -73,18 +73,19 @@ static void proof_matches_closed_form(void **state) {
     }
 }
 
-/* 1 + Lambda + K is positive, but 1 + Lambda is not: the tangent would be taken at a saddle. */
+/* 1 + Lambda + K is positive, but 1 + Lambda is not: the tangent would be taken at a saddle, and
+ * give 6.2 as a bound on 4.25. */
 static void chance_weights_may_not_hide_a_saddle(void **state) {
     (void)state;
     covsteer_solution *s = closed_form(
         "terminal=exact",
-        "constraints=[{\"type\":\"halfspace\",\"on\":\"input\",\"a\":1,\"b\":9,\"risk\":0.1}]");
+        "constraints=[{\"type\":\"halfspace\",\"on\":\"state\",\"a\":1,\"b\":2.907,\"risk\":0.1}]");
     s->constraints[0].mean_weight[0] = s->constraints[0].covariance_weight[0] = 0;
     expect_pass(s);
-    s->Lambda[0] = -2;
-    s->constraints[0].covariance_weight[0] = 5;
-    s->eta[0] = 50;
-    expect_failure(s, "without the chance constraints");
+    s->Lambda[0] = -100;
+    s->constraints[0].covariance_weight[0] = 103;
+    s->eta[0] = -93.9;
+    assert_true(verify(s).lower_bound <= 4.25);
     covsteer_solution_free(s);
 }
 
