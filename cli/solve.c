@@ -1,5 +1,7 @@
 #include "solving.h"
 
+#include "io/output.h"
+
 static covsteer_code set_up(const cli_arguments *arguments, const covsteer_settings *settings,
                             covsteer_solver **solver, covsteer_error *error) {
     cs_document document = {0};
@@ -58,6 +60,8 @@ static int run(const cli_arguments *arguments) {
     const covsteer_solution *solution = NULL;
     covsteer_error error;
     covsteer_code code = set_up(arguments, &settings, &solver, &error);
+    if (code == COVSTEER_OK && cli_value(arguments, "output"))
+        code = cs_output_try(cli_value(arguments, "output"), &error);
     if (code == COVSTEER_OK)
         code = cli_solve_reporting(solver, &progress, &solution, &error);
     if (code == COVSTEER_OK && covsteer_solution_status(solution) == COVSTEER_INFEASIBLE)

@@ -53,7 +53,7 @@ static void each_outcome_has_its_exit_code(void **state) {
     } cases[] = {
         {"solve " TWO " --set gamma=0", 3, "least gamma that works is 1"},
         {"solve " TWO " --max-iterations 1", 4, "covsteer: "},
-        {"solve " TWO " -o absent/s.json", 1, "cannot write absent/s.json"},
+        {"solve " TWO " -v -o absent/s.json", 1, "cannot write absent/s.json"},
         {"solve " TWO " >/dev/full", 1, "No space left"},
         {"solve " TWO " --set T=100000 --policy disturbance", 2, "policy: disturbance gains"},
         {"solve " TWO " --method ccp", 2, "method"},
@@ -78,7 +78,7 @@ static void each_outcome_has_its_exit_code(void **state) {
         shell_result run = run_shell("covsteer %s", cases[i].arguments);
         expect_text(run.err, cases[i].message);
         assert_int_equal(run.exit_code, cases[i].exit_code);
-        assert_true(run.exit_code > 2 || !*run.out);
+        assert_true(run.exit_code > 2 || (!*run.out && !strstr(run.err, "iteration 1")));
     }
 }
 

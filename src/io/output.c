@@ -111,6 +111,16 @@ covsteer_code cs_output_commit(cs_output *output, covsteer_error *error) {
     return COVSTEER_OK;
 }
 
+covsteer_code cs_output_try(const char *path, covsteer_error *error) {
+    struct stat old;
+    if (stat(path, &old) == 0 && !S_ISREG(old.st_mode) && !S_ISDIR(old.st_mode))
+        return COVSTEER_OK; /* closing a pipe would end its reader */
+    cs_output output;
+    CS_TRY(cs_output_open(&output, path, error));
+    cs_output_discard(&output);
+    return COVSTEER_OK;
+}
+
 FILE *cs_open_scratch(char path[CS_SCRATCH_PATH]) {
     const char *folder = getenv("TMPDIR");
     (void)snprintf(path, CS_SCRATCH_PATH, "%s/covsteer-XXXXXX",

@@ -22,6 +22,9 @@ void cs_output_discard(cs_output *output);
 /* Discards the output, and reports errno. */
 covsteer_code cs_output_fail(cs_output *output, covsteer_error *error);
 
+/* Finds out before long work whether a file could be written. Leaves nothing behind. */
+covsteer_code cs_output_try(const char *path, covsteer_error *error);
+
 /* A file in TMPDIR, which stands in for a stream where a library needs a path. These three leave
  * the cause of a failure in errno. */
 enum { CS_SCRATCH_PATH = 1024 };

@@ -7,21 +7,6 @@
 
 #include <math.h>
 
-const cs_key_rule cs_key_rules[CS_ARRAY_KEYS] = {
-    [COVSTEER_A] = {"A", CS_STATES, CS_STATES, CS_GENERAL, true, true},
-    [COVSTEER_B] = {"B", CS_STATES, CS_INPUTS, CS_GENERAL, true, true},
-    [COVSTEER_W] = {"W", CS_STATES, CS_STATES, CS_SEMIDEFINITE, true, true},
-    [COVSTEER_C] = {"c", CS_STATES, CS_ONE, CS_GENERAL, true, false},
-    [COVSTEER_Q] = {"Q", CS_STATES, CS_STATES, CS_SEMIDEFINITE, true, false},
-    [COVSTEER_R] = {"R", CS_INPUTS, CS_INPUTS, CS_DEFINITE, true, false},
-    [COVSTEER_MU_0] = {"mu_0", CS_STATES, CS_ONE, CS_GENERAL, false, true},
-    [COVSTEER_SIGMA_0] = {"Sigma_0", CS_STATES, CS_STATES, CS_SEMIDEFINITE, false, true},
-    [COVSTEER_MU_D] = {"mu_d", CS_STATES, CS_ONE, CS_GENERAL, false, true},
-    [COVSTEER_SIGMA_D] = {"Sigma_d", CS_STATES, CS_STATES, CS_DEFINITE, false, true},
-    [CS_D] = {"D", CS_STATES, CS_CHANNELS, CS_GENERAL, true, false},
-    [CS_V] = {"V", CS_CHANNELS, CS_CHANNELS, CS_SEMIDEFINITE, true, false},
-};
-
 const char *cs_key_name(covsteer_key key) {
     return (unsigned)key <= COVSTEER_DT ? cs_problem_key_names[key] : NULL;
 }

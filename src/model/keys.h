@@ -15,7 +15,21 @@ typedef struct {
     bool required;
 } cs_key_rule;
 
-extern const cs_key_rule cs_key_rules[CS_ARRAY_KEYS];
+/* In the header, so that the compiler can fold it into the set-up of a solve. */
+static const cs_key_rule cs_key_rules[CS_ARRAY_KEYS] = {
+    [COVSTEER_A] = {"A", CS_STATES, CS_STATES, CS_GENERAL, true, true},
+    [COVSTEER_B] = {"B", CS_STATES, CS_INPUTS, CS_GENERAL, true, true},
+    [COVSTEER_W] = {"W", CS_STATES, CS_STATES, CS_SEMIDEFINITE, true, true},
+    [COVSTEER_C] = {"c", CS_STATES, CS_ONE, CS_GENERAL, true, false},
+    [COVSTEER_Q] = {"Q", CS_STATES, CS_STATES, CS_SEMIDEFINITE, true, false},
+    [COVSTEER_R] = {"R", CS_INPUTS, CS_INPUTS, CS_DEFINITE, true, false},
+    [COVSTEER_MU_0] = {"mu_0", CS_STATES, CS_ONE, CS_GENERAL, false, true},
+    [COVSTEER_SIGMA_0] = {"Sigma_0", CS_STATES, CS_STATES, CS_SEMIDEFINITE, false, true},
+    [COVSTEER_MU_D] = {"mu_d", CS_STATES, CS_ONE, CS_GENERAL, false, true},
+    [COVSTEER_SIGMA_D] = {"Sigma_d", CS_STATES, CS_STATES, CS_DEFINITE, false, true},
+    [CS_D] = {"D", CS_STATES, CS_CHANNELS, CS_GENERAL, true, false},
+    [CS_V] = {"V", CS_CHANNELS, CS_CHANNELS, CS_SEMIDEFINITE, true, false},
+};
 
 static inline int cs_extent_of(const covsteer_problem *p, cs_extent extent) {
     const int sizes[] = {1, p->n, p->m, p->channels};

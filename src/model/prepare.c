@@ -24,35 +24,35 @@ covsteer_code cs_problem_check(const covsteer_problem *problem, covsteer_error *
 
 enum { GIVEN, CLEAN, ROOT };
 
-static cs_staged part(const covsteer_problem *p, int key, size_t which) {
+static inline cs_staged part(const covsteer_problem *p, int key, size_t which) {
     const cs_entry *entry = &p->entries[key];
     size_t size = cs_key_size(p, key);
     return (cs_staged){entry->values + which * entry->count, entry->count > size ? size : 0};
 }
 
-static void copy_entry(covsteer_problem *p, int key, cs_block *block) {
+static inline void copy_entry(covsteer_problem *p, int key, cs_arena *block) {
     cs_entry *entry = &p->entries[key];
     size_t parts = cs_key_parts(key);
     if (entry->given) {
-        entry->values = cs_block_copy(block, entry->values, parts * entry->count * sizeof(double));
+        entry->values = cs_take_copy(block, entry->values, parts * entry->count * sizeof(double));
         return;
     }
     entry->count = key < CS_D ? cs_key_size(p, key) : 0;
-    entry->values = cs_block_doubles(block, parts * entry->count);
+    entry->values = cs_take(block, parts * entry->count);
     if (entry->values && key != COVSTEER_R)
         cs_zero(parts * entry->count, entry->values);
     for (size_t i = 0; entry->values && key == COVSTEER_R && i < parts; i++)
         cs_identity(p->m, 1, entry->values + i * entry->count);
 }
 
-static void copy_constraints(covsteer_problem *p, cs_block *block) {
+static void copy_constraints(covsteer_problem *p, cs_arena *block) {
     const cs_constraint *from = p->constraints;
-    p->constraints = cs_block_copy(block, from, (size_t)p->constraint_count * sizeof *from);
+    p->constraints = cs_take_copy(block, from, (size_t)p->constraint_count * sizeof *from);
     for (int i = 0; i < p->constraint_count; i++) {
         const cs_constraint *c = &from[i];
         size_t size = (size_t)c->rows * (size_t)cs_signal_size(p, c->on);
-        double *C = cs_block_copy(block, c->C, size * sizeof *C);
-        double *bound = cs_block_copy(block, c->bound, cs_constraint_bound_size(c) * sizeof *bound);
+        double *C = cs_take_copy(block, c->C, size * sizeof *C);
+        double *bound = cs_take_copy(block, c->bound, cs_constraint_bound_size(c) * sizeof *bound);
         if (p->constraints) {
             p->constraints[i].C = C;
             p->constraints[i].bound = bound;
@@ -61,12 +61,11 @@ static void copy_constraints(covsteer_problem *p, cs_block *block) {
 }
 
 /* A discretised array varies in time if its own key does, or if A does. */
-static cs_staged take_discrete(const covsteer_problem *p, int key, cs_block *block) {
+static cs_staged take_discrete(const covsteer_problem *p, int key, cs_arena *block) {
     size_t size = cs_key_size(p, key);
     bool varies =
         p->entries[key].count > size || p->entries[COVSTEER_A].count > cs_key_size(p, COVSTEER_A);
-    return (cs_staged){cs_block_doubles(block, varies ? size * (size_t)p->T : size),
-                       varies ? size : 0};
+    return (cs_staged){cs_take(block, varies ? size * (size_t)p->T : size), varies ? size : 0};
 }
 
 /* One stage of A, B, c, W and W's root. */
@@ -81,7 +80,9 @@ static size_t work_size(const covsteer_problem *p) {
 }
 
 /* Moves all that the shallow copy `p` points to into the block. */
-static void lay_out(covsteer_problem *p, cs_block *block) {
+static void lay_out(covsteer_problem *p, cs_arena *block) {
+
+#pragma GCC unroll 16
     for (int key = 0; key < CS_ARRAY_KEYS; key++)
         copy_entry(p, key, block);
     if (!isnan(p->dt)) {
@@ -93,10 +94,10 @@ static void lay_out(covsteer_problem *p, cs_block *block) {
     }
     copy_constraints(p, block);
     if (p->description)
-        p->description = cs_block_copy(block, p->description, strlen(p->description) + 1);
-    p->state_names = cs_block_texts(block, (const char *const *)p->state_names, p->n);
-    p->input_names = cs_block_texts(block, (const char *const *)p->input_names, p->m);
-    p->work = cs_block_doubles(block, work_size(p));
+        p->description = cs_take_copy(block, p->description, strlen(p->description) + 1);
+    p->state_names = cs_take_texts(block, (const char *const *)p->state_names, p->n);
+    p->input_names = cs_take_texts(block, (const char *const *)p->input_names, p->m);
+    p->work = cs_take(block, work_size(p));
 }
 
 static void point_to_entries(covsteer_problem *p) {
@@ -179,14 +180,14 @@ covsteer_code cs_problem_prepare(covsteer_problem **copy, const covsteer_problem
     *copy = NULL;
     CS_TRY(cs_problem_check(problem, error));
     covsteer_problem measured = *problem;
-    cs_block block = {NULL, sizeof measured};
+    cs_arena block = {.used = sizeof measured};
     lay_out(&measured, &block);
     covsteer_problem *p = malloc(block.used);
     if (!p)
         return cs_out_of_memory(error);
     *p = *problem;
     p->prepared = true;
-    lay_out(p, &(cs_block){(char *)p, sizeof *p});
+    lay_out(p, &(cs_arena){.base = (char *)p, .used = sizeof *p});
     point_to_entries(p);
     p->has_Q = any_Q(p);
     covsteer_code code = isnan(p->dt) ? COVSTEER_OK : discretize(p, error);

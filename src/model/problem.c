@@ -190,13 +190,13 @@ covsteer_code cs_problem_set_names(covsteer_problem *problem, covsteer_signal of
                                    const char *const *names, covsteer_error *error) {
     int count = cs_signal_size(problem, of);
     char ***slot = of == COVSTEER_ON_STATE ? &problem->state_names : &problem->input_names;
-    cs_block block = {0};
-    cs_block_texts(&block, names, count);
+    cs_arena block = {0};
+    cs_take_texts(&block, names, count);
     if (!(block.base = malloc(block.used + 1)))
         return cs_out_of_memory(error);
     block.used = 0;
     free((void *)*slot);
-    *slot = cs_block_texts(&block, names, count);
+    *slot = cs_take_texts(&block, names, count);
     return COVSTEER_OK;
 }
 

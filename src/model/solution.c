@@ -1,7 +1,7 @@
 #include "model/solution.h"
 
+#include "linalg/arena.h"
 #include "linalg/dense.h"
-#include "model/block.h"
 #include "model/error.h"
 #include "model/names.h"
 
@@ -10,7 +10,8 @@
 
 enum { ARRAYS = COVSTEER_DIRECTION + 1, CONSTRAINT_ARRAYS = COVSTEER_COVARIANCE_WEIGHT + 1 };
 
-size_t cs_solution_count(const covsteer_solution *solution, covsteer_array item) {
+static inline __attribute__((always_inline)) size_t count_of(const covsteer_solution *solution,
+                                                             covsteer_array item) {
     const covsteer_problem *p = solution->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T, gains = T * m * n;
     switch (item) {
@@ -39,6 +40,10 @@ size_t cs_solution_count(const covsteer_solution *solution, covsteer_array item)
         return (size_t)solution->trace_count;
     }
     return 0;
+}
+
+size_t cs_solution_count(const covsteer_solution *solution, covsteer_array item) {
+    return count_of(solution, item);
 }
 
 size_t cs_constraint_result_count(const cs_constraint *constraint, covsteer_constraint_array item) {
@@ -99,18 +104,18 @@ static covsteer_code choose_form(const covsteer_problem *p, covsteer_form *form,
     return COVSTEER_OK;
 }
 
-static void lay_out(covsteer_solution *s, size_t trace_capacity, cs_block *block) {
+static void lay_out(covsteer_solution *s, size_t trace_capacity, cs_arena *block) {
     const covsteer_problem *p = s->problem;
-    for (covsteer_array item = 0; item < (covsteer_array)ARRAYS; item++) {
-        size_t count = item == COVSTEER_TRACE ? trace_capacity : cs_solution_count(s, item);
+#pragma GCC unroll 16
+    for (int item = 0; item < ARRAYS; item++) {
+        size_t count = item == COVSTEER_TRACE ? trace_capacity : count_of(s, item);
         bool wanted = count || (item == COVSTEER_K && s->form == COVSTEER_FORM_DISTURBANCE);
-        *cs_solution_slot(s, item) = wanted ? cs_block_doubles(block, count) : NULL;
+        *cs_solution_slot(s, item) = wanted ? cs_take(block, count) : NULL;
     }
-    s->constraints = cs_block_take(block, (size_t)p->constraint_count * sizeof *s->constraints);
+    s->constraints = cs_take_bytes(block, (size_t)p->constraint_count * sizeof *s->constraints);
     for (int i = 0; i < p->constraint_count; i++)
         for (int item = 0; item < CONSTRAINT_ARRAYS; item++) {
-            double *array =
-                cs_block_doubles(block, cs_constraint_result_count(&p->constraints[i], item));
+            double *array = cs_take(block, cs_constraint_result_count(&p->constraints[i], item));
             if (s->constraints)
                 *cs_constraint_slot(&s->constraints[i], item) = array;
         }
@@ -132,7 +137,7 @@ covsteer_code cs_solution_new(covsteer_solution **solution, const covsteer_probl
                                .Sigma_d_factor = NAN,
                                .least_gamma = NAN};
     CS_TRY(cs_problem_prepare(&start.problem, problem, error));
-    cs_block block = {NULL, sizeof start};
+    cs_arena block = {.used = sizeof start};
     lay_out(&start, (size_t)trace_capacity, &block);
     covsteer_solution *s = malloc(block.used);
     if (!s) {
@@ -140,7 +145,7 @@ covsteer_code cs_solution_new(covsteer_solution **solution, const covsteer_probl
         return cs_out_of_memory(error);
     }
     *s = start;
-    lay_out(s, (size_t)trace_capacity, &(cs_block){(char *)s, sizeof *s});
+    lay_out(s, (size_t)trace_capacity, &(cs_arena){.base = (char *)s, .used = sizeof *s});
     *solution = s;
     return COVSTEER_OK;
 }
@@ -158,7 +163,7 @@ covsteer_code covsteer_solution_copy(covsteer_solution **copy, const covsteer_so
     covsteer_problem *problem = s->problem;
     *s = *solution;
     s->problem = problem;
-    lay_out(s, (size_t)s->trace_count, &(cs_block){(char *)s, sizeof *s});
+    lay_out(s, (size_t)s->trace_count, &(cs_arena){.base = (char *)s, .used = sizeof *s});
     size_t count;
     for (int item = 0; item < ARRAYS; item++) {
         const double *from = covsteer_solution_array(solution, item, &count);
