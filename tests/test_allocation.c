@@ -102,9 +102,9 @@ static void fail_each_allocation(job *run) {
     }
 }
 
-#define CONSTRAINTS                                                                                \
-    "constraints=[{\"type\":\"halfspace\",\"on\":\"state\",\"a\":[0,1],\"b\":9,\"risk\":0.1},"     \
-    "{\"type\":\"covariance\",\"on\":\"input\",\"bound\":[[9,0],[0,9]]}]"
+static const char CONSTRAINTS[] =
+    "constraints=[{\"type\":\"halfspace\",\"on\":\"state\",\"a\":[0,1],\"b\":9,\"risk\":0.1},"
+    "{\"type\":\"covariance\",\"on\":\"input\",\"bound\":[[9,0],[0,9]]}]";
 
 /* What the jobs work on. */
 static covsteer_problem *problem;
@@ -204,10 +204,11 @@ static void solving(void **state) {
         example_problem("two_state", "T=4", "B=[[1,0],[0,1]]", "mu_d=[1,0]", CONSTRAINTS),
         example_problem("two_state", "T=4", "B=[[1,0],[0,1]]", "mu_d=[1,20]", CONSTRAINTS),
         example_problem("two_state", "terminal=soft", "weight=10"),
-        example_problem("two_state", "terminal=soft", "rho=270")};
-    for (size_t i = 0; i < LENGTH(problems); i++) {
+        example_problem("two_state", "terminal=soft", "rho=270"),
+        NULL};
+    for (size_t i = 0; problems[i]; i++) {
         problem = problems[i];
-        settings.method = i + 1 == LENGTH(problems) ? COVSTEER_CCP : COVSTEER_DUAL;
+        settings.method = !problems[i + 1] ? COVSTEER_CCP : COVSTEER_DUAL;
         settings.form = i == 0 ? COVSTEER_FORM_HISTORY : COVSTEER_FORM_DEFAULT;
         fail_each_allocation(solve);
         covsteer_problem_free(problem);

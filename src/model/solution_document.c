@@ -55,6 +55,10 @@ static const struct {
 static const char *const constraint_arrays[] = {"margin", "multiplier", "mean_weight",
                                                 "covariance_weight"};
 
+static int first_array(section in) {
+    return in == TOP ? COVSTEER_MARGIN : COVSTEER_MEAN_WEIGHT;
+}
+
 static cs_shape shape_of(const covsteer_solution *s, covsteer_array item) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
@@ -90,14 +94,14 @@ static cs_shape constraint_shape(const cs_constraint *c, covsteer_constraint_arr
 /* ---- Writing ---- */
 
 static void write_constraints(cs_document *document, cs_node *parent, const covsteer_solution *s,
-                              int first_item) {
+                              section in) {
     const covsteer_problem *p = s->problem;
     if (!parent || p->constraint_count == 0)
         return;
     cs_node *list = cs_add_node(document, parent, "constraints", CS_NODE_LIST);
     for (int i = 0; i < p->constraint_count; i++) {
         cs_node *record = cs_add_node(document, list, NULL, CS_NODE_RECORD);
-        for (int item = first_item; item < first_item + 2; item++) {
+        for (int item = first_array(in); item < first_array(in) + 2; item++) {
             const double *values = covsteer_solution_constraint(s, i, item, NULL);
             if (values)
                 cs_write_array(document, record, constraint_arrays[item],
@@ -134,14 +138,14 @@ covsteer_code cs_solution_to_document(cs_document *document, const covsteer_solu
     cs_add_text(document, root, "method", cs_method_names[s->method]);
     cs_add_integer(document, root, "iterations", s->iterations);
     write_section(document, root, s, TOP);
-    write_constraints(document, root, s, COVSTEER_MARGIN);
+    write_constraints(document, root, s, TOP);
     cs_node *record = cs_add_node(document, root, section_names[POLICY], CS_NODE_RECORD);
     cs_add_text(document, record, "form", cs_form_names[s->form]);
     write_section(document, record, s, POLICY);
     if (s->has_certificate) {
         record = cs_add_node(document, root, section_names[CERTIFICATE], CS_NODE_RECORD);
         write_section(document, record, s, CERTIFICATE);
-        write_constraints(document, record, s, COVSTEER_MEAN_WEIGHT);
+        write_constraints(document, record, s, CERTIFICATE);
     }
     if (s->cause || s->has_direction || !isnan(s->Sigma_d_factor) || !isnan(s->least_gamma)) {
         record = cs_add_node(document, root, section_names[DIAGNOSIS], CS_NODE_RECORD);
@@ -191,14 +195,14 @@ static covsteer_code read_triangle(const cs_field *field, cs_shape shape, int tr
     return COVSTEER_OK;
 }
 
-static covsteer_code read_constraints(covsteer_solution *s, const cs_field *parent, int first_item,
+static covsteer_code read_constraints(covsteer_solution *s, const cs_field *parent, section in,
                                       covsteer_error *error) {
     const covsteer_problem *p = s->problem;
     cs_field list = cs_subfield(parent, "constraints");
     const cs_node *node = cs_first_record(&list);
     for (int i = 0; i < p->constraint_count; i++) {
         cs_field record = cs_item_field(&list, node, i);
-        for (int item = first_item; item < first_item + 2; item++) {
+        for (int item = first_array(in); item < first_array(in) + 2; item++) {
             size_t count = 0;
             covsteer_solution_constraint(s, i, item, &count);
             cs_field field = cs_subfield(&record, constraint_arrays[item]);
@@ -223,8 +227,8 @@ static covsteer_code read_arrays(covsteer_solution *s, const cs_field *sections,
         else
             CS_TRY(read_into(&field, shape_of(s, item), count, to, error));
     }
-    CS_TRY(read_constraints(s, &sections[TOP], COVSTEER_MARGIN, error));
-    return read_constraints(s, &sections[CERTIFICATE], COVSTEER_MEAN_WEIGHT, error);
+    CS_TRY(read_constraints(s, &sections[TOP], TOP, error));
+    return read_constraints(s, &sections[CERTIFICATE], CERTIFICATE, error);
 }
 
 /* A choice that is left out keeps the value in `index`. */
