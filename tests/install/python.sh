@@ -10,14 +10,15 @@ trap 'rm -rf "$work"' EXIT
 cd "$work"
 
 mkdir bin
-for tool in cc gcc as ld ar ranlib strip env sh uname git ccache; do
+for tool in cc as ld ar ranlib strip env sh uname git ccache; do
     ln -s "$(command -v $tool)" bin/
 done
-# The folder depth and flags of build/, so that ccache need not compile the kernels again.
+# The compiler name, folder depth and flags of build/, so that ccache need not compile the kernels again.
 bare_pip() {
     local environment=$1
     shift
-    PATH=$work/bin SKBUILD_BUILD_DIR=build-wheel SKBUILD_CMAKE_DEFINE="COVSTEER_WERROR=${WERROR:-OFF}" \
+    PATH=$work/bin CC=cc SKBUILD_BUILD_DIR=build-wheel \
+        SKBUILD_CMAKE_DEFINE="COVSTEER_WERROR=${WERROR:-OFF}" \
         "$environment/bin/python" -m pip --quiet "$@"
 }
 
