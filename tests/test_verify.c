@@ -89,6 +89,24 @@ static void chance_weights_may_not_hide_a_saddle(void **state) {
     covsteer_solution_free(s);
 }
 
+/* 3 E x = 3 and E x = 2 conflict. The weights 1/3 and -1 cancel only to rounding, and what is left
+ * of them is all that the earlier inputs see. */
+static void proof_survives_the_rounding_of_its_weights(void **state) {
+    (void)state;
+    covsteer_solution *s = example_solution(
+        COVSTEER_FORM_STATE, "scalar", "T=5", "terminal=soft", "weight=1",
+        "constraints=[{\"type\":\"mean\",\"on\":\"state\",\"C\":3,\"value\":3,\"stages\":5},"
+        "{\"type\":\"mean\",\"on\":\"state\",\"value\":2,\"stages\":5}]");
+    assert_int_equal(s->status, COVSTEER_INFEASIBLE);
+    s->constraints[0].mean_weight[0] = 1.0 / 3;
+    s->constraints[1].mean_weight[0] = -1;
+    expect_pass(s);
+    expect_relative(verify(s).lower_bound, 1, 1e-14);
+    s->constraints[0].mean_weight[0] = 0.333333;
+    expect_failure(s, "an input moves it");
+    covsteer_solution_free(s);
+}
+
 /* The objectives were computed in 60 digits. */
 static void recomputes_known_optima(void **state) {
     (void)state;
@@ -284,6 +302,7 @@ int main(void) {
         cmocka_unit_test(bound_matches_closed_form),
         cmocka_unit_test(proof_matches_closed_form),
         cmocka_unit_test(chance_weights_may_not_hide_a_saddle),
+        cmocka_unit_test(proof_survives_the_rounding_of_its_weights),
         cmocka_unit_test(recomputes_known_optima),
         cmocka_unit_test(any_altered_number_fails),
         cmocka_unit_test(claims_about_another_problem_fail),

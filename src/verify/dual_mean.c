@@ -7,7 +7,7 @@
 /* An input's effect on a linear function counts as zero below this share of its terms. */
 static const double RESIDUAL = 1e-8;
 /* Beyond that, the certificate's own rounding may explain it, up to this share of its spread. */
-static const double CARRIED_ROUNDING = 1e-13;
+static const double CARRIED_ROUNDING = 1e-10;
 
 static bool uses_eta(const cs_dual *d) {
     return d->audit->problem->terminal != COVSTEER_SOFT;
@@ -119,8 +119,8 @@ static void start_adjoint(cs_dual *d, adjoint *z) {
     cs_wide_zero(n * n, z->spread);
     for (int i = 0; i < n; i++) {
         size_t k = (size_t)a->T * n + i;
-        z->spread[i * n + i] = sqrtl(cs_wide_dot(n, X + i * n, X + i * n));
         z->terms[i] = fabsl(z->p[i]) + d->slope_sizes[COVSTEER_ON_STATE][k];
+        z->spread[i * n + i] = fmaxl(z->terms[i], sqrtl(cs_wide_dot(n, X + i * n, X + i * n)));
         cs_dual_add(d, -z->p[i] * a->problem->mu_d[i]);
         z->p[i] += d->slopes[COVSTEER_ON_STATE][k];
     }
