@@ -51,13 +51,14 @@ static const struct {
     [COVSTEER_DIRECTION] = {"direction", DIAGNOSIS, true},
 };
 
-/* The first two are in the root's list of constraints, the others in the certificate's. */
-static const char *const constraint_arrays[] = {"margin", "multiplier", "mean_weight",
-                                                "covariance_weight"};
-
-static int first_array(section in) {
-    return in == TOP ? COVSTEER_MARGIN : COVSTEER_MEAN_WEIGHT;
-}
+/* Each constraint has two arrays in the root's list, and two in the certificate's. */
+static const struct {
+    const char *name;
+    section in;
+} constraint_arrays[] = {[COVSTEER_MARGIN] = {"margin", TOP},
+                         [COVSTEER_MULTIPLIER] = {"multiplier", TOP},
+                         [COVSTEER_MEAN_WEIGHT] = {"mean_weight", CERTIFICATE},
+                         [COVSTEER_COVARIANCE_WEIGHT] = {"covariance_weight", CERTIFICATE}};
 
 static cs_shape shape_of(const covsteer_solution *s, covsteer_array item) {
     const covsteer_problem *p = s->problem;
@@ -101,10 +102,12 @@ static void write_constraints(cs_document *document, cs_node *parent, const covs
     cs_node *list = cs_add_node(document, parent, "constraints", CS_NODE_LIST);
     for (int i = 0; i < p->constraint_count; i++) {
         cs_node *record = cs_add_node(document, list, NULL, CS_NODE_RECORD);
-        for (int item = first_array(in); item < first_array(in) + 2; item++) {
+        for (covsteer_constraint_array item = 0; item < COUNT(constraint_arrays); item++) {
+            if (constraint_arrays[item].in != in)
+                continue;
             const double *values = covsteer_solution_constraint(s, i, item, NULL);
             if (values)
-                cs_write_array(document, record, constraint_arrays[item],
+                cs_write_array(document, record, constraint_arrays[item].name,
                                constraint_shape(&p->constraints[i], item),
                                item != COVSTEER_COVARIANCE_WEIGHT, values);
         }
@@ -202,10 +205,12 @@ static covsteer_code read_constraints(covsteer_solution *s, const cs_field *pare
     const cs_node *node = cs_first_record(&list);
     for (int i = 0; i < p->constraint_count; i++) {
         cs_field record = cs_item_field(&list, node, i);
-        for (int item = first_array(in); item < first_array(in) + 2; item++) {
+        for (covsteer_constraint_array item = 0; item < COUNT(constraint_arrays); item++) {
+            if (constraint_arrays[item].in != in)
+                continue;
             size_t count = 0;
             covsteer_solution_constraint(s, i, item, &count);
-            cs_field field = cs_subfield(&record, constraint_arrays[item]);
+            cs_field field = cs_subfield(&record, constraint_arrays[item].name);
             CS_TRY(read_into(&field, constraint_shape(&p->constraints[i], item), count,
                              *cs_constraint_slot(&s->constraints[i], item), error));
         }
