@@ -62,7 +62,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     add = parser.add_argument
     add("sections", nargs="*", metavar="SECTION", help=f"default: all of {', '.join(SECTIONS)}")
-    add("--limit", type=float, default=6, help="seconds for one solve (default %(default)s)")
+    add("--limit", type=float, default=5, help="seconds for one solve (default %(default)s)")
     add("--repeat-for", type=float, default=0.2, help="seconds of repeats (default %(default)s)")
     add("--ours", action="store_true", help="time only covsteer, against the saved peer times")
     add("--publish", action="store_true", help="write the last whole run into docs/benchmark.md")

@@ -13,7 +13,7 @@ import numpy as np
 from bench import BUILD
 from bench.peers.answer import Answer
 from bench.peers.problem import Json
-from bench.peers.run import SDPS, Peer, exact_formulations, run, verdict
+from bench.peers.run import SDPS, Peer, exact_formulations, peers_on, run, verdict
 
 CONSTRAINED_FAMILIES = ("halfspace", "norm", "covariance", "waypoint", "all-constraints")
 
@@ -96,11 +96,11 @@ def contestants(file: Json) -> Iterator[tuple[str, Peer]]:
 
 
 def stacked_verdict(trial: Trial, limit: float) -> str:
-    """The stacked program's verdict on a hard problem. It is right if any setting's is."""
+    """The stacked program's verdict on a hard problem: right if either solver is, on either form.
+    Clarabel's gap is absolute for a small objective, and SCS is slow on a degenerate one."""
     file, found = problem_of(trial), []
-    for formulation in ("stacked", "sparse stacked"):
-        peer: Peer | None = Peer("Clarabel", formulation, 1)
-        while peer and "right" not in found:
-            found.append(peer_verdict(trial, file, run(file, peer, limit)))
-            peer = peer.fallback()
-    return "right" if "right" in found else "wrong" if "wrong" in found else found[0]
+    for peer in peers_on("stacked", "sparse stacked"):
+        found.append(peer_verdict(trial, file, run(file, peer, limit)))
+        if found[-1] == "right":
+            return "right"
+    return "wrong" if "wrong" in found else found[0]

@@ -15,7 +15,7 @@ from bench.results import (
     target,
     winner,
 )
-from bench.timer import Entry, Timer
+from bench.timer import MISTAKEN, Entry, Timer
 
 SOLVERS = ("Clarabel", "SCS", "SDPA")
 HEADER = ["Problem", "covsteer", "Iterations", *SOLVERS, "Ratio"]
@@ -43,7 +43,7 @@ def _named_races(timer: Timer, cases: list[Case]) -> tuple[dict[str, float], lis
         seconds, bound = rival_seconds(entries)
         ratio = seconds / timer.ours(case).seconds
         rows.append(_row(timer, case, entries, "> " * bound + number(ratio)))
-        if bound or winner(entries):
+        if not all(entry.verdict in MISTAKEN for entry in entries):
             ratios[f"{case}{' (lower bound)' * bound}"] = ratio
     return ratios, rows
 
@@ -61,7 +61,7 @@ def paper(timer: Timer) -> Section:
                 seconds += best.answer.modelling_seconds
                 excess = f"{abs(best.answer.objective / ours.objective - 1):.0e}"
             ratio = seconds / ours.seconds
-            if bound or best:
+            if not all(entry.verdict in MISTAKEN for entry in entries):
                 ratios[f"{case}, {formulation}{' (lower bound)' * bound}"] = ratio
             times = [peer_time(entries, solver) for solver in SOLVERS[:2]]
             marked = ["> " * bound + text for text in (duration(seconds), number(ratio))]
@@ -79,7 +79,7 @@ def sdp(timer: Timer) -> Section:
 
 
 def constrained(timer: Timer) -> Section:
-    cases = [seeded("chance", 4, T, gamma) for gamma in (None, 5) for T in (20, 40, 60)]
+    cases = [seeded("chance", 4, T, gamma) for gamma in (None, 5) for T in (20, 60)]
     ratios, rows = _named_races(timer, cases + [seeded("thrust", 4, T) for T in (20, 40)])
     tube, tube_rows = _named_races(timer, [Case("tube", 9, 4, 500)])
     claims = [
@@ -114,7 +114,7 @@ def grid(timer: Timer) -> Section:
         c for c in races if timer.ours(c).status not in ("optimal", "skipped") and c not in weakest
     ]
     curves = {}
-    for n in (2, 6, 24):
+    for n in (2, 6, 12):
         line = [seeded("hard", n, T) for T in GRID_HORIZONS]
         peers = [(case.T, best[case].answer.seconds) for case in line if case in best]
         ours = [(case.T, timer.ours(case).seconds) for case in line]

@@ -65,8 +65,10 @@ def peer_time(entries: list[Entry], solver: str) -> str:
 
 def rival_seconds(entries: list[Entry]) -> tuple[float, bool]:
     """The fastest right answer's time. Failing that, and marked True, the time limit that stopped
-    the peers that gave no other answer: the time is more than that."""
+    the peers that gave no other answer: the time is more than that, provided that all ran."""
     if best := winner(entries):
         return best.answer.seconds, False
+    if any(entry.verdict in ("too large", "not saved") for entry in entries):
+        return nan, False
     limits = [entry.answer.seconds for entry in entries if entry.verdict == "time-out"]
     return min(limits, default=nan), bool(limits)

@@ -12,6 +12,8 @@ from bench.peers.answer import Answer
 from bench.peers.run import SDPS, Peer, run, verdict
 
 SAVED_PEERS = FOLDER / "peers.json"
+REPEATS = 5
+MISTAKEN = ("wrong", "inaccurate", "failed")
 OUT_OF_TIME = ("time-out", "too large", "crashed", "skipped")
 
 
@@ -98,15 +100,18 @@ class Timer:
                     return True
         return False
 
-    def _answer(self, case: Case, peer: Peer, limit: float, skips: bool) -> Answer:
+    def _answer(self, case: Case, peer: Peer, limit: float, patience: float) -> Answer:
         key = f"{case}: {peer}"
         if self.reuse_peers:
             return self.saved.get(key, Answer("not saved"))
         answer = self.peer_runs.get((case, peer))
         if answer is None:
             answer = Answer("skipped")
-            if not (skips and self._hopeless(case, peer, limit)):
-                answer = self.peer_runs[case, peer] = run(problem(case), peer, limit, repeats=5)
+            if patience > 1 or not self._hopeless(case, peer, limit):
+                posing_limit = max(10, 2 * self.limit * patience)
+                answer = self.peer_runs[case, peer] = run(
+                    problem(case), peer, limit, REPEATS, posing_limit
+                )
             self.saved[key] = answer
             SAVED_PEERS.write_text(json.dumps({k: asdict(v) for k, v in self.saved.items()}))
             _log(case, str(peer), answer.status, answer.seconds, answer.iterations)
@@ -120,7 +125,7 @@ class Timer:
         while waiting:
             peer = waiting.pop(0)
             limit = min(self.limit * patience, max(fastest, 0.25))
-            answer = self._answer(case, peer, limit, skips=patience == 1)
+            answer = self._answer(case, peer, limit, patience)
             # Without our certified optimum, the peer is taken at its word.
             trusted = ours.status != "optimal" and answer.status in ("optimal", "stationary")
             optimum = answer.objective if trusted else ours.objective
@@ -129,7 +134,7 @@ class Timer:
                 fastest, self.favourite[case.n] = answer.seconds, _name(peer)
             elif answer.status == "time-out" and answer.seconds >= fastest:
                 entry = replace(entry, verdict="slower")
-            elif entry.verdict in ("wrong", "inaccurate", "failed") and answer.seconds < fastest:
+            elif entry.verdict in MISTAKEN and answer.seconds < fastest:
                 waiting += filter(None, [peer.fallback()])
             entries.append(entry)
         return entries

@@ -123,8 +123,8 @@ def _warm_up() -> None:
             pose(file, peer, Path())()
 
 
-def run(file: Json, peer: Peer, limit: float, repeats: int = 1) -> Answer:
-    """The fastest of up to `repeats` solves. Posing gets its own limit, as long as the solver's."""
+def run(file: Json, peer: Peer, limit: float, repeats: int = 1, posing_limit: float = 60) -> Answer:
+    """The fastest of up to `repeats` solves. Both limits are in seconds."""
     _warm_up()
     context = multiprocessing.get_context("fork")
     ours, theirs = context.Pipe()
@@ -135,7 +135,7 @@ def run(file: Json, peer: Peer, limit: float, repeats: int = 1) -> Answer:
         assert process.pid is not None
         os.setpgid(process.pid, process.pid)  # as the child does, whichever comes first
         try:
-            return _collect(ours, limit, max(limit, 10), repeats)
+            return _collect(ours, limit, posing_limit, repeats)
         except (EOFError, ConnectionError):
             return Answer("crashed")
         finally:
