@@ -68,12 +68,13 @@ static void expect_agreement(const covsteer_solution *s, int64_t runs) {
 /* RUNS in the environment sets the size of the sample. */
 static void samples_agree_in_every_form(void **state) {
     (void)state;
-    int64_t runs = getenv("RUNS") ? strtol(getenv("RUNS"), NULL, 10) : 3000;
+    const char *given = getenv("RUNS");
+    int64_t runs = given ? strtol(given, NULL, 10) : 3000;
     for (covsteer_form form = COVSTEER_FORM_STATE; form <= COVSTEER_FORM_HISTORY; form++) {
         covsteer_solution *all[] = {example_solution(form, "two_state"),
                                     example_solution(form, "aircraft", "terminal=soft", "rho=4"),
                                     example_solution(form, "two_state", VARYING_PLANT)};
-        for (size_t i = 0; i < LENGTH(all); i++) {
+        for (int i = 0; i < 3; i++) {
             expect_agreement(all[i], runs);
             covsteer_solution_free(all[i]);
         }

@@ -93,10 +93,11 @@ static void chance_weights_may_not_hide_a_saddle(void **state) {
  * of them is all that the earlier inputs see. */
 static void proof_survives_the_rounding_of_its_weights(void **state) {
     (void)state;
-    covsteer_solution *s = example_solution(
-        COVSTEER_FORM_STATE, "scalar", "T=5", "terminal=soft", "weight=1",
+    const char *waypoints =
         "constraints=[{\"type\":\"mean\",\"on\":\"state\",\"C\":3,\"value\":3,\"stages\":5},"
-        "{\"type\":\"mean\",\"on\":\"state\",\"value\":2,\"stages\":5}]");
+        "{\"type\":\"mean\",\"on\":\"state\",\"value\":2,\"stages\":5}]";
+    covsteer_solution *s = example_solution(COVSTEER_FORM_STATE, "scalar", "T=5", "terminal=soft",
+                                            "weight=1", waypoints);
     assert_int_equal(s->status, COVSTEER_INFEASIBLE);
     s->constraints[0].mean_weight[0] = 1.0 / 3;
     s->constraints[1].mean_weight[0] = -1;
@@ -247,7 +248,8 @@ static bool resists_forgery(draft *d, covsteer_solution *s) {
 /* SEEDS in the environment makes this a longer search. */
 static void no_certificate_proves_too_much(void **state) {
     (void)state;
-    long seeds = getenv("SEEDS") ? strtol(getenv("SEEDS"), NULL, 10) : 2, forged = 0, tried = 0;
+    const char *given = getenv("SEEDS");
+    long seeds = given ? strtol(given, NULL, 10) : 2, forged = 0, tried = 0;
     for (int family = 0; family < family_count(); family++)
         for (int seed = 0; seed < seeds; seed++) {
             draft d = family_draw(family, seed);

@@ -33,10 +33,17 @@ static double place_key(cs_page *page, const cs_layer *layers, const bool *used)
     return depth;
 }
 
-cs_page cs_lay_out_page(const cs_figure *f, const cs_layer *layers, const bool *used,
+double cs_left_margin(cs_box frame) {
+    double size = fmax(fabs(frame.low[1]), fabs(frame.high[1]));
+    double decimals = ceil(-log10((frame.high[1] - frame.low[1]) / 10));
+    double characters = 2 + fmax(floor(log10(size)), 0) + (decimals > 0 ? 1 + decimals : 0);
+    return 0.85 + 0.075 * fmax(fmin(characters, 10) - 5, 0);
+}
+
+cs_page cs_lay_out_page(const cs_figure *f, const cs_layer *layers, const bool *used, double left,
                         double height) {
     cs_page page = {.width = f->settings.width ? f->settings.width : DEFAULT_WIDTH,
-                    .left = 0.85,
+                    .left = left,
                     .right = 0.2,
                     .bottom = 0.55};
     double above = 0.06 + (f->settings.title ? TITLE : 0);

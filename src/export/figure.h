@@ -34,10 +34,12 @@ typedef struct {
     cs_key_place key[CS_MOST_LAYERS];
 } cs_page;
 
+/* The inches that the numbers and the label of a frame's y axis need. */
+double cs_left_margin(cs_box frame);
 /* Leaves room for the title, and for a key of the layers that are `used`. `height` is that of the
  * axes unless the settings give one. */
 cs_page cs_lay_out_page(const cs_figure *figure, const cs_layer *layers, const bool *used,
-                        double height);
+                        double left, double height);
 void cs_start_page(const cs_figure *figure, cs_page page, int panels);
 /* `axis` is 'x' or 'y'. */
 void cs_label_axis(const cs_figure *figure, char axis, covsteer_signal of, int index);

@@ -286,9 +286,10 @@ void cs_draw_plane(const cs_figure *f) {
     s.frame = measure(&s);
     bool used[CS_MOST_LAYERS] = {0};
     cs_find_used_layers(LAYERS, &s, used);
-    cs_page page = cs_lay_out_page(f, LAYERS, used, 0);
+    cs_page page = cs_lay_out_page(f, LAYERS, used, cs_left_margin(s.frame), 0);
     double aspect = f->settings.equal_axes ? fmax(0.25, fmin(span(&s, 1) / span(&s, 0), 1)) : 0.62;
-    page = cs_lay_out_page(f, LAYERS, used, aspect * (page.width - page.left - page.right));
+    page =
+        cs_lay_out_page(f, LAYERS, used, page.left, aspect * (page.width - page.left - page.right));
     if (f->settings.equal_axes)
         equalize(&s, page);
     cs_start_page(f, page, 1);

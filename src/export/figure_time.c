@@ -265,12 +265,14 @@ static void label_panel(const panel *s) {
 void cs_draw_time(const cs_figure *f) {
     bool used[CS_MOST_LAYERS] = {0};
     int count = 0;
+    double left = 0;
     panel s;
     for (; find_panel(f, count, &s); count++) {
         set_frame(&s);
+        left = fmax(left, cs_left_margin(s.frame));
         cs_find_used_layers(LAYERS, &s, used);
     }
-    cs_page page = cs_lay_out_page(f, LAYERS, used, count == 1 ? 2.8 : 1.7 * count);
+    cs_page page = cs_lay_out_page(f, LAYERS, used, left, count == 1 ? 2.8 : 1.7 * count);
     cs_start_page(f, page, count);
     cs_script(f->script, "set format x ''\n");
     for (int k = 0; find_panel(f, k, &s); k++) {
