@@ -8,6 +8,8 @@
 
 /* A mean made from doubles cannot be placed more finely than this share of its size. */
 static const double MEAN_ROUNDING = 64 * DBL_EPSILON;
+/* A limit of 0 on a quantity with no variance has no scale but this share of its peak over time. */
+static const double LEAST_SCALE = 1e-6;
 
 void cs_note(cs_finding *finding, cs_wide value, const char *format, ...) {
     if (isnan(finding->value) || value <= finding->value)
@@ -94,8 +96,12 @@ typedef struct {
     int height;    /* of the root */
     cs_wide *root; /* height x rows */
     cs_wide *mean;
-    cs_wide *rounding; /* of the mean */
+    cs_wide *peak; /* the most that the terms of the mean reach over time */
 } output;
+
+static cs_wide beyond_rounding(cs_wide excess, cs_wide scale, cs_wide peak) {
+    return relative(excess - MEAN_ROUNDING * peak, fmaxl(scale, LEAST_SCALE * peak));
+}
 
 static cs_wide halfspace_excess(const cs_constraint *c, output y) {
     cs_wide worst = 0;
@@ -103,7 +109,7 @@ static cs_wide halfspace_excess(const cs_constraint *c, output y) {
         cs_wide deviation = column_norm(y.height, c->rows, y.root, j);
         cs_wide excess = y.mean[j] + c->quantile * deviation - c->bound[j];
         cs_wide scale = fmaxl(fmaxl(fabs(c->bound[j]), fabsl(y.mean[j])), deviation);
-        worst = cs_worse(worst, relative(excess - y.rounding[j], scale));
+        worst = cs_worse(worst, beyond_rounding(excess, scale, y.peak[j]));
     }
     return worst;
 }
@@ -114,14 +120,15 @@ static cs_wide waypoint_excess(const cs_constraint *c, output y) {
         size = hypotl(size, c->bound[j]);
         y.mean[j] -= c->bound[j];
     }
-    return relative(length(c->rows, y.mean) - length(c->rows, y.rounding),
-                    fmaxl(size, cs_wide_singular(y.height, c->rows, y.root).largest));
+    return beyond_rounding(length(c->rows, y.mean),
+                           fmaxl(size, cs_wide_singular(y.height, c->rows, y.root).largest),
+                           length(c->rows, y.peak));
 }
 
 static cs_wide norm_excess(const cs_constraint *c, output y) {
     cs_wide reach =
         length(c->rows, y.mean) + c->quantile * cs_wide_singular(y.height, c->rows, y.root).largest;
-    return relative(reach - length(c->rows, y.rounding) - c->bound[0], c->bound[0]);
+    return relative(reach - MEAN_ROUNDING * length(c->rows, y.peak) - c->bound[0], c->bound[0]);
 }
 
 static cs_wide covariance_excess(const cs_constraint *c, output y, cs_wide *work) {
@@ -142,9 +149,9 @@ static cs_wide excess_at(cs_audit *a, const cs_constraint *c, extent e, int t) {
     cs_wide_zero(c->rows, y.mean);
     cs_wide_apply(1, c->rows, z->size, z->mean + (size_t)t * z->size, c->C, y.mean);
     for (int j = 0; j < c->rows; j++) {
-        y.rounding[j] = 0;
+        y.peak[j] = 0;
         for (int i = 0; i < z->size; i++)
-            y.rounding[j] += MEAN_ROUNDING * fabs(c->C[j * z->size + i]) * e.mean[i];
+            y.peak[j] += fabs(c->C[j * z->size + i]) * e.mean[i];
     }
     if (c->type == COVSTEER_HALFSPACE)
         return halfspace_excess(c, y);
