@@ -63,22 +63,30 @@ static bool retreat_to_convexity(cs_path *path) {
 
 static void certify(cs_path *path) {
     covsteer_solution *s = path->solver->solution;
+    if (path->targetless) {
+        cs_clear_certificate(s);
+        s->lower_bound = 0;
+        cs_remark(s,
+                  "This policy meets the constraints, but no way was found towards the target. ");
+        return;
+    }
     if (!retreat_to_convexity(path)) {
         cs_remark(s,
                   "The chance constraints hold back a widening covariance, which leaves a gap. ");
         path->on_edge = false;
     }
     s->has_certificate = false;
-    if (!cs_path_evaluate(path))
+    if (!cs_path_evaluate(path, false))
         return;
     FOR_AWAKE (term, path) {
         double need = term->kind == CS_HALFSPACE ? cs_term_need(term, path->work) : 0;
         if (need > *term->Theta && term->kind == CS_HALFSPACE) { /* raises y, and keeps K */
             term->s *= need / *term->Theta;
+            *term->dy = need - *term->Theta;
             *term->Theta = need;
         }
     }
-    cs_weighted_mean(path);
+    cs_weighted_mean(path, false);
     double nu = path->budget ? path->climate.nu : 1, rho = path->budget ? path->problem->rho : 0;
     s->lower_bound = nu * (cs_path_bound(path) - rho * rho);
     write_multipliers(path, nu, nu);
@@ -116,7 +124,7 @@ static void write_gains(cs_path *path) {
     const covsteer_problem *p = path->problem;
     cs_gains *gains = &path->solver->jury.gains;
     size_t mn = (size_t)p->m * p->n;
-    if (path->on_edge && !cs_truncated(p) && p->m <= p->n)
+    if (path->on_edge)
         absorb_random_inputs(path);
     if (gains->F) {
         cs_copy((size_t)p->T * mn, path->chain.F, gains->F);

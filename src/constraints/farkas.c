@@ -12,18 +12,6 @@
 /* The multipliers are scaled to this many times the cost. */
 static const double OVERWHELMING = 1e24;
 
-static void save(cs_path *path, bool restore) {
-    double *store = path->saved;
-    for (cs_term *term = path->terms; term < path->terms + path->term_count; term++) {
-        size_t p = (size_t)term->rows;
-        double awake = term->awake, *parts[] = {term->Theta, term->y, &term->s, &awake};
-        size_t sizes[] = {p * p, p, 1, 1};
-        for (size_t i = 0; i < 4; store += sizes[i++])
-            cs_copy(sizes[i], restore ? store : parts[i], restore ? parts[i] : store);
-        term->awake = awake != 0;
-    }
-}
-
 static void scale_multipliers(cs_term *term, double factor) {
     size_t p = (size_t)term->rows;
     if (cs_has_Theta(term))
@@ -55,16 +43,16 @@ static void prune(cs_path *path, double share) {
 }
 
 /* Clears what the projection left of y at rounding level, and drops a half-space whose multiplier
- * it made negative. Returns the sum of y^2 reach. */
-static double tidy(cs_path *path) {
-    double most = 0, total = 0;
+ * it made negative. `most` keeps the largest y^2 reach so far. Returns their sum. */
+static double tidy(cs_path *path, double *most) {
+    double total = 0;
     FOR_AWAKE (term, path)
         for (int i = 0; cs_has_y(term) && i < term->rows; i++)
-            most = fmax(most, term->y[i] * term->y[i] * term->reach);
+            *most = fmax(*most, term->y[i] * term->y[i] * term->reach);
     FOR_AWAKE (term, path) {
         for (int i = 0; cs_has_y(term) && i < term->rows; i++) {
             double size = term->y[i] * term->y[i] * term->reach;
-            if (term->reach > 0 && size < 1e-22 * most)
+            if (term->reach > 0 && size < 1e-14 * *most)
                 term->y[i] = 0;
             total += size;
         }
@@ -104,10 +92,11 @@ static void project_once(cs_path *path) {
 
 static bool project(cs_path *path) {
     cs_zero((size_t)(path->problem->T + 1) * path->problem->n * path->problem->n, path->x_roots[0]);
+    double most = 0;
     for (int pass = 0; pass < 8; pass++) {
-        double size = tidy(path);
-        cs_weighted_mean(path);
-        if (pushed_cost(path) <= 1e-27 * size)
+        double size = tidy(path, &most);
+        cs_weighted_mean(path, true);
+        if (pushed_cost(path) <= 1e-28 * size)
             return true;
         project_once(path);
     }
@@ -126,7 +115,7 @@ static double mean_value(cs_path *path, double *size) {
         for (size_t i = 0; cs_has_y(term) && i < (size_t)term->rows; i++) {
             double b = term->kind == CS_NORM ? 0 : term->b[i];
             value += term->y[i] * (cs_dot(width, term->C + i * width, z) - b);
-            *size += fabs(term->y[i] * b);
+            *size += fabs(term->y[i]) * (fabs(b) + 1e-6 * sqrt(term->reach * path->cost_scale));
             for (size_t j = 0; j < width; j++)
                 *size += fabs(term->y[i] * term->C[i * width + j] * z[j]);
         }
@@ -186,14 +175,14 @@ static bool holds(cs_path *path) {
 }
 
 bool cs_path_proves_infeasible(cs_path *path) {
-    static const double shares[] = {1e-2, 1e-4, 1e-7};
-    save(path, false);
+    static const double shares[] = {0.3, 1e-2, 1e-4, 1e-7};
+    cs_path_save(path, false);
     for (size_t i = 0; i < sizeof shares / sizeof *shares; i++) {
         prune(path, shares[i]);
         if (holds(path))
             return true;
-        save(path, true);
-        cs_path_respond(path);
+        cs_path_save(path, true);
+        cs_path_respond(path, true);
     }
     cs_path_number(path);
     return false;

@@ -6,19 +6,21 @@
 
 #include <math.h>
 
-bool cs_path_respond(cs_path *path) {
+enum { MOST_ITERATIONS = 100 }; /* from one start */
+
+bool cs_path_respond(cs_path *path, bool afresh) {
     if (!cs_weighted_sweep(path, true))
         return false;
     cs_weighted_spread(path);
-    cs_weighted_mean(path);
+    cs_weighted_mean(path, afresh);
     return isfinite(path->covariance_cost + path->spread_cost + path->solver->mean.cost);
 }
 
-bool cs_path_evaluate(cs_path *path) {
+bool cs_path_evaluate(cs_path *path, bool afresh) {
     FOR_AWAKE (term, path)
         if (!cs_term_place(term, &path->climate))
             return false;
-    return cs_path_respond(path);
+    return cs_path_respond(path, afresh);
 }
 
 static double total_cost(const cs_path *path) {
@@ -81,18 +83,41 @@ static bool passes(standing s, double tolerance) {
     return s.violation <= tolerance && fabs(s.objective - s.bound) <= s.allowed;
 }
 
-/* The random inputs die away with the barrier, unless the optimum is on the edge of convexity. */
-static bool converged(cs_path *path, standing now, double tolerance, double *added) {
+/* A problem that is not convex may wander off, so its best feasible point is kept. */
+static void note_if_best(cs_path *path, standing now, double tolerance) {
+    double objective = now.objective * (path->budget ? path->climate.nu : 1);
+    if (!(now.violation <= tolerance && objective < path->best))
+        return;
+    for (const cs_term *term = path->terms; term->constraint >= 0; term++)
+        if (!term->awake && cs_term_violation(term, &path->climate) > tolerance)
+            return;
+    path->best = objective;
+    path->best_climate = path->climate;
+    cs_path_save(path, false);
+}
+
+/* The random inputs die away with the barrier, unless the optimum is on the edge of convexity. So
+ * when only they stand in the way, `cooling` lowers the barrier's floor to see which it is. */
+static bool converged(cs_path *path, standing now, double tolerance, double *cooling) {
     path->on_edge = false;
+    /* Without its target a soft problem only asks whether anything is feasible. */
+    if (path->targetless && now.violation <= tolerance &&
+        !(now.objective > pow(path->problem->rho, 2)))
+        return true;
     if (!path->indefinite)
         return passes(now, tolerance);
-    double temperature = path->climate.temperature, before = *added;
-    *added = temperature * path->spread_cost;
+    double temperature = path->climate.temperature;
     path->climate.temperature = 0;
-    bool plain = passes(stand(path, tolerance), tolerance);
+    standing plain = stand(path, tolerance);
+    note_if_best(path, plain, tolerance);
     path->climate.temperature = temperature;
-    path->on_edge = !plain && *added > 0.3 * before && passes(now, tolerance);
-    return plain || path->on_edge;
+    if (passes(plain, tolerance) || !passes(now, tolerance))
+        return passes(plain, tolerance);
+    bool faint = plain.violation < 1e3 * tolerance &&
+                 fabs(plain.objective - plain.bound) < 1e3 * plain.allowed;
+    *cooling /= 10;
+    path->on_edge = !cs_truncated(path->problem) && path->problem->m <= path->problem->n;
+    return !faint || *cooling < 1e-4;
 }
 
 /* ---- The step ---- */
@@ -100,7 +125,9 @@ static bool converged(cs_path *path, standing now, double tolerance, double *add
 typedef struct {
     double tau, theta;  /* the complementarity aimed at, and the relative change of nu */
     double along, fits; /* the shares of the multipliers' and the slacks' steps that stay inside */
-    double curvature;   /* d cost / d theta */
+    double least_theta;
+    bool cramped;     /* the last step was cut short */
+    double curvature; /* d cost / d theta */
 } step;
 
 static void solve_system(cs_path *path, double *x) {
@@ -139,7 +166,7 @@ static void factor(cs_path *path, step *s) {
 }
 
 /* The right-hand side has the random inputs at the new temperature, and the matrix at the old. */
-static void find_step(cs_path *path, step *s, bool correct) {
+static void find_step(cs_path *path, step *s, double correct) {
     size_t size = (size_t)path->system.unknowns;
     cs_climate ahead = path->climate;
     ahead.temperature = path->indefinite ? s->tau : 0;
@@ -152,7 +179,8 @@ static void find_step(cs_path *path, step *s, bool correct) {
                       (ahead.temperature - path->climate.temperature) * path->spread_cost +
                       cost_change(path, path->right, path->step) - pow(path->problem->rho, 2);
         s->theta = over / s->curvature;
-        s->theta = s->theta > 0 ? fmin(s->theta, 2) : fmax(s->theta / (1 - s->theta), -0.7);
+        s->theta =
+            s->theta > 0 ? fmin(s->theta, 2) : fmax(s->theta / (1 - s->theta), s->least_theta);
         cs_axpy(size, -s->theta, path->reaction, path->step);
     }
     s->along = s->fits = 1;
@@ -171,90 +199,106 @@ static void follow_weight(cs_path *path) {
     cs_path_set_nu(path, path->climate.nu);
     for (int i = 0; i < miss->rows; i++)
         miss->y[i] += 2 * (old - path->climate.penalty) * (miss->mu[i] - miss->b[i]);
-    cs_weighted_mean(path);
+    cs_weighted_reach(path);
+    FOR_AWAKE (term, path)
+        cs_term_damp(term, path->cost_scale);
+    cs_path_respond(path, true);
+}
+
+/* Whether the new point is inside the domain, and not so near its edge that the random inputs
+ * swell. */
+static bool acceptable(cs_path *path, double added_before) {
+    return cs_path_evaluate(path, false) &&
+           !(path->climate.temperature * path->spread_cost > 10 * added_before);
 }
 
 /* Returns the share of the step that was taken. */
 static double take_step(cs_path *path, const step *s) {
     cs_climate old = path->climate;
-    double length = s->along, taken = 0;
-    bool inside = false;
-    for (int trial = 0; !inside && trial <= 30; trial++) {
-        length = trial == 30 ? 0 : length;
+    double added = old.temperature * path->spread_cost, taken = 0;
+    for (int trial = 0; trial <= 30; trial++) {
+        double length = trial < 30 ? ldexp(s->along, -trial) : 0;
         FOR_AWAKE (term, path)
             cs_term_move(term, path->step + term->first, length - taken);
         taken = length;
         path->climate.nu = old.nu * (1 + length * s->theta);
         if (path->indefinite)
             path->climate.temperature = old.temperature + length * (s->tau - old.temperature);
-        double spread = path->spread_cost;
-        inside = cs_path_evaluate(path);
-        if (inside && path->indefinite && length > 0 &&
-            path->spread_cost * path->climate.temperature > 10 * spread * old.temperature) {
-            inside = false;
-        }
-        if (!inside)
-            path->spread_cost = spread;
-        length /= 2;
+        if (acceptable(path, added))
+            break;
     }
-    double fits = 0 || taken < s->along ? fmin(s->fits, taken) : s->fits;
     FOR_AWAKE (term, path)
         for (cs_cone *cone = term->cones; cone < term->cones + term->cone_count; cone++)
-            cs_axpy((size_t)cone->n * cone->n, fits, cone->dZ, cone->Z);
-    if (path->budget && inside)
+            cs_axpy((size_t)cone->n * cone->n, fmin(s->fits, taken), cone->dZ, cone->Z);
+    if (path->budget && taken > 0)
         follow_weight(path);
-    return inside ? taken : 0;
+    return taken;
 }
 
-static bool report(const cs_path *path, standing now) {
-    double scale = path->budget ? path->climate.nu : 1;
-    return cs_proceed(&path->solver->monitor, scale * now.objective, scale * now.bound,
-                      now.violation);
+/* The complementarity to aim at, from the predictor's step. Returns the share of the predictor's
+ * second-order term that then applies. */
+static double choose_tau(const cs_path *path, step *s, standing now, double floor) {
+    double order = 0, gap = complementarity(path, 0, 0, &order),
+           temperature = path->climate.temperature;
+    double share = gap > 0 ? fmax(complementarity(path, s->along, s->fits, &order), 0) / gap : 0;
+    double error = fabs(now.objective - now.bound);
+    order = fmax(order + (path->indefinite ? path->problem->T * path->problem->m : 0), 1);
+    s->tau = fmax(gap * fmin(0.8, share * share), floor) / order;
+    if (s->cramped) /* back towards the centre */
+        s->tau = fmax(s->tau, 0.5 * error / order);
+    /* The barrier on convexity has no multiplier of its own, and must cool slowly. */
+    double unrest = s->cramped ? 1 : fmin(1, now.violation + error / now.objective);
+    s->tau = fmax(s->tau, fmax(0.05, 0.7 * unrest) * temperature);
+    return gap > 0 ? pow(fmax(1 - s->tau * order / gap, 0), 2) : 0;
+}
+
+/* One iteration. Returns the share of the step that was taken. */
+static double improve(cs_path *path, step *s, standing now, double floor) {
+    double spare = pow(path->problem->rho, 2) - total_cost(path);
+    /* With budget to spare, nu need only fall until what is left unspent is worth nothing. */
+    s->least_theta = fmax(-0.7, spare > 0 ? fmin(0.4 * now.allowed / spare - 1, 0) : -1);
+    factor(path, s);
+    s->tau = 0;
+    find_step(path, s, 0);
+    double predicted = fmin(s->along, s->fits);
+    find_step(path, s, choose_tau(path, s, now, floor));
+    if (fmin(s->along, s->fits) < 0.5 * predicted)
+        find_step(path, s, 0);
+    double taken = take_step(path, s);
+    s->cramped = taken < 0.3;
+    return taken;
+}
+
+/* A bound far above the cost at hand is mostly a multiple of a proof of infeasibility. `tried` is
+ * the excess at the last attempt to extract one. */
+static bool diverges(cs_path *path, standing now, double *tried) {
+    double excess = now.bound / fmax(now.objective, path->cost_scale);
+    if (path->indefinite || !(excess > fmax(2, 3 * *tried)))
+        return false;
+    *tried = excess;
+    return cs_path_proves_infeasible(path);
 }
 
 cs_outcome cs_path_iterate(cs_path *path, double tolerance) {
     step s = {0};
-    double added = INFINITY, tried = 0;
-    for (int count = 0, stalls = 0; stalls < 5 && count < 100; count++) {
+    double cooling = 1, tried = 0;
+    for (int count = 0, stalls = 0; stalls < 5 && count < MOST_ITERATIONS; count++) {
         standing now = stand(path, tolerance);
-        double gap = fabs(now.objective - now.bound) / now.objective, order = 0;
-        bool done = converged(path, now, tolerance, &added);
-        if ((done || (gap < 0.03 && now.violation < 0.03)) && cs_path_wake(path, tolerance))
+        bool done = converged(path, now, tolerance, &cooling);
+        bool near = fabs(now.objective - now.bound) < 0.03 * now.objective && now.violation < 0.03;
+        if ((done || near) && cs_path_wake(path, tolerance))
             return CS_WIDENED;
         if (done)
             return CS_CONVERGED;
-        /* A bound far above the cost at hand is mostly a multiple of a proof of infeasibility. */
-        double excess = now.bound / fmax(now.objective, path->cost_scale);
-        if (path->indefinite ? excess > 1e4 : excess > fmax(10, 3 * tried)) {
-            if (path->indefinite || cs_path_proves_infeasible(path))
-                return CS_DIVERGING;
-            tried = excess;
-        }
-        if (!report(path, now))
+        if (diverges(path, now, &tried))
+            return CS_DIVERGING;
+        double scale = path->budget ? path->climate.nu : 1;
+        if (!cs_proceed(&path->solver->monitor, scale * now.objective, scale * now.bound,
+                        now.violation))
             return CS_STOPPED;
-
-        factor(path, &s);
-        double last = s.tau;
-        s.tau = 0;
-        find_step(path, &s, false);
-        double gap_now = complementarity(path, 0, 0, &order);
-        double share = fmax(complementarity(path, s.along, s.fits, &order), 0) / gap_now;
-        order += path->indefinite ? path->problem->T * path->problem->m : 0;
-        s.tau = order > 0 && gap_now > 0 ? gap_now / order * fmin(0.8, pow(share, 2))
-                                         : 0.1 * path->climate.temperature;
-        s.tau = fmax(s.tau, 0.01 * fmin(gap_now, fabs(now.objective - now.bound)) / order);
-        if (last > 0)
-            s.tau = fmin(s.tau, last * 1e9);
-        s.tau = fmax(s.tau, 0.05 * path->climate.temperature);
-        s.tau = fmax(s.tau, 0.05 * fmin(now.allowed, 10 * tolerance * total_cost(path)) / order);
-        double a0 = s.along, f0 = s.fits;
-        find_step(path, &s, fmin(s.along, s.fits) > 0);
-        if (fmin(s.along, s.fits) < 0.5 * fmin(a0, f0))
-            find_step(path, &s, false);
-        double taken = take_step(path, &s);
-        stalls += taken < 1e-6;
-        if (taken == 0)
-            break;
+        double floor = 0.05 * cooling * fmin(now.allowed, 10 * tolerance * total_cost(path));
+        double taken = improve(path, &s, now, floor);
+        stalls += taken == 0 ? 5 : taken < 1e-6;
     }
     return !path->indefinite && cs_path_proves_infeasible(path) ? CS_DIVERGING : CS_STOPPED;
 }

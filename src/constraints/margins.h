@@ -8,5 +8,11 @@
 size_t cs_margins_work(const covsteer_problem *p);
 /* Fills the margins, and returns the worst violation relative to each constraint's own scale. */
 double cs_margins(covsteer_solution *s, double *work);
+/* The largest size over time of each state's mean, and then of each input's. */
+void cs_signal_peaks(const covsteer_problem *p, const double *mean, const double *u_bar,
+                     double *peaks);
+/* The least scale for a violation by E Cz: a mean that should be zero is only good to a few
+ * roundings of the signal's peaks. */
+double cs_mean_floor(int rows, int size, const double *C, const double *peaks);
 
 #endif

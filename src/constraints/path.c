@@ -30,7 +30,6 @@ static void layout(cs_path *path, cs_arena *arena) {
     path->start_Lambda = cs_take(arena, n * n);
     path->start_y = cs_take(arena, n);
     path->feedforward = cs_take(arena, (size_t)p->T * p->m);
-    path->spare_means = cs_take(arena, (size_t)(p->T + 1) * n);
     path->predicted = cs_take(arena, n * n);
     cs_weighted_layout(path, arena);
     path->system.staged = !cs_truncated(p) && cs_staged_effort(path) < cs_dense_effort(path);
@@ -87,6 +86,18 @@ void cs_path_number(cs_path *path) {
     }
 }
 
+void cs_path_save(cs_path *path, bool restore) {
+    double *store = path->saved;
+    for (cs_term *term = path->terms; term < path->terms + path->term_count; term++) {
+        size_t p = (size_t)term->rows;
+        double awake = term->awake, *parts[] = {term->Theta, term->y, &term->s, &awake};
+        size_t sizes[] = {p * p, p, 1, 1};
+        for (size_t i = 0; i < 4; store += sizes[i++])
+            cs_copy(sizes[i], restore ? store : parts[i], restore ? parts[i] : store);
+        term->awake = awake != 0;
+    }
+}
+
 /* A dense system costs the cube of its size, so only terms that are broken, or nearly, are in it.
  */
 bool cs_path_wake(cs_path *path, double tolerance) {
@@ -121,7 +132,8 @@ static void pose(cs_path *path, version which) {
     bool soft = p->terminal == COVSTEER_SOFT;
     path->indefinite = p->terminal != COVSTEER_HARD && which == AS_POSED;
     path->budget = path->indefinite && soft && !isnan(p->rho);
-    last->awake = mean->awake = !soft || which == AS_POSED;
+    path->targetless = soft && which == RELAXED;
+    last->awake = mean->awake = !path->targetless;
     if (!soft) {
         last->kind = path->indefinite ? CS_EXACT : CS_COVARIANCE;
         last->cone_count = !path->indefinite;
@@ -150,11 +162,11 @@ static bool respond_to_start(cs_path *path) {
     double share = path->indefinite ? 0.7 : p->terminal == COVSTEER_HARD;
     if (!path->indefinite && p->terminal == COVSTEER_EXACT) {
         cs_identity(p->n, path->solver->dual.penalty, last->Theta);
-        return cs_path_respond(path);
+        return cs_path_respond(path, true);
     }
-    for (int i = 0; i < 30; i++) {
-        cs_scale(n * n, ldexp(share, -i), path->start_Lambda, last->Theta);
-        if (cs_path_respond(path))
+    for (int i = 0; i <= 8; i++) {
+        cs_scale(n * n, i < 8 ? ldexp(share, -i) : 0, path->start_Lambda, last->Theta);
+        if (cs_path_respond(path, true))
             return true;
     }
     return false;
@@ -163,7 +175,8 @@ static bool respond_to_start(cs_path *path) {
 static bool start(cs_path *path) {
     if (!respond_to_start(path))
         return false;
-    double cost = path->covariance_cost + path->solver->mean.cost, order = 0;
+    double cost = fmax(path->covariance_cost + path->solver->mean.cost, path->start_cost),
+           order = 0;
     /* Mending the worst broken mean alone costs at least this. */
     FOR_AWAKE (term, path) {
         double excess = 0;
@@ -177,10 +190,10 @@ static bool start(cs_path *path) {
         order += term->cone_count;
     }
     path->cost_scale = cost > 0 ? cost : path->solver->dual.penalty;
-    double tau = 0.1 * path->cost_scale / fmax(order, 1);
+    double tau = 3 * path->cost_scale / fmax(order, 1);
     FOR_AWAKE (term, path)
         cs_term_start(term, tau, path->cost_scale, &path->climate);
-    if (!cs_path_evaluate(path))
+    if (!cs_path_evaluate(path, true))
         return false;
     if (path->indefinite)
         path->climate.temperature = fmin(tau, 0.1 * path->cost_scale / path->spread_cost);
@@ -214,6 +227,7 @@ static void note_start(cs_path *path) {
     size_t n = (size_t)p->n;
     cs_zero(n * n, path->start_Lambda);
     cs_zero(n, path->start_y);
+    path->start_cost = s->cost;
     if (p->terminal != COVSTEER_SOFT && s->has_policy) {
         cs_congruence(p->n, p->n, p->Sigma_d_root, s->Lambda, path->start_Lambda, path->work);
         cs_mul(CS_NN, p->n, 1, p->n, p->Sigma_d_root, s->eta, path->start_y);
@@ -226,28 +240,59 @@ static void note_start(cs_path *path) {
     if (d->budget) /* constraints make the budget dearer, even where it was to spare */
         path->start_nu = fmax(d->nu, 0.01 * cs_trace(p->n, p->Sigma_d) / (p->rho * p->rho));
     double largest = 0;
+    cs_congruence_t(p->n, p->n, path->solver->response.frame, d->Lambda, path->start_Lambda,
+                    path->work);
     for (size_t i = 0; i < n; i++)
         largest += fmax(d->Lambda[i * n + i], 0);
-    cs_scale(n * n, path->start_nu > d->nu ? fmin(1, 1 / (path->start_nu * largest)) : 1, d->Lambda,
-             path->start_Lambda);
+    cs_scale(n * n, path->start_nu > d->nu ? fmin(1, 1 / (path->start_nu * largest)) : 1,
+             path->start_Lambda, path->start_Lambda);
     cs_combine(n, 1.9 / d->nu, s->mean + n * (size_t)p->T, -1.9 / d->nu, p->mu_d, path->start_y);
 }
 
-/* Looks for a proof that the posed problem, which was not solved, is infeasible. */
-static bool refute(cs_path *path) {
+static void lose_policy(covsteer_solution *s) {
+    s->status = COVSTEER_INACCURATE;
+    s->has_policy = false;
+    s->objective = s->cost = s->distance = NAN;
+}
+
+/* Wakes the terms that the answer without constraints breaks. */
+static bool wake_first(cs_path *path) {
+    for (cs_term *term = path->terms; term < path->terms + path->term_count; term++)
+        term->awake = false;
+    pose(path, AS_POSED);
+    if (!respond_to_start(path))
+        return false;
+    cs_path_wake(path, 0.3 * path->solver->solution->tolerance);
+    return true;
+}
+
+/* Runs the convex version, which is the hard problem itself. Only it can prove infeasibility. */
+static cs_outcome run_relaxed(cs_path *path) {
     const covsteer_problem *p = path->problem;
-    cs_mean *mean = &path->solver->mean;
-    double *means[] = {mean->path, mean->u_bar}; /* the solution's own, which must outlast this */
-    mean->path = path->spare_means;
-    mean->u_bar = path->feedforward;
     cs_outcome outcome = run(path, RELAXED);
-    mean->path = means[0];
-    mean->u_bar = means[1];
     bool over_budget =
-        outcome == CS_CONVERGED && cs_path_bound(path) > p->rho * p->rho * (1 + 1e-7);
+        outcome == CS_CONVERGED && cs_path_bound(path) > p->rho * p->rho * (1 + 1e-8);
     if (outcome == CS_DIVERGING || over_budget)
         cs_path_declare_infeasible(path, over_budget);
-    return outcome == CS_DIVERGING || over_budget;
+    return outcome;
+}
+
+/* If that does not converge, falls back on its best feasible point, or else on the cheapest one. */
+static cs_outcome run_as_posed(cs_path *path) {
+    path->best = INFINITY;
+    cs_outcome outcome = run(path, AS_POSED);
+    if (outcome == CS_CONVERGED)
+        return outcome;
+    if (path->best == INFINITY)
+        return path->problem->terminal == COVSTEER_SOFT && !cs_must_stop(&path->solver->monitor)
+                   ? run(path, RELAXED)
+                   : outcome;
+    cs_path_save(path, true);
+    path->climate = path->best_climate;
+    path->on_edge = false;
+    if (path->problem->terminal == COVSTEER_SOFT)
+        cs_mean_centre(&path->solver->mean, path->climate.penalty);
+    return cs_path_evaluate(path, true) ? CS_STOPPED : CS_OVERFULL;
 }
 
 void cs_path_solve(cs_path *path) {
@@ -269,24 +314,14 @@ void cs_path_solve(cs_path *path) {
     s->message[0] = '\0';
     cs_bind_terms(path);
     note_start(path);
-    for (cs_term *term = path->terms; term < path->terms + path->term_count; term++)
-        term->awake = false;
-    pose(path, AS_POSED);
-    if (!respond_to_start(path))
+    lose_policy(s);
+    if (!wake_first(path))
         return;
-    cs_path_wake(path, 0.3 * s->tolerance);
-    cs_outcome outcome = run(path, AS_POSED);
-    if (outcome == CS_DIVERGING && !path->indefinite) {
-        cs_path_declare_infeasible(path, false);
+    cs_outcome outcome = run_relaxed(path);
+    if (s->status == COVSTEER_INFEASIBLE)
         return;
-    }
-    if (outcome == CS_OVERFULL) {
-        s->has_policy = false;
-        s->objective = s->cost = s->distance = NAN;
-    } else {
+    if (path->problem->terminal != COVSTEER_HARD)
+        outcome = run_as_posed(path);
+    if (outcome != CS_OVERFULL)
         cs_path_answer(path);
-    }
-    if (path->indefinite && !(solver->jury.violation <= s->tolerance) &&
-        !cs_must_stop(&solver->monitor))
-        refute(path);
 }

@@ -45,10 +45,12 @@ struct cs_path {
     cs_system system;
     double *right, *step, *coupling, *reaction;
     double cost_scale;
-    bool budget, on_edge;
-    double *start_Lambda, *start_y, start_nu;
+    bool budget, targetless, on_edge;
+    double *start_Lambda, *start_y, start_nu, start_cost;
+    double best; /* the objective of the feasible point in `saved` */
+    cs_climate best_climate;
     double proof_share; /* of each K, in a proof of infeasibility */
-    double *saved, *feedforward, *spare_means, *predicted;
+    double *saved, *feedforward, *predicted;
 };
 
 #define FOR_AWAKE(term, path)                                                                      \
@@ -76,6 +78,8 @@ static inline cs_chain cs_window(const cs_path *path, int j) {
 /* path.c */
 /* Places the awake terms in the Newton system. */
 void cs_path_number(cs_path *path);
+/* Keeps the multipliers and who is awake, or puts them back. */
+void cs_path_save(cs_path *path, bool restore);
 /* If a dormant term is broken, wakes it and those near to breaking, and returns true. */
 bool cs_path_wake(cs_path *path, double tolerance);
 /* Sets nu, and sweeps the mean with a penalty to suit. */
@@ -97,8 +101,9 @@ void cs_weighted_layout(cs_path *path, cs_arena *arena);
 bool cs_weighted_sweep(cs_path *path, bool chance);
 /* The covariances under those regulators: each term's V and spread, and their costs. */
 void cs_weighted_spread(cs_path *path);
-/* The mean's best response to the terms' y: each term's mu. */
-void cs_weighted_mean(cs_path *path);
+/* The mean's best response to the terms' y: each term's mu. Unless `afresh`, it answers only their
+ * changes, which the rounding of a large y then does not limit. */
+void cs_weighted_mean(cs_path *path, bool afresh);
 /* Each term's reach. */
 void cs_weighted_reach(cs_path *path);
 
@@ -114,9 +119,9 @@ void cs_dense_solve(cs_path *path, double *x);
 
 /* interior.c */
 /* The best response to the multipliers. False outside the domain. */
-bool cs_path_respond(cs_path *path);
+bool cs_path_respond(cs_path *path, bool afresh);
 /* Evaluates everything at the terms' multipliers. False outside the domain. */
-bool cs_path_evaluate(cs_path *path);
+bool cs_path_evaluate(cs_path *path, bool afresh);
 /* The Lagrangian bound at the last evaluation, in units of cost. */
 double cs_path_bound(const cs_path *path);
 /* CS_DIVERGING means that the multipliers have become a proof of infeasibility, or for an

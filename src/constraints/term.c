@@ -14,6 +14,7 @@ void cs_term_layout(cs_term *term, cs_arena *arena) {
     term->y = cs_has_y(term) && !own_y ? term->Theta : cs_take(arena, p);
     term->V = cs_take(arena, p * p);
     term->spread = cs_take(arena, p * p);
+    term->dy = cs_take(arena, p);
     term->mu = cs_take(arena, p);
     term->wanted = term->kind == CS_TRANSPORT ? cs_take(arena, p * p) : NULL;
     term->block = cs_take(arena, (size_t)term->unknowns * term->unknowns);
@@ -89,13 +90,15 @@ double cs_term_violation(const cs_term *term, const cs_climate *climate) {
         return (length(term->rows, term->mu) + term->q * deviation) / *term->b - 1;
     if (term->kind != CS_MEAN) {
         double excess = *term->mu + term->q * deviation - *term->b;
-        return excess == 0 ? 0 : excess / fmax(fmax(fabs(*term->b), fabs(*term->mu)), deviation);
+        return excess == 0 ? 0
+                           : excess / fmax(fmax(fabs(*term->b), fabs(*term->mu)),
+                                           fmax(deviation, term->rounding));
     }
     cs_combine((size_t)term->rows, 1, term->mu, -1, term->b, climate->work);
     double miss = length(term->rows, climate->work), size = length(term->rows, term->b);
     if (term->constraint < 0) /* in the target's standard deviations */
         return fmax(miss - 4e-16 * size, 0);
-    return miss == 0 ? 0 : miss / fmax(size, deviation);
+    return miss == 0 ? 0 : miss / fmax(size, fmax(deviation, term->rounding));
 }
 
 /* 2 tr((K V K)^(1/2)) / q */
@@ -149,7 +152,7 @@ static void start_chance(cs_term *term, double tau, double cost, const cs_climat
     double least = 0, most = 0;
     extremes(term, climate, &least, &most);
     double deviation = sqrt(most), mean = term->kind == CS_NORM ? length(p, term->mu) : *term->mu;
-    double room = fabs(*term->b - mean - term->q * deviation) + 0.5 * term->q * deviation +
+    double room = fabs(*term->b - mean - term->q * deviation) + 0.2 * term->q * deviation +
                   1 * sqrt(term->reach * tau);
     if (!(room > 0)) /* it holds with equality, and nothing can change that */
         room = fabs(*term->b) + sqrt(cost);
@@ -160,13 +163,8 @@ static void start_chance(cs_term *term, double tau, double cost, const cs_climat
         term->s = deviation + 1 * room / term->q;
 }
 
-void cs_term_start(cs_term *term, double tau, double cost, const cs_climate *climate) {
+void cs_term_damp(cs_term *term, double cost) {
     int p = term->rows;
-    if (term->kind == CS_LINEAR || cs_has_s(term))
-        start_chance(term, tau, cost, climate);
-    if (term->kind == CS_COVARIANCE)
-        for (size_t i = 0; i < (size_t)p; i++)
-            term->Theta[i * p + i] += tau;
     /* Far below any curvature that the inputs can give, and enough to make a pivot. */
     if (term->kind == CS_EXACT)
         term->damping = 1e-14 / cost;
@@ -175,6 +173,16 @@ void cs_term_start(cs_term *term, double tau, double cost, const cs_climate *cli
                       cs_dot((size_t)p, term->mu, term->mu);
         term->damping = term->reach > 0 ? 1e-14 * term->reach : size > 0 ? 1e-10 * size / cost : 1;
     }
+}
+
+void cs_term_start(cs_term *term, double tau, double cost, const cs_climate *climate) {
+    int p = term->rows;
+    if (term->kind == CS_LINEAR || cs_has_s(term))
+        start_chance(term, tau, cost, climate);
+    if (term->kind == CS_COVARIANCE)
+        for (size_t i = 0; i < (size_t)p; i++)
+            term->Theta[i * p + i] += tau;
+    cs_term_damp(term, cost);
     cs_term_place(term, climate);
     for (int i = 0; i < term->cone_count; i++)
         cs_scale((size_t)term->cones[i].n * term->cones[i].n,

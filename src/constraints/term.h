@@ -33,12 +33,14 @@ typedef struct {
     int output;          /* of its first row, among those of all awake terms */
 
     double *Theta, *y, s;
+    double *dy; /* the change of y that the mean has yet to answer */
     double *V, *mu;
-    double *spread; /* what the barrier's random inputs add to V, for each unit of temperature */
-    double *wanted; /* CS_TRANSPORT: M^-1 b M^-1 */
-    double reach;   /* the largest mu^2 that a unit of cost buys */
-    double damping; /* stands in for a barrier where the multiplier is free */
-    double *block;  /* its own part of the Newton matrix */
+    double rounding; /* of mu */
+    double *spread;  /* what the barrier's random inputs add to V, for each unit of temperature */
+    double *wanted;  /* CS_TRANSPORT: M^-1 b M^-1 */
+    double reach;    /* the largest mu^2 that a unit of cost buys */
+    double damping;  /* stands in for a barrier where the multiplier is free */
+    double *block;   /* its own part of the Newton matrix */
     int cone_count;
     cs_cone *cones; /* on Theta or M; then on s; then the arrow matrix of (tr Theta, y) */
 } cs_term;
@@ -88,6 +90,8 @@ double cs_term_violation(const cs_term *term, const cs_climate *climate);
 double cs_term_bound(const cs_term *term, const cs_climate *climate);
 /* The least tr Theta for which a chance constraint's K gives a valid bound. */
 double cs_term_need(const cs_term *term, double *work);
+/* Sets the damping from the reach. */
+void cs_term_damp(cs_term *term, double cost);
 /* A first point with complementarity tau, for the moments as they stand. `cost` is the scale of the
  * objective. */
 void cs_term_start(cs_term *term, double tau, double cost, const cs_climate *climate);
@@ -109,7 +113,7 @@ void cs_term_map(const cs_term *term, double *Z, size_t down, size_t count, size
 void cs_term_enter(const cs_term *term, size_t first, size_t size, double *Z);
 void cs_term_form_block(cs_term *term, const cs_climate *climate);
 /* The right-hand side for the complementarity tau. */
-void cs_term_right(cs_term *term, const cs_climate *climate, double tau, bool correct,
+void cs_term_right(cs_term *term, const cs_climate *climate, double tau, double correct,
                    double *right);
 /* The derivative of minus that in log nu. */
 void cs_term_coupling(const cs_term *term, const cs_climate *climate, double *coupling);

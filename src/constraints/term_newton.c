@@ -158,7 +158,7 @@ static void Theta_gradient(const cs_term *term, const cs_climate *climate, doubl
         G[i * p + i] += diagonal;
 }
 
-void cs_term_right(cs_term *term, const cs_climate *climate, double tau, bool correct,
+void cs_term_right(cs_term *term, const cs_climate *climate, double tau, double correct,
                    double *right) {
     size_t p = (size_t)term->rows;
     double *work = climate->work, *for_y = right + pair_count(term);
@@ -225,6 +225,8 @@ void cs_term_follow(cs_term *term, const cs_climate *climate, const double *step
 
 void cs_term_move(cs_term *term, const double *step, double length) {
     size_t p = (size_t)term->rows;
+    if (cs_has_y(term))
+        cs_axpy(p, length, step + cs_y_offset(term), term->dy);
     for (size_t a = 0; cs_has_Theta(term) && a < p; a++)
         for (size_t b = a; b < p; b++)
             term->Theta[b * p + a] = term->Theta[a * p + b] +=

@@ -2,6 +2,7 @@
  * of 1e12 and a standard deviation of 1e-12, and their product matters. */
 #include "constraints/state.h"
 
+#include "constraints/margins.h"
 #include "linalg/dense.h"
 
 #include <math.h>
@@ -246,7 +247,7 @@ void cs_weighted_spread(cs_path *path) {
 
 /* ---- The mean ---- */
 
-void cs_weighted_mean(cs_path *path) {
+void cs_weighted_mean(cs_path *path, bool afresh) {
     const covsteer_problem *p = path->problem;
     cs_mean *mean = &path->solver->mean;
     size_t n = (size_t)p->n, m = (size_t)p->m;
@@ -257,12 +258,19 @@ void cs_weighted_mean(cs_path *path) {
         size_t size = (size_t)cs_term_size(path, term);
         double *push = (term->input ? path->u_push : path->x_push) + size * (size_t)term->t;
         for (size_t i = 0; term->awake && cs_has_y(term) && i < (size_t)term->rows; i++)
-            cs_axpy(size, term->y[i], term->C + i * size, push);
+            cs_axpy(size, afresh ? term->y[i] : term->dy[i], term->C + i * size, push);
+        cs_zero((size_t)term->rows, term->dy);
     }
+    if (afresh)
+        cs_mean_rewind(mean);
     cs_mean_push(mean, path->x_push, path->u_push);
+    double *peaks = path->work;
+    cs_signal_peaks(p, mean->path, mean->u_bar, peaks);
     for (cs_term *term = path->terms; term < end; term++) {
         size_t size = (size_t)cs_term_size(path, term);
         const double *z = (term->input ? mean->u_bar : mean->path) + size * (size_t)term->t;
+        term->rounding =
+            cs_mean_floor(term->rows, (int)size, term->C, peaks + (term->input ? n : 0));
         for (size_t i = 0; i < (size_t)term->rows; i++)
             term->mu[i] = cs_dot(size, term->C + i * size, z);
     }

@@ -83,6 +83,8 @@ void cs_cholesky_solve(int n, int cols, const double *U, double *X);
 /* Replaces upper triangular U by the one with U'U + X'X as its square. Destroys X (rows x n). */
 void cs_absorb_rows(int n, int rows, double *U, double *X);
 
+/* Whether a column of upper triangular U is within 1e-4 of the span of those before it. */
+bool cs_nearly_singular(int n, const double *U);
 /* Whether a A + b B is positive definite. Work: n x n. */
 bool cs_definite(int n, double a, const double *A, double b, const double *B, double *work);
 /* inverse = S^-1, for positive definite S. Returns log det S, or NaN. Work: n x n. */

@@ -30,7 +30,8 @@ void cs_quasi_factor(size_t size, size_t pivots, const double *signs, size_t str
         size_t end = first + PANEL < pivots ? first + PANEL : pivots;
         for (size_t k = first; k < end; k++) {
             double *row = Z + k * size, *share = scaled + (k - first) * size;
-            row[k] = signs[k * stride] * fmax(fabs(row[k]), least[k]);
+            if (!(fabs(row[k]) > 100 * least[k]))
+                row[k] = signs[k * stride] * fmax(fabs(row[k]), least[k]);
             cs_scale(size - k, 1 / row[k], row + k, share + k);
             for (size_t i = k + 1; i < end; i++)
                 cs_axpy(size - i, -share[i], row + i, Z + i * size + i);

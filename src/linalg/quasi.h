@@ -9,7 +9,7 @@ static inline size_t cs_quasi_work(size_t size) {
     return 33 * size;
 }
 /* Eliminates the first `pivots` unknowns, and leaves their Schur complement in the rest of Z. A
- * pivot that is lost in rounding, or has the wrong sign, is replaced. The signs are `stride` apart.
+ * pivot that is lost in rounding is given its expected sign. The signs are `stride` apart.
  */
 void cs_quasi_factor(size_t size, size_t pivots, const double *signs, size_t stride, double *Z,
                      double *work);

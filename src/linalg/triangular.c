@@ -84,6 +84,17 @@ void cs_cholesky_solve(int n, int cols, const double *U, double *X) {
     cs_solve_upper(n, cols, U, X);
 }
 
+bool cs_nearly_singular(int n, const double *U) {
+    for (size_t j = 0; j < (size_t)n; j++) {
+        double above = 0;
+        for (size_t i = 0; i < j; i++)
+            above += U[i * n + j] * U[i * n + j];
+        if (!(U[j * n + j] * U[j * n + j] > 1e-8 * above))
+            return true;
+    }
+    return false;
+}
+
 bool cs_definite(int n, double a, const double *A, double b, const double *B, double *work) {
     size_t w = (size_t)n;
     if (n == 2) {

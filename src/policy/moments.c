@@ -17,7 +17,7 @@ size_t cs_precise_work(const covsteer_solution *s) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, size = n + (size_t)p->m;
     size_t kept = s->form == COVSTEER_FORM_HISTORY && cs_truncated(p) ? (size_t)p->T + 1 : 1;
-    return (4 * size * size + kept * n * (n + 2)) * sizeof(real);
+    return (5 * size * size + kept * n * (n + 2)) * sizeof(real);
 }
 
 /* y += G x, for each of `count` rows x. G is rows x cols. */
@@ -100,23 +100,26 @@ static void follow_source(covsteer_solution *s, int j, int end, real *path, real
 }
 
 /* `settled` is a root of the covariance from the sources that only F, or nothing, still answers. */
-double cs_precise_covariances(covsteer_solution *s, const double *F, void *memory) {
+double cs_precise_covariances(covsteer_solution *s, const double *F, double *root, void *memory) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
-    real *settled = memory, *work = settled + n * n, *path = work + 3 * (n + m) * (n + m);
+    real *settled = memory, *first = settled + n * n, *work = first + n * n,
+         *path = work + 3 * (n + m) * (n + m);
     int window = F ? 0 : has_long_memory(s, F) ? p->T : cs_depth(p), next = 0;
     cs_zero((T + 1) * n * n, s->covariance);
     cs_zero(T * m * m, s->input_covariance);
     widen(n * n, NULL, settled);
     if (!F) {
         follow_source(s, next++, p->T, path, work);
-        add_square(n, n, path, s->covariance + T * n * n);
+        memcpy(first, path, n * n * sizeof *first);
     }
     for (int t = 0; t <= p->T; t++) {
         for (; next <= p->T && (next + window <= t || t == p->T); next++) {
             follow_source(s, next, t, path, work);
             merge(n, settled, path);
         }
+        if (t == p->T && !F)
+            merge(n, settled, first);
         add_square(n, n, settled, s->covariance + t * n * n);
         if (t == p->T)
             break;
@@ -127,6 +130,8 @@ double cs_precise_covariances(covsteer_solution *s, const double *F, void *memor
         }
         advance(p, t, n, settled, F ? work : NULL, settled, work + n * m);
     }
+    for (size_t e = 0; e < n * n; e++)
+        root[e] = (double)settled[e];
     double cost = 0;
     for (int t = 0; t < p->T; t++)
         cost += cs_dot(n * n, cs_at(p->Q, t), s->covariance + t * n * n) +

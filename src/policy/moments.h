@@ -10,7 +10,7 @@ size_t cs_precise_work(const covsteer_solution *s);
 
 /* Fills the covariances under F if there is one, else under the solution's own gains. Returns their
  * cost. */
-double cs_precise_covariances(covsteer_solution *s, const double *F, void *work);
+double cs_precise_covariances(covsteer_solution *s, const double *F, double *root, void *work);
 
 /* Fills mean and u_bar from `chain` and `eta`, letting each input correct the rounding of those
  * before it. `drift` gets a sample of the error that is left in the terminal mean. Returns the

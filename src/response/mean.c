@@ -76,13 +76,16 @@ void cs_mean_run(cs_mean *mean) {
     cs_mean_repeat(mean);
 }
 
+void cs_mean_rewind(cs_mean *mean) {
+    cs_zero((size_t)mean->problem->n, mean->xi);
+    aim(mean);
+}
+
 /* With the cost-to-go's linear term p' x, the input moves by -S^-1 (B' p + u_push) / 2. */
 void cs_mean_push(cs_mean *mean, const double *x_push, const double *u_push) {
     const covsteer_problem *p = mean->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m;
     double *linear = mean->work, *earlier = linear + n, *g = earlier + n;
-    cs_zero(n, mean->xi);
-    aim(mean);
     cs_copy(n, x_push + n * (size_t)p->T, linear);
     for (int t = p->T - 1; t >= 0; t--) {
         const double *S = mean->chain.S + t * m * m;
@@ -117,8 +120,8 @@ static void correct(cs_mean *mean, const double *change) {
 }
 
 void cs_mean_start(cs_mean *mean) {
-    cs_zero((size_t)mean->problem->n, mean->xi);
-    cs_mean_run(mean);
+    cs_mean_rewind(mean);
+    cs_mean_repeat(mean);
     cs_copy((size_t)mean->problem->n, mean->miss, mean->free_miss);
     mean->free_cost = mean->cost;
 }

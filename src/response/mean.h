@@ -32,7 +32,9 @@ void cs_mean_start(cs_mean *mean);
 void cs_mean_run(cs_mean *mean);
 /* Runs with eta and the chain's feedforward as they stand. */
 void cs_mean_repeat(cs_mean *mean);
-/* Runs with xi = 0 and the further cost x_push' x + u_push' u at each stage. */
+/* Goes back to xi = 0 and no pushes, without running. */
+void cs_mean_rewind(cs_mean *mean);
+/* Adds the cost x_push' x + u_push' u at each stage, and runs. */
 void cs_mean_push(cs_mean *mean, const double *x_push, const double *u_push);
 /* Runs with the xi that brings the miss to zero, or as near as the inputs can. */
 void cs_mean_reach(cs_mean *mean);

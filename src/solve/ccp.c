@@ -9,7 +9,7 @@
  * so the cost is a scalar function of w. */
 #include "solve/ccp.h"
 
-#include "linalg/dense.h"
+#include "policy/absorb.h"
 #include "solve/distance.h"
 
 #include <math.h>
@@ -38,6 +38,8 @@ void cs_ccp_start(cs_ccp *ccp, bool from_response) {
             cs_source_get(&r->sources, r->sources.eta, n, j, eta);
             cs_mul(CS_NN, n, n, n, U, eta, moved);
             cs_gemm(CS_TN, n, n, n, -1, U, moved, 1, Z);
+            cs_mul(CS_TN, n, n, n, r->frame, Z, moved);
+            cs_copy(nn, moved, Z);
         } else if (j == p->T) {
             cs_identity(n, 1, Z);
         } else {
@@ -86,8 +88,7 @@ static double linearize(cs_ccp *ccp) {
         cs_scale((size_t)n, values[i] > 1e-14 * values[0] ? 1 / sqrt(values[i]) : 0, rows + i * n,
                  rows + i * n);
     cs_mul(CS_TN, n, n, n, rows, rows, ccp->transport);
-    cs_mul(CS_TN, n, n, n, root, root, rows);
-    return cs_bures(n, rows, p->Sigma_d_root, work);
+    return cs_bures_of_roots(n, root, p->Sigma_d_root, work);
 }
 
 /* Source j's c and psi, for each unit of the source, along its axes. */
@@ -161,6 +162,21 @@ static double spend_budget(cs_ccp *ccp, double w) {
     return exp(x[0]);
 }
 
+/* Nothing holds Z back along directions in which its source does not vary, and it would grow there.
+ */
+static void drop_unexcited(const covsteer_problem *p, int j, double *Z, double *work) {
+    int n = p->n;
+    size_t nn = (size_t)n * n;
+    const double *root = cs_source_root(p, j);
+    if (!cs_nearly_singular(n, root))
+        return;
+    double *turn = cs_carve(&work, nn), *inverse = cs_carve(&work, nn), *seen = cs_carve(&work, nn);
+    int rank = cs_split_seen(n, n, root, turn, inverse, work);
+    cs_mul(CS_NN, rank, n, n, turn, root, seen);
+    cs_mul(CS_NT, n, rank, n, Z, seen, turn);
+    cs_mul(CS_NN, n, n, rank, turn, inverse, Z);
+}
+
 static void take_step(cs_ccp *ccp, double w) {
     cs_response *r = ccp->response;
     int order = r->problem->n;
@@ -175,6 +191,7 @@ static void take_step(cs_ccp *ccp, double w) {
             cs_axpy(n, -y, eta + i * n, c + i * n);
         }
         cs_mul(CS_TN, order, order, order, axes, c, ccp->Z + nn * (size_t)j);
+        drop_unexcited(r->problem, j, ccp->Z + nn * (size_t)j, work);
         cs_mul(CS_TN, order, order, order, axes, eta, work);
         cs_source_put(&r->sources, r->sources.eta, order, j, work);
     }

@@ -15,22 +15,23 @@ void cs_cone_layout(cs_cone *cone, int n, cs_arena *arena) {
     cone->aim = cs_take(arena, nn);
 }
 
-/* out -= the symmetric part of P^-1 dP X */
-static void subtract_turn(const cs_cone *cone, const double *X, double *out, double *work) {
+/* out -= the symmetric part of share P^-1 dP X */
+static void subtract_turn(const cs_cone *cone, double share, const double *X, double *out,
+                          double *work) {
     int n = cone->n;
     cs_mul(CS_NN, n, n, n, cone->dP, X, work);
-    cs_gemm(CS_NN, n, n, n, -1, cone->inverse, work, 1, out);
+    cs_gemm(CS_NN, n, n, n, -share, cone->inverse, work, 1, out);
     cs_symmetrize(n, out);
 }
 
-void cs_cone_aim(cs_cone *cone, double tau, bool correct, double *work) {
+void cs_cone_aim(cs_cone *cone, double tau, double correct, double *work) {
     if (cone->n == 1) {
-        *cone->aim = (tau - (correct ? *cone->dP * *cone->dZ : 0)) * *cone->inverse;
+        *cone->aim = (tau - (correct > 0 ? correct * *cone->dP * *cone->dZ : 0)) * *cone->inverse;
         return;
     }
     cs_scale((size_t)cone->n * cone->n, tau, cone->inverse, cone->aim);
-    if (correct)
-        subtract_turn(cone, cone->dZ, cone->aim, work);
+    if (correct > 0)
+        subtract_turn(cone, correct, cone->dZ, cone->aim, work);
 }
 
 void cs_cone_follow(cs_cone *cone, double *work) {
@@ -39,7 +40,7 @@ void cs_cone_follow(cs_cone *cone, double *work) {
         return;
     }
     cs_combine((size_t)cone->n * cone->n, 1, cone->aim, -1, cone->Z, cone->dZ);
-    subtract_turn(cone, cone->Z, cone->dZ, work);
+    subtract_turn(cone, 1, cone->Z, cone->dZ, work);
 }
 
 double cs_cone_gap(const cs_cone *cone, double s, double t) {

@@ -13,8 +13,8 @@ typedef struct {
 
 /* Each function's work is 2 n^2. */
 void cs_cone_layout(cs_cone *cone, int n, cs_arena *arena);
-/* Aims at P Z = tau I. With `correct`, allows for the product of the steps now in dP and dZ. */
-void cs_cone_aim(cs_cone *cone, double tau, bool correct, double *work);
+/* Aims at P Z = tau I. Allows for `correct` times the product of the steps now in dP and dZ. */
+void cs_cone_aim(cs_cone *cone, double tau, double correct, double *work);
 /* dZ, from dP and the aim. */
 void cs_cone_follow(cs_cone *cone, double *work);
 /* tr((P + s dP) (Z + t dZ)) */

@@ -4,12 +4,16 @@
 
 /* The least |U - Q root|^2 over orthogonal Q, where U'U = Sigma. Unlike the formula in traces, it
  * keeps its digits as the distance goes to zero. */
-double cs_bures(int n, const double *Sigma, const double *root, double *work) {
+double cs_bures_of_roots(int n, double *U, const double *root, double *work) {
     size_t nn = (size_t)n * n;
-    double *U = work, *Q = U + nn;
-    cs_root(n, Sigma, U, Q + nn);
+    double *Q = work;
     cs_mul(CS_NT, n, n, n, U, root, Q);
     cs_polar(n, n, Q, Q + nn);
     cs_gemm(CS_NN, n, n, n, -1, Q, root, 1, U);
     return cs_dot(nn, U, U);
+}
+
+double cs_bures(int n, const double *Sigma, const double *root, double *work) {
+    cs_root(n, Sigma, work, work + (size_t)n * n);
+    return cs_bures_of_roots(n, work, root, work + (size_t)n * n);
 }

@@ -4,5 +4,7 @@
 /* The squared Wasserstein distance between N(0, Sigma) and N(0, root' root).
  * Work: cs_work_size(n) + 2 n^2. */
 double cs_bures(int n, const double *Sigma, const double *root, double *work);
+/* The same from a root U of Sigma, which is destroyed. Work: cs_work_size(n) + n^2. */
+double cs_bures_of_roots(int n, double *U, const double *root, double *work);
 
 #endif

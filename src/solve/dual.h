@@ -19,7 +19,7 @@ typedef struct {
     cs_mean *mean;
     cs_newton newton;
     bool hard, soft, budget;
-    double *target;
+    double *target, *target_root;
 
     /* The point, and what cs_dual_evaluate finds there. */
     double *Delta, nu;
@@ -29,6 +29,7 @@ typedef struct {
     /* Hard: Lambda >= 0, and Z is the slack. Otherwise the domain of g, I + U Delta U' >= 0, and
      * U'ZU is covariance that the policy must add to its best response. */
     cs_cone domain;
+    double *added;     /* U'ZU, or the slack */
     cs_cone transport; /* soft: M >= 0 */
     double log_domain, log_transport;
 
@@ -62,6 +63,8 @@ bool cs_dual_off_centre(const cs_dual *d);
 bool cs_dual_centre_at_zero(cs_dual *d);
 /* J' X J, where the domain's matrix moves by J Delta J'. */
 void cs_dual_lift(const cs_dual *d, const double *X, double *out);
+/* Sigma_d in the response's frame. */
+void cs_dual_frame_target(cs_dual *d);
 /* A variance in the frame below which a source is left out. */
 double cs_dual_negligible(const cs_dual *d);
 /* The lower bound on the soft objective, or on the covariance's cost. */

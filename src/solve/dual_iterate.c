@@ -15,12 +15,20 @@ typedef struct {
     double curvature; /* of theta, with E eliminated; 0 when theta is fixed */
     double tau;       /* the complementarity aimed at */
     double accuracy;  /* for an iterative solve */
+    double allowed;   /* the gap that ends the iteration */
+    int cramped;      /* steps in a row that the cones cut short */
     double along;     /* the share of E that stays inside the cones */
     double *right, *lifted;
 } step;
 
 static double total_cost(const cs_dual *d) {
     return d->covariance_cost + (d->soft ? d->tradeoff.cost : 0);
+}
+
+/* The scale of the cost, which on the edge is mostly that of the added covariance. */
+static double spending(const cs_dual *d) {
+    size_t nn = (size_t)d->problem->n * d->problem->n;
+    return fabs(total_cost(d)) + (d->hard ? 0 : fabs(cs_dot(nn, d->Lambda, d->added)));
 }
 
 static double complementarity(const cs_dual *d, double s, double t) {
@@ -43,7 +51,8 @@ static double allowed_gap(const cs_dual *d, double tolerance) {
         return (d->budget ? gap / d->nu : gap) + floor;
     }
     double rounding = 1e-14 * fabs(cs_dot((size_t)n * n, d->Lambda, d->target));
-    return tolerance * fmax(d->covariance_cost, 0) + fmin(rounding, tolerance * d->mean->cost);
+    return tolerance * fmax(fmax(d->covariance_cost, d->F), 0) +
+           fmin(rounding, tolerance * d->mean->cost);
 }
 
 /* Whether a policy with this terminal covariance and cost would pass. */
@@ -60,7 +69,7 @@ static bool passes(const cs_dual *d, const double *covariance, double cost, doub
             return false;
         cost = p->rho * p->rho;
     }
-    double distance = d->tradeoff.miss + cs_bures(p->n, covariance, p->Sigma_d_root, d->work);
+    double distance = d->tradeoff.miss + cs_bures(p->n, covariance, d->target_root, d->work);
     return fabs(cost + distance / d->nu - d->F) <= (d->budget ? 2 : 1) * allowed;
 }
 
@@ -70,18 +79,19 @@ static bool converged(cs_dual *d, double tolerance, double *added) {
     size_t nn = (size_t)d->problem->n * d->problem->n;
     double cost = total_cost(d), gap = cs_dot(nn, d->domain.P, d->domain.Z);
     d->on_edge = false;
+    cs_dual_lift(d, d->domain.Z, d->added);
     if (d->hard)
         return passes(d, d->covariance, cost, tolerance);
     double *extra = d->scratch, before = *added;
-    cs_dual_lift(d, d->domain.Z, extra);
+    cs_copy(nn, d->added, extra);
     *added = cs_trace(d->problem->n, extra);
     if (gap > 1e-3 * fabs(d->F))
         return false;
     if (passes(d, d->covariance, cost, tolerance))
         return true;
+    cost += gap - cs_dot(nn, d->Lambda, extra);
     if (*added < 0.3 * before || gap > 100 * tolerance * cost)
         return false;
-    cost += gap - cs_dot(nn, d->Lambda, extra);
     cs_axpy(nn, 1, d->covariance, extra);
     return d->on_edge = passes(d, extra, cost, tolerance);
 }
@@ -106,11 +116,13 @@ static void add_transport(cs_dual *d, double share) {
 
 static bool assemble(cs_dual *d, step *s) {
     cs_newton_begin(&d->newton);
-    cs_dual_lift(d, d->domain.Z, s->right);
     cs_dual_lift(d, d->domain.inverse, s->lifted);
-    cs_newton_add(&d->newton, s->right, 0.5, s->lifted);
+    cs_newton_add(&d->newton, d->added, 0.5, s->lifted);
     if (d->soft)
         add_transport(d, 1);
+    else if (!d->hard) /* where no input acts, the exact problem has no curvature at all */
+        cs_newton_add(&d->newton, d->target,
+                      1e-13 / (d->penalty + fabs(cs_trace(d->problem->n, d->Lambda))), d->target);
     return cs_newton_factor(&d->newton);
 }
 
@@ -127,7 +139,7 @@ static double right_side(cs_dual *d, step *s) {
            cs_dot(nn, d->Lambda, s->lifted);
 }
 
-static void aim(cs_dual *d, double tau, bool correct) {
+static void aim(cs_dual *d, double tau, double correct) {
     cs_cone_aim(&d->domain, tau, correct, d->work);
     if (d->soft)
         cs_cone_aim(&d->transport, tau * d->nu, correct, d->work);
@@ -141,19 +153,22 @@ static void solve(cs_dual *d, step *s) {
     cs_newton_solve(&d->newton, s->right, s->accuracy, s->E);
     if (s->curvature > 0) {
         s->theta = (right - cs_dot(nn, s->coupling, s->E)) / s->curvature;
-        cs_axpy(nn, -s->theta, s->reaction, s->E);
+        double scale = 1 / (1 + fmax(s->theta, -0.5)); /* the system is for the step of nu Lambda */
+        cs_combine(nn, scale, s->E, -scale * s->theta, s->reaction, s->E);
     }
 }
 
 /* The share of nu that one step must keep. While Lambda is far from its best the cost is no guide,
- * so the distance that nu leaves to the target is not taken much below the residual. */
+ * so the distance that nu leaves to the target is not taken much below the residual. With
+ * budget to spare, nu need only fall until what is left unspent is worth nothing. */
 static double least_share(cs_dual *d, step *s) {
     size_t nn = (size_t)d->problem->n * d->problem->n;
-    cs_dual_lift(d, d->domain.Z, s->lifted);
-    cs_axpy(nn, 1, s->residual, s->lifted);
+    cs_combine(nn, 1, s->residual, 1, d->added, s->lifted);
     cs_combine(nn, 1, d->wanted, -1, d->target, d->work);
     double ratio = sqrt(cs_dot(nn, s->lifted, s->lifted) / cs_dot(nn, d->work, d->work));
-    return fmax(0.03, 0.3 * fmin(ratio, 1));
+    double spare = d->problem->rho * d->problem->rho - total_cost(d);
+    double enough = spare > 0 ? 0.4 * s->allowed / spare : 0;
+    return fmax(fmax(0.03, 0.3 * fmin(ratio, 1)), fmin(enough, 1));
 }
 
 /* Eliminates E from the equation of theta. A large theta is then fixed, and the system moved to the
@@ -209,7 +224,7 @@ static double follow(cs_dual *d, step *s) {
 /* The derivative of `merit` along the step. */
 static double slope(cs_dual *d, step *s) {
     size_t nn = (size_t)d->problem->n * d->problem->n;
-    aim(d, s->tau, false);
+    aim(d, s->tau, 0);
     double right = right_side(d, s);
     return (1 + s->theta) * cs_dot(nn, s->E, s->right) + s->theta * right;
 }
@@ -220,13 +235,16 @@ static void choose_tau(cs_dual *d, step *s, double fits, double least) {
     size_t nn = (size_t)d->problem->n * d->problem->n;
     double now = complementarity(d, 0, 0);
     double share = fmax(complementarity(d, s->along, fits), 0) / now;
-    cs_dual_lift(d, d->domain.Z, s->lifted);
-    cs_axpy(nn, 1, s->residual, s->lifted);
-    double unrest = 0.1 * s->along * fabs(cs_dot(nn, s->E, s->lifted));
+    cs_combine(nn, 1, s->residual, 1, d->added, s->lifted);
+    double promise = fabs(cs_dot(nn, s->E, s->lifted)), unrest = 0.1 * s->along * promise;
     double tau =
         fmax(now * fmin(0.5, share * sqrt(sqrt(share))), fmin(now, unrest)) / cone_order(d);
     if (s->tau > 0)
         tau = fmin(tau, s->tau / (1 + fmin(s->theta, 0)));
+    if (s->cramped > 1) /* back towards the centre */
+        tau = fmax(tau, 0.1 * promise / cone_order(d));
+    if (d->soft)
+        tau = fmin(tau, 0.01 * spending(d) / cone_order(d));
     s->tau = fmax(tau, least);
 }
 
@@ -237,13 +255,14 @@ static double find_step(cs_dual *d, step *s, double least_tau, double *rise) {
         return NAN;
     cs_combine(nn, 1, d->covariance, -1, d->wanted, s->residual);
     s->theta = s->curvature = 0;
-    aim(d, 0, false);
+    aim(d, 0, 0);
     if (!d->budget)
         solve(d, s);
     else if (!choose_theta(d, s))
         return NAN;
     choose_tau(d, s, follow(d, s), least_tau);
-    aim(d, s->tau, true);
+    /* The predictor went all the way to tau = 0, and its second-order term counts accordingly. */
+    aim(d, s->tau, pow(fmax(1 - s->tau * cone_order(d) / complementarity(d, 0, 0), 0), 2));
     double theta = s->theta;
     for (int attempt = 0;; attempt++) {
         solve(d, s);
@@ -333,8 +352,9 @@ cs_outcome cs_dual_iterate(cs_dual *d, double tolerance, cs_monitor *monitor) {
             return CS_STOPPED;
         earlier_cost = d->covariance_cost;
 
-        double gap = fmin(allowed_gap(d, tolerance), 10 * tolerance * fabs(total_cost(d)));
-        double rise = 0, fits = find_step(d, &s, 0.03 * gap / cone_order(d), &rise);
+        s.allowed = allowed_gap(d, tolerance);
+        double gap = fmin(s.allowed, 10 * tolerance * spending(d));
+        double rise = 0, fits = find_step(d, &s, 0.1 * gap / cone_order(d), &rise);
         if (d->hard && !d->zero_tried && !isnan(fits) &&
             cs_dot(nn, s.E, d->target) < -0.7 * cs_dot(nn, d->Lambda, d->target) &&
             cs_definite(d->problem->n, 1, d->target, -1, d->covariance, d->work) &&
@@ -346,6 +366,7 @@ cs_outcome cs_dual_iterate(cs_dual *d, double tolerance, cs_monitor *monitor) {
             if (d->soft)
                 cs_axpy(nn, fits, d->transport.dZ, d->transport.Z);
         }
+        s.cramped = s.along < 0.35 ? s.cramped + 1 : 0;
         failures += t == 0;
         if ((t == 0 || cs_dual_off_centre(d)) && !cs_dual_recentre(d))
             return CS_STOPPED;

@@ -23,6 +23,8 @@ void cs_dual_layout(cs_dual *d, cs_response *response, cs_mean *mean, double *wo
     if (d->soft)
         cs_cone_layout(&d->transport, p->n, arena);
     d->target = cs_take(arena, nn);
+    d->target_root = cs_take(arena, nn);
+    d->added = cs_take(arena, nn);
     d->Delta = cs_take(arena, nn);
     d->Lambda = cs_take(arena, nn);
     d->covariance = cs_take(arena, nn);
@@ -103,30 +105,47 @@ bool cs_dual_off_centre(const cs_dual *d) {
     return magnification > MOST_MAGNIFICATION || centre > 0.1 * MOST_MAGNIFICATION * now;
 }
 
-/* Turns the frame so that the target is I and Lambda is diagonal. Each direction then keeps its own
- * relative accuracy, however far apart the weights are. */
+void cs_dual_frame_target(cs_dual *d) {
+    int n = d->problem->n;
+    cs_mul(CS_NT, n, n, n, d->problem->Sigma_d_root, d->response->frame, d->target_root);
+    cs_mul(CS_TN, n, n, n, d->target_root, d->target_root, d->target);
+}
+
+/* Turns the frame to the axes of what varies most: Lambda in a hard problem, and otherwise the
+ * lead's Gramian, which grows without bound at the edge. Each axis then keeps its own relative
+ * accuracy. The target becomes I, except in a soft problem, whose frame must keep distances. */
 static bool align_frame(cs_dual *d) {
     cs_response *r = d->response;
     int n = d->problem->n;
     size_t nn = (size_t)n * n;
-    double *work = d->work, *root = cs_carve(&work, nn), *turn = cs_carve(&work, nn);
-    double *other = cs_carve(&work, nn), *values = cs_carve(&work, (size_t)n);
+    double *work = d->work + nn, *root = cs_carve(&work, nn), *axes = cs_carve(&work, nn);
+    double *turn = cs_carve(&work, nn), *one = cs_carve(&work, nn),
+           *values = cs_carve(&work, (size_t)n);
     cs_copy(nn, d->target, root);
+    if (d->soft)
+        cs_identity(n, 1, root);
     if (!cs_cholesky(n, root))
         return false;
-    cs_congruence(n, n, root, d->Lambda, other, work);
-    cs_eigen(n, other, values, turn, work);
-    cs_transpose(n, n, turn, other);
-    cs_solve_upper(n, n, root, other); /* the transpose of the turn */
-    cs_mul(CS_TN, n, n, n, other, r->frame, turn);
+    cs_identity(n, 1, turn);
+    cs_solve_upper_t(n, n, root, turn);
+    if (d->hard) {
+        cs_congruence(n, n, root, d->Lambda, one, work);
+    } else {
+        cs_dual_lift(d, d->domain.inverse, axes);
+        cs_congruence(n, n, turn, axes, one, work);
+    }
+    cs_eigen(n, one, values, axes, work);
+    cs_mul(CS_NN, n, n, n, axes, turn, one);
+    cs_mul(CS_NN, n, n, n, axes, root, turn); /* the inverse transpose of `one` */
+
+    double *turned[] = {d->Lambda, d->domain.Z, d->transport.Z};
+    for (int i = 0; i < (d->soft ? 3 : 2); i++)
+        cs_congruence(n, n, i == 0 ? turn : one, turned[i], turned[i], work);
+    cs_mul(CS_NN, n, n, n, one, r->frame, turn);
     cs_copy(nn, turn, r->frame);
-    cs_mul(CS_NT, n, n, n, r->frame, d->problem->Sigma_d_root, turn);
-    cs_mul(CS_NT, n, n, n, turn, turn, d->target);
-    cs_copy(nn, d->domain.Z, turn);
-    cs_congruence_t(n, n, other, turn, d->domain.Z, work);
-    cs_zero(nn, d->Lambda);
-    for (size_t i = 0; i < (size_t)n; i++)
-        d->Lambda[i * n + i] = d->hard ? fmax(values[i], 1e-20 * values[n - 1]) : values[i];
+    cs_dual_frame_target(d);
+    for (size_t e = 0; d->hard && e < nn; e++)
+        d->Lambda[e] = e % (n + 1) ? 0 : fmax(values[e / (n + 1)], 1e-20 * values[n - 1]);
     return true;
 }
 
@@ -141,8 +160,15 @@ static bool sweep_at_Lambda(cs_dual *d) {
 bool cs_dual_recentre(cs_dual *d) {
     int n = d->problem->n;
     double tau = cs_dot((size_t)n * n, d->domain.P, d->domain.Z) / n;
-    if ((!d->soft && !align_frame(d)) || !sweep_at_Lambda(d))
+    if (!align_frame(d))
         return false;
+    /* A point on the very edge may be outside it for the new sweep. The domain is convex around 0.
+     */
+    for (int digits = 12; !sweep_at_Lambda(d); digits -= 2) {
+        if (digits == 0)
+            return false;
+        cs_scale((size_t)n * n, 1 - pow(10, -digits), d->Lambda, d->Lambda);
+    }
     if (!d->hard)
         cs_identity(n, tau, d->domain.Z);
     if (d->soft) {

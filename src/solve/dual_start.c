@@ -27,12 +27,6 @@ double cs_natural_weight(const covsteer_problem *p, double *work) {
     return most > 0 ? 0.1 * p->n / most : 1;
 }
 
-static void frame_target(cs_dual *d) {
-    int n = d->problem->n;
-    cs_mul(CS_NT, n, n, n, d->response->frame, d->problem->Sigma_d_root, d->work);
-    cs_mul(CS_NT, n, n, n, d->work, d->work, d->target);
-}
-
 /* The multipliers on the central path, at a distance that suits the residual. */
 static void start_multipliers(cs_dual *d, double share) {
     int n = d->problem->n;
@@ -81,7 +75,7 @@ bool cs_dual_start_cold(cs_dual *d) {
     cs_identity(p->n, 1, r->frame);
     for (size_t i = 0; i < n && !d->soft; i++)
         r->frame[i * n + i] = 1 / sqrt(p->Sigma_d[i * n + i]);
-    frame_target(d);
+    cs_dual_frame_target(d);
     if (d->soft)
         nu = d->budget ? 0.1 * cs_trace(p->n, d->target) / (alpha * p->n) : 1 / p->weight;
 
@@ -102,7 +96,7 @@ bool cs_dual_start_warm(cs_dual *d, double change, bool new_plant, bool new_star
     size_t nn = (size_t)p->n * p->n;
     if (d->recentred || !(change < 0.5))
         return false;
-    frame_target(d);
+    cs_dual_frame_target(d);
     if (new_plant || (new_start && !cs_response_restart(r))) {
         if (!cs_response_centre(r, cs_dual_negligible(d)))
             return false;

@@ -75,8 +75,14 @@ void cs_measure(cs_jury *jury, const cs_chain *chain, const double *eta, cs_sour
         cs_copy(n, jury->drift, jury->work);
         steady = deviations(p, jury->work) < 1e-3 * s->tolerance;
     }
-    if (!quick || !agrees(s, frame, predicted, jury->work))
-        jury->covariance_cost = cs_precise_covariances(s, F, jury->work);
+    quick = quick && agrees(s, frame, predicted, jury->work);
+    if (quick &&
+        p->terminal == COVSTEER_SOFT) { /* the distance needs the root of a small variance */
+        cs_copy(n * n, s->covariance + n * n * (size_t)p->T, jury->root);
+        quick = cs_cholesky(p->n, jury->root) && !cs_nearly_singular(p->n, jury->root);
+    }
+    if (!quick)
+        jury->covariance_cost = cs_precise_covariances(s, F, jury->root, jury->work);
     if (!steady)
         jury->mean_cost = cs_precise_mean(s, F, chain, eta, jury->drift, jury->work);
 }
@@ -111,8 +117,8 @@ static double measure_distance(const cs_jury *jury) {
     cs_combine(n, 1, s->mean + n * (size_t)p->T, -1, p->mu_d, jury->work);
     double miss = cs_dot(n, jury->work, jury->work),
            drift = 4 * cs_dot(n, jury->drift, jury->drift);
-    s->distance =
-        miss + cs_bures(p->n, s->covariance + n * n * (size_t)p->T, p->Sigma_d_root, jury->work);
+    cs_copy(n * n, jury->root, jury->work);
+    s->distance = miss + cs_bures_of_roots(p->n, jury->work, p->Sigma_d_root, jury->work + n * n);
     return 2 * sqrt(miss * drift) + drift;
 }
 

@@ -10,6 +10,7 @@ typedef struct {
     cs_gains gains;
     double *work;       /* aligned; see cs_judge_work */
     double *drift;      /* a sample of the rounding error in the terminal mean */
+    double *root;       /* soft: of the terminal covariance */
     bool terminal_only; /* path constraints are left out */
     double mean_cost, covariance_cost;
     double violation, gap; /* relative, from cs_judge */

@@ -14,14 +14,13 @@ static double now(void) {
     return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
 }
 
-/* A caller built against an older header has a shorter struct; the rest keeps its defaults. */
 static covsteer_code read_settings(const covsteer_settings *given, covsteer_settings *s,
                                    covsteer_error *error) {
     *s = (covsteer_settings){0};
-    if (given && given->size < offsetof(covsteer_settings, context) + sizeof given->context)
-        return cs_refuse(error, "size", "set it to sizeof(covsteer_settings)");
-    if (given)
-        memcpy(s, given, given->size < sizeof *s ? given->size : sizeof *s);
+    if (given) {
+        CS_TRY(cs_check_size("settings", given, sizeof *s, error));
+        *s = *given;
+    }
     s->size = sizeof *s;
     if ((unsigned)s->form > COVSTEER_FORM_HISTORY)
         return cs_refuse(error, "form", "%d is not a policy form", (int)s->form);
@@ -35,7 +34,7 @@ static covsteer_code read_settings(const covsteer_settings *given, covsteer_sett
         return cs_refuse(error, "max_iterations", "must lie between 1 and 10,000,000, not %d",
                          s->max_iterations);
     if (s->max_iterations == 0)
-        s->max_iterations = s->method == COVSTEER_CCP ? 10000 : 200;
+        s->max_iterations = s->method == COVSTEER_CCP ? 10000 : 300;
     if (s->tolerance == 0)
         s->tolerance = 1e-8;
     if (s->ccp_tolerance == 0)
@@ -63,10 +62,8 @@ static covsteer_code check_choices(const covsteer_problem *p, covsteer_settings 
 /* A gap can remain only when x(0) does not vary in every direction. The procedure then polishes. */
 static bool may_need_ccp(const covsteer_solution *s) {
     const covsteer_problem *p = s->problem;
-    bool singular = false;
-    for (size_t i = 0; i < (size_t)p->n; i++)
-        singular |= p->Sigma_0_root[i * p->n + i] <= 1e-6 * sqrt(p->Sigma_0[i * p->n + i]);
-    return s->method == COVSTEER_CCP || (p->terminal == COVSTEER_SOFT && singular);
+    return s->method == COVSTEER_CCP ||
+           (p->terminal == COVSTEER_SOFT && cs_nearly_singular(p->n, p->Sigma_0_root));
 }
 
 static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena) {
@@ -74,6 +71,7 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
     double *work = cs_take_aligned(arena, cs_judge_work(s, kernels.source->lanes));
     solver->jury = (cs_jury){.solution = s, .kernels = kernels, .work = work};
     solver->jury.drift = cs_take(arena, (size_t)s->problem->n);
+    solver->jury.root = cs_take(arena, (size_t)s->problem->n * s->problem->n);
     cs_gains_layout(&solver->jury.gains, s, arena);
     cs_response_layout(&solver->response, s->problem, kernels, work, arena);
     cs_mean_layout(&solver->mean, s, kernels.chain, work, arena);

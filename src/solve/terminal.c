@@ -33,9 +33,15 @@ static double certify(covsteer_solver *solver) {
     }
     s->penalty = d->penalty;
     cs_mul(CS_NN, p->n, 1, p->n, mean->centre, mean->miss, d->work);
-    s->lower_bound +=
-        mean->cost + 2 * cs_dot(n, mean->xi, mean->miss) + cs_dot(n, mean->miss, d->work);
-    return 16 * DBL_EPSILON * rounding;
+    double penalty = cs_dot(n, mean->miss, d->work);
+    s->lower_bound += mean->cost + 2 * cs_dot(n, mean->xi, mean->miss) + penalty;
+    if (s->lower_bound <= 0) { /* no cost is negative */
+        cs_clear_certificate(s);
+        s->nu = 1;
+        s->lower_bound = 0;
+    }
+    rounding += fabs(cs_dot(n * n, d->Lambda, d->target));
+    return 16 * DBL_EPSILON * rounding + fmin(penalty, s->penalty * s->tolerance * s->tolerance);
 }
 
 static void measure(covsteer_solver *solver, const double *predicted) {
@@ -49,16 +55,11 @@ static void respond(covsteer_solver *solver) {
     cs_dual *d = &solver->dual;
     cs_response *r = &solver->response;
     int n = d->problem->n;
-    double *predicted = d->scratch;
-    cs_zero((size_t)n * n, predicted);
-    if (d->on_edge)
-        cs_dual_lift(d, d->domain.Z, predicted);
-    cs_axpy((size_t)n * n, 1, d->covariance, predicted);
     if (d->soft)
         cs_mean_run(&solver->mean);
     r->kernels.source->pull(n, &r->sources, d->Delta, r->work);
     cs_gains_from_response(&solver->jury.gains, r, true, d->on_edge ? d->domain.Z : NULL, r->work);
-    measure(solver, predicted);
+    measure(solver, d->on_edge ? NULL : d->covariance);
 }
 
 /* The mean's cost may dwarf the covariance's, so the covariance's gap is held to its own cost. */
@@ -72,7 +73,7 @@ static void judge(covsteer_solver *solver, double slack) {
     double rounding =
         1e-13 * fabs(cs_dot((size_t)s->problem->n * s->problem->n, d->Lambda, d->target));
     double gap = fabs(jury->covariance_cost - d->F) - rounding;
-    if (gap > s->tolerance * jury->covariance_cost) {
+    if (gap > s->tolerance * jury->covariance_cost && jury->covariance_cost > 0) {
         s->status = COVSTEER_INACCURATE;
         jury->gap = gap / jury->covariance_cost;
     }
