@@ -52,7 +52,7 @@ test: develop $(VENV)/test.installed
 
 test-matlab: all
 	@scripts/need matlab
-	PATH="$(CURDIR)/build:$$PATH" COVSTEER="$(CURDIR)/build/covsteer" octave --norc --quiet \
+	PATH="$(CURDIR)/build:$$PATH" COVSTEER="$(CURDIR)/build/covsteer" octave --norc --no-history --quiet \
 	    --path matlab --eval "test_covsteer; source examples/quickstart.m"
 
 test-install: all
