@@ -5,16 +5,13 @@ if(NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
 endif()
 string(REPLACE "-O3" "-O2" CMAKE_C_FLAGS_RELEASE "${CMAKE_C_FLAGS_RELEASE}")
 
-set(CMAKE_C_STANDARD 11)
-set(CMAKE_C_STANDARD_REQUIRED ON)
-set(CMAKE_C_EXTENSIONS OFF)
 set(CMAKE_C_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 
 find_program(CCACHE ccache)
 if(CCACHE AND NOT CMAKE_C_COMPILER_LAUNCHER)
-  # Relative paths let checkouts in different folders share one cache, and pip changes the locale.
+  # Relative paths let checkouts in different folders share one cache, whatever their locale.
   set(CMAKE_C_COMPILER_LAUNCHER env CCACHE_BASEDIR=${PROJECT_SOURCE_DIR} CCACHE_NOHASHDIR=1
       CCACHE_SLOPPINESS=locale ${CCACHE})
 endif()
@@ -32,6 +29,8 @@ if(COVSTEER_SANITIZE)
                       -fno-sanitize-recover=all)
   add_link_options(-fsanitize=${COVSTEER_SANITIZE})
 endif()
+# Versions of CMake put CMAKE_C_STANDARD's flag in different places, which defeats ccache.
+add_compile_options(-std=c11)
 
 # A file's folder and name choose its flags. The library picks a vector path at run time.
 function(covsteer_tune)

@@ -36,7 +36,7 @@ target_include_directories(covsteer_internal INTERFACE src)
 target_link_libraries(covsteer_internal INTERFACE covsteer_static Threads::Threads m)
 
 if(COVSTEER_IO)
-  pkg_check_modules(COVSTEER_FILES REQUIRED IMPORTED_TARGET jansson matio)
+  pkg_check_modules(COVSTEER_FILES REQUIRED IMPORTED_TARGET jansson matio zlib)
   covsteer_library(covsteer_io SOURCES ${io_sources} LINK ${COVSTEER_FILES_LINK_LIBRARIES} m)
   target_link_libraries(covsteer_io_objects PRIVATE PkgConfig::COVSTEER_FILES)
   target_link_libraries(covsteer_io_static PUBLIC covsteer_static)
