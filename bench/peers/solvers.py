@@ -25,7 +25,13 @@ class Setting:
 
 # Each solver's fastest setting on the benchmark's plants, then those that mend its wrong answers.
 SETTINGS = {
-    "Clarabel": [Setting(careful=False), Setting(), Setting(dual=False), Setting(input_scale=1000)],
+    "Clarabel": [
+        Setting(careful=False),
+        Setting(),
+        Setting(dual=False),
+        Setting(input_scale=1e3),
+        Setting(input_scale=1e-3),
+    ],
     "SDPA": [Setting(careful=False, start=10), Setting(), Setting(start=1e4, input_scale=10)],
     "SCS": [Setting(dual=False)],
 }
