@@ -20,7 +20,7 @@ include(cmake/Compiler.cmake)
 include(cmake/Libraries.cmake)
 
 file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.c)
-if(COVSTEER_IO AND EXISTS ${PROJECT_SOURCE_DIR}/cli/main.c)
+if(COVSTEER_IO)
   add_executable(covsteer_cli ${cli_sources})
   set_target_properties(covsteer_cli PROPERTIES OUTPUT_NAME covsteer)
   target_link_libraries(covsteer_cli PRIVATE covsteer_internal)

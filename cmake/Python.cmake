@@ -1,10 +1,14 @@
 # The extension covsteer._core. Python reads and writes JSON itself, so it needs no jansson or matio.
 
 # Of an archive, the linker takes only what is used: the code generator and atomic output.
-file(GLOB export_sources CONFIGURE_DEPENDS src/export/*.c)
-add_library(python_support STATIC ${export_sources} src/io/number.c src/io/output.c)
-target_include_directories(python_support PUBLIC src)
-target_link_libraries(python_support PUBLIC covsteer_static)
+if(COVSTEER_IO)
+  add_library(python_support ALIAS covsteer_internal)
+else()
+  file(GLOB export_sources CONFIGURE_DEPENDS src/export/*.c)
+  add_library(python_support STATIC ${export_sources} src/io/number.c src/io/output.c)
+  target_include_directories(python_support PUBLIC src)
+  target_link_libraries(python_support PUBLIC covsteer_static)
+endif()
 
 file(GLOB extension_sources CONFIGURE_DEPENDS python/extension/*.c)
 Python_add_library(python_extension MODULE WITH_SOABI ${extension_sources})
