@@ -53,7 +53,8 @@ def paper(timer: Timer) -> Section:
     ratios, rows = {}, []
     for case in EXAMPLES:
         ours = timer.ours(case)
-        for formulation in ("paper", "history"):
+        converged = ["paper, converged"] if case.kind == "soft" else []
+        for formulation in ("paper", "history", *converged):
             entries = timer.race(case, peers_on(formulation), PATIENCE / 2)
             seconds, bound = rival_seconds(entries)
             excess = "-"
@@ -67,8 +68,13 @@ def paper(timer: Timer) -> Section:
             marked = ["> " * bound + text for text in (duration(seconds), number(ratio))]
             rows.append([str(case), formulation, our_time(ours), *times, *marked, excess])
     header = ["Problem", "Program", "covsteer", *SOLVERS[:2], "With CVXPY", "Ratio", "Peer's error"]
-    claim = target("Speed-up over the paper's programs", 5000, ratios)
-    return Section([claim], {"paper": table(header, rows)})
+    early = {k: r for k, r in ratios.items() if " soft" in k and "converged" not in k}
+    matched = {k: r for k, r in ratios.items() if k not in early}
+    claims = [
+        target("Speed-up over the paper's programs, at matching accuracy", 5000, matched),
+        target("The same, with the soft ones stopped early by the paper's rule", 5000, early),
+    ]
+    return Section(claims, {"paper": table(header, rows)})
 
 
 def sdp(timer: Timer) -> Section:

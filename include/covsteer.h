@@ -215,7 +215,7 @@ typedef struct {
     covsteer_form form;
     covsteer_method method;
     covsteer_kernels kernels;
-    int max_iterations;   /* default 200, or 10,000 with COVSTEER_CCP */
+    int max_iterations;   /* default 300, or 10,000 with COVSTEER_CCP */
     double tolerance;     /* relative gap and violation; default 1e-8 */
     double ccp_tolerance; /* change of the objective that ends COVSTEER_CCP; default 1e-3 */
     int (*callback)(const covsteer_progress *progress, void *context); /* nonzero cancels */

@@ -357,6 +357,16 @@ static void a_thousand_stages(void **state) {
                 optimum(example_problem("stable", "T=1000", "mu_d=[0.1,0]"), NULL) + 1);
 }
 
+/* Without the constraint the cost is zero but for rounding. B R^-1 B' = 3.0625 / 3.8125. */
+static void a_constraint_may_be_the_only_cost(void **state) {
+    (void)state;
+    covsteer_problem *problem =
+        example_problem("scalar", "T=6", "A=-1", "B=[[0.5,-1]]", "R=[[3.25,-0.5],[-0.5,1.25]]",
+                        "W=0", "mu_0=1", "Sigma_d=1.25");
+    expect_cost(with(problem, SCALAR(COVARIANCE_BOUND, STATE, 4, 4, 0.5)),
+                pow(1 - sqrt(0.5), 2) / (4 * 3.0625 / 3.8125));
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(waypoints),
@@ -377,6 +387,7 @@ int main(void) {
         cmocka_unit_test(many_states_with_few_constraints),
         cmocka_unit_test(more_rows_than_states),
         cmocka_unit_test(a_thousand_stages),
+        cmocka_unit_test(a_constraint_may_be_the_only_cost),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

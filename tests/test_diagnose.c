@@ -113,6 +113,21 @@ static void a_diagnosis_is_made_once_and_lasts_one_solve(void **state) {
     covsteer_solver_free(solver);
 }
 
+/* A rounding error in the least cost is worth its square root, so the gap closes only that far. */
+static void a_budget_at_the_least_cost_leaves_the_open_loop(void **state) {
+    (void)state;
+    covsteer_problem *problem = COSTLY("rho=2");
+    covsteer_solver *solver = NULL;
+    const covsteer_solution *solution = NULL;
+    assert_int_equal(covsteer_solver_new(&solver, problem, NULL, NULL), COVSTEER_OK);
+    assert_int_equal(covsteer_solve(solver, &solution, NULL), COVSTEER_OK);
+    double distance = 1 + pow(sqrt(1.01) - sqrt(0.1), 2);
+    expect_relative(covsteer_solution_number(solution, COVSTEER_OBJECTIVE), distance, 1e-12);
+    expect_relative(covsteer_solution_number(solution, COVSTEER_LOWER_BOUND), distance, 1e-6);
+    covsteer_solver_free(solver);
+    covsteer_problem_free(problem);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(too_short_a_history),
@@ -121,6 +136,7 @@ int main(void) {
         cmocka_unit_test(a_mean_out_of_reach),
         cmocka_unit_test(a_budget_below_the_least_cost),
         cmocka_unit_test(a_diagnosis_is_made_once_and_lasts_one_solve),
+        cmocka_unit_test(a_budget_at_the_least_cost_leaves_the_open_loop),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -115,6 +115,18 @@ static void odd_shapes(void **state) {
     expect_odd_shapes_solved(COVSTEER_HARD);
 }
 
+/* (1, 1, 2) x(T) has a mean of zero whatever the inputs, which is what the target asks for. */
+static void a_fixed_mean_of_zero_is_reached(void **state) {
+    (void)state;
+    const char *unit = "Sigma_0=[[1,0,0],[0,1,0],[0,0,1]]";
+    assert_true(
+        optimum(example_problem("scalar", "T=3", "A=[[0,1,0.5],[0,0,-0.5],[0,-0.5,0]]",
+                                "B=[-1,0,0.5]", "R=1", "W=[[0,0,0],[0,0,0],[0,0,0]]",
+                                "Q=[[0.25,0.5,-0.25],[0.5,2,0],[-0.25,0,0.75]]", "mu_0=[1,-1,-1]",
+                                unit, "mu_d=[0,0,0]", "Sigma_d=[[9,0,0],[0,9,0],[0,0,9]]"),
+                NULL) > 0);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(the_examples_of_the_paper),
@@ -128,6 +140,7 @@ int main(void) {
         cmocka_unit_test(both_sides_of_feasibility),
         cmocka_unit_test(the_tolerance_bounds_the_gap),
         cmocka_unit_test(odd_shapes),
+        cmocka_unit_test(a_fixed_mean_of_zero_is_reached),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -26,7 +26,8 @@ static void targets_with_directions_that_no_input_moves(void **state) {
 
 static void exact_targets_on_plants_that_forget_their_start(void **state) {
     (void)state;
-    expect_settled("nilpotent", 24, 95, 115);
+    expect_settled("nilpotent", 24, 94, 95, 115, 292);
+    expect_settled("exact", 425);
 }
 
 static void optima_on_the_edge_of_the_domain(void **state) {
@@ -52,6 +53,7 @@ static void an_ill_conditioned_soft_target(void **state) {
 static void singular_sources(void **state) {
     (void)state;
     expect_settled("singular", 206);
+    expect_settled("nilpotent", 71);
 }
 
 static void a_target_on_the_brink_of_infeasibility(void **state) {

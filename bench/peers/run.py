@@ -22,6 +22,7 @@ MEMORY_LIMIT = 8 << 30
 SDPS = {"stage SDP": moments.stage_sdp, "source SDP": moments.source_sdp}
 STACKED = {
     "paper": (stacked.disturbance_loop, stacked.whole_lmi),
+    "paper, converged": (stacked.disturbance_loop, stacked.whole_lmi),
     "history": (stacked.history_loop, stacked.whole_lmi),
     "stacked": (stacked.disturbance_loop, stacked.split_lmi),
     "sparse stacked": (stacked.sparse_loop, stacked.split_lmi),
@@ -72,7 +73,8 @@ def pose(file: Json, peer: Peer, folder: Path) -> Posed:
     if peer.formulation in STACKED:
         loop, lmi = STACKED[peer.formulation]
         options = solvers.options(peer.solver, setting)
-        return stacked.pose(p, loop(p), lmi, peer.solver.upper(), options)
+        converge = peer.formulation.endswith("converged")
+        return stacked.pose(p, loop(p), lmi, peer.solver.upper(), options, converge)
     try:
         program = SDPS[peer.formulation](p)
     except moments.UnreachableMeanError:

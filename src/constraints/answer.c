@@ -197,7 +197,8 @@ void cs_path_declare_infeasible(cs_path *path, bool over_budget) {
     cs_declare_infeasible(s, CS_CAUSE_CONSTRAINTS, "No policy meets all of:");
     for (int i = 0; i < path->problem->constraint_count; i++)
         name_stages(path, i, over_budget ? 1e-4 * most : 0);
-    if (cs_terminal_mean(path)->awake)
+    if (cs_terminal_mean(path)->awake &&
+        !cs_all_zero((size_t)path->problem->n, cs_terminal_mean(path)->y))
         cs_remark(s, "; mu_d");
     if (cs_terminal_covariance(path)->awake && path->proof_share > 0)
         cs_remark(s, "; Sigma_d");

@@ -9,6 +9,8 @@
 
 /* Keeps the matrix within about 300 MB. Only awake terms count against it. */
 enum { MOST_UNKNOWNS = 6000 };
+/* Inputs whose effects are gathered for one product. */
+enum { WIDTH = 32 };
 
 static void count_all(const cs_path *path, size_t *unknowns, size_t *outputs) {
     *unknowns = *outputs = 0;
@@ -34,21 +36,44 @@ void cs_dense_layout(cs_path *path, cs_arena *arena) {
     path->system.factor = cs_take(arena, N * N);
     path->system.slots = cs_take_bytes(arena, N * sizeof(cs_slot));
     path->system.pairs = cs_take_bytes(arena, N * sizeof(int));
-    path->system.work = cs_take(arena, R * (2 * R + 3 * n + 2 * m) + m * m + cs_quasi_work(N));
+    path->system.work =
+        cs_take(arena, R * (2 * R + 3 * n + 2 * m + WIDTH) + m * m + cs_quasi_work(N));
 }
 
 /* The outputs from `first` on are those of the stages that a sweep has passed. */
 typedef struct {
     cs_path *path;
     int count, first;
-    double *adjoint; /* each output as a row on the state */
+    double *adjoint;   /* each output as a row on the state */
+    double *effects;   /* WIDTH for each output: of the inputs that Y has yet to take in */
+    int width, summed; /* of those in use, and the first output in Y */
     double *X, *Y, *work;
 } outputs;
 
-static void square_into(const outputs *o, int width, const double *rows, double beta, double *S) {
-    int live = o->count - o->first;
-    cs_blas_gemm(CS_NT, live, live, width, 1, rows, width, rows, width, beta,
-                 S + (size_t)o->first * (size_t)(o->count + 1), o->count);
+/* The upper triangle of S = beta S + rows rows' over the live outputs, with each term's block
+ * whole. */
+static void square_into(const outputs *o, int width, int stride, const double *rows, double beta,
+                        double *S) {
+    const cs_term *term = o->path->terms;
+    size_t R = (size_t)o->count;
+    for (int top = o->first, end = top; top < o->count; top = end) {
+        for (; end < top + WIDTH && end < o->count; term++)
+            end = term->awake && term->output >= end ? term->output + term->rows : end;
+        const double *strip = rows + (size_t)(top - o->first) * (size_t)stride;
+        cs_blas_gemm(CS_NT, end - top, o->count - top, width, 1, strip, stride, strip, stride, beta,
+                     S + (size_t)top * (R + 1), o->count);
+    }
+}
+
+static void update_Y(outputs *o) {
+    size_t R = (size_t)o->count, first = (size_t)o->first, summed = (size_t)o->summed;
+    if (summed < R) /* outputs that are new to Y */
+        cs_zero((summed - first) * R, o->Y + first * R);
+    if (first < R)
+        square_into(o, o->width, WIDTH, o->effects + first * WIDTH, summed < R, o->Y);
+    cs_zero((R - first) * WIDTH, o->effects + first * WIDTH);
+    o->width = 0;
+    o->summed = o->first;
 }
 
 /* Moves the outputs back through stage t and takes in its own. With F NULL there are no inputs, and
@@ -82,12 +107,16 @@ static void step_back(outputs *o, int t, const double *F, const double *S) {
     cs_gemm(CS_NN, live, n, m, 1, on_input, F, 1, o->adjoint + (size_t)o->first * n);
     cs_inverse_root(m, S, root);
     cs_mul(CS_NT, live, m, m, on_input, root, work);
-    square_into(o, m, work, 1, o->Y);
+    for (size_t a = 0; a < (size_t)m; a++, o->width++) {
+        if (o->width == WIDTH)
+            update_Y(o);
+        for (size_t i = 0; i < (size_t)live; i++)
+            o->effects[((size_t)o->first + i) * WIDTH + (size_t)o->width] = work[i * m + a];
+    }
 }
 
 static void restart(outputs *o) {
-    o->first = o->count;
-    cs_zero((size_t)o->count * o->count, o->Y);
+    o->first = o->summed = o->count;
     step_back(o, o->path->problem->T, NULL, NULL);
 }
 
@@ -100,7 +129,8 @@ static void add_source(outputs *o, int j) {
         return;
     cs_mul(CS_NT, live, n, n, o->adjoint + (size_t)o->first * n, cs_source_root(path->problem, j),
            o->work);
-    square_into(o, n, o->work, 0, o->X);
+    square_into(o, n, n, o->work, 0, o->X);
+    update_Y(o);
     if (j == 0 && path->indefinite)
         cs_axpy(R * R, path->climate.temperature / 2, o->Y, o->X);
     while (first < pairs && system->slots[system->pairs[first]].a < o->first)
@@ -108,10 +138,15 @@ static void add_source(outputs *o, int j) {
     for (int e = first; e < pairs; e++) {
         cs_slot one = system->slots[system->pairs[e]];
         double *row = system->factor + (size_t)system->pairs[e] * N;
+        const double *X = o->X + (size_t)one.a * R, *Y = o->Y + (size_t)one.a * R;
+        if (Y[one.a] == 0 && o->Y[(size_t)one.b * (R + 1)] == 0) /* beyond the window's inputs */
+            continue;
         for (int f = e; f < pairs; f++) {
             cs_slot other = system->slots[system->pairs[f]];
-            row[system->pairs[f]] += cs_pair_entry(o->X, o->Y, R, (size_t)one.a, (size_t)one.b,
-                                                   (size_t)other.a, (size_t)other.b);
+            row[system->pairs[f]] +=
+                one.a == one.b ? X[other.a] * Y[other.b] + X[other.b] * Y[other.a]
+                               : cs_pair_entry(o->X, o->Y, R, (size_t)one.a, (size_t)one.b,
+                                               (size_t)other.a, (size_t)other.b);
         }
     }
 }
@@ -139,12 +174,12 @@ static void sweep_windows(outputs *o, double *tail_rows) {
         if (end < p->T)
             step_back(&tail, end, NULL, NULL);
         o->first = tail.first;
+        o->summed = o->count;
         cs_copy((R - (size_t)o->first) * n, tail_rows + (size_t)o->first * n,
                 o->adjoint + (size_t)o->first * n);
         for (int t = end - 1; t >= j; t--)
             step_back(o, t, window.F + (size_t)(t - j) * m * n, window.S + (size_t)(t - j) * m * m);
         add_source(o, j);
-        cs_zero((R - (size_t)o->first) * R, o->Y + (size_t)o->first * R);
     }
 }
 
@@ -166,12 +201,15 @@ void cs_dense_factor(cs_path *path) {
     outputs o = {.path = path, .count = system->outputs, .adjoint = cs_carve(&work, R * n)};
     o.X = cs_carve(&work, R * R);
     o.Y = cs_carve(&work, R * R);
+    o.effects = cs_carve(&work, R * WIDTH);
     o.work = work;
+    cs_zero(R * (2 * R + WIDTH), o.X);
     cs_zero(N * N, Z);
     if (cs_truncated(p))
         sweep_windows(&o, tail);
     sweep_whole(&o, &path->chain, cs_truncated(p) ? 0 : p->T);
     sweep_whole(&o, &path->solver->mean.chain, -1);
+    update_Y(&o);
     for (size_t i = 0; i < N; i++)
         for (size_t j = i; slots[i].b < 0 && slots[i].a >= 0 && j < N; j++)
             if (slots[j].b < 0 && slots[j].a >= 0)

@@ -9,7 +9,7 @@
 
 #include <math.h>
 
-/* The multipliers are scaled to this many times the cost. */
+/* The multipliers are scaled to this many times any cost that they could call for. */
 static const double OVERWHELMING = 1e24;
 
 static void scale_multipliers(cs_term *term, double factor) {
@@ -33,13 +33,16 @@ double cs_term_importance(const cs_term *term, double cost) {
 }
 
 static void prune(cs_path *path, double share) {
-    double most = 0;
+    double most = 0, dearest = path->cost_scale;
     FOR_AWAKE (term, path)
         most = fmax(most, cs_term_importance(term, path->cost_scale));
     FOR_AWAKE (term, path) {
         term->awake = cs_term_importance(term, path->cost_scale) > share * most;
-        scale_multipliers(term, OVERWHELMING * path->cost_scale / most);
+        if (term->awake && cs_has_K(term) && term->reach > 0) /* the cost of undoing its variance */
+            dearest = fmax(dearest, cs_trace(term->rows, term->V) / term->reach);
     }
+    FOR_AWAKE (term, path)
+        scale_multipliers(term, OVERWHELMING * dearest / most);
 }
 
 /* Clears what the projection left of y at rounding level, and drops a half-space whose multiplier

@@ -113,6 +113,8 @@ static bool converged(cs_path *path, standing now, double tolerance, double *coo
     path->climate.temperature = temperature;
     if (passes(plain, tolerance) || !passes(now, tolerance))
         return passes(plain, tolerance);
+    if (temperature * path->problem->T * path->problem->m > 100 * tolerance * total_cost(path))
+        return false;
     bool faint = plain.violation < 1e3 * tolerance &&
                  fabs(plain.objective - plain.bound) < 1e3 * plain.allowed;
     *cooling /= 10;
@@ -247,7 +249,8 @@ static double choose_tau(const cs_path *path, step *s, standing now, double floo
     if (s->cramped) /* back towards the centre */
         s->tau = fmax(s->tau, 0.5 * error / order);
     /* The barrier on convexity has no multiplier of its own, and must cool slowly. */
-    double unrest = s->cramped ? 1 : fmin(1, now.violation + error / now.objective);
+    double unrest =
+        s->cramped ? 1 : fmin(1, now.violation + error / fmax(now.objective, total_cost(path)));
     s->tau = fmax(s->tau, fmax(0.05, 0.7 * unrest) * temperature);
     return gap > 0 ? pow(fmax(1 - s->tau * order / gap, 0), 2) : 0;
 }

@@ -11,10 +11,11 @@ size_t cs_margins_work(const covsteer_problem *p) {
     for (int i = 0; i < p->constraint_count; i++) {
         const cs_constraint *c = p->constraints + i;
         size_t rows = (size_t)(c->type == COVSTEER_HALFSPACE ? 1 : c->rows);
-        size_t size = cs_work_size((int)rows) + rows * (2 * rows + 2 + (size_t)(p->n + p->m));
+        size_t size =
+            cs_work_size((int)rows) + rows * (2 * rows + 2 + ((size_t)p->n + (size_t)p->m));
         most = size > most ? size : most;
     }
-    return most + (size_t)(p->n + p->m);
+    return most + ((size_t)p->n + (size_t)p->m);
 }
 
 static void peaks_of(size_t stages, size_t size, const double *z, double *peaks) {
@@ -75,7 +76,7 @@ static double margin(const cs_constraint *c, int first, int rows, int size, cons
 
 double cs_margins(covsteer_solution *s, double *work) {
     const covsteer_problem *p = s->problem;
-    double worst = 0, *peaks = cs_carve(&work, (size_t)(p->n + p->m));
+    double worst = 0, *peaks = cs_carve(&work, ((size_t)p->n + (size_t)p->m));
     cs_signal_peaks(p, s->mean, s->u_bar, peaks);
     for (int i = 0; i < p->constraint_count; i++) {
         const cs_constraint *c = p->constraints + i;

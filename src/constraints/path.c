@@ -98,7 +98,7 @@ void cs_path_save(cs_path *path, bool restore) {
     }
 }
 
-/* A dense system costs the cube of its size, so only terms that are broken, or nearly, are in it.
+/* Most terms never bind, so only those that are broken, or nearly, take part.
  */
 bool cs_path_wake(cs_path *path, double tolerance) {
     bool broken = false;
@@ -108,7 +108,7 @@ bool cs_path_wake(cs_path *path, double tolerance) {
         if (!term->awake) {
             double violation = cs_term_violation(term, &path->climate);
             bool fixed = term->t == 0 && !term->input; /* if it holds, it is no constraint */
-            term->awake = violation > (fixed ? tolerance : path->system.staged ? -INFINITY : -0.2);
+            term->awake = violation > (fixed ? tolerance : -0.1);
         }
     return broken;
 }
@@ -177,19 +177,21 @@ static bool start(cs_path *path) {
         return false;
     double cost = fmax(path->covariance_cost + path->solver->mean.cost, path->start_cost),
            order = 0;
-    /* Mending the worst broken mean alone costs at least this. */
+    double natural = path->solver->dual.penalty;
+    /* Mending the worst broken term alone costs at least this. */
     FOR_AWAKE (term, path) {
         double excess = 0;
-        if (term->kind == CS_NORM)
+        if (term->kind == CS_COVARIANCE && term->constraint >= 0)
+            excess = sqrt(1 + cs_term_violation(term, &path->climate)) - 1;
+        else if (term->kind == CS_NORM)
             excess = *term->b * fmin(cs_term_violation(term, &path->climate), 1e3);
         else if (term->constraint >= 0 && cs_has_y(term))
             excess = *term->mu + term->q * sqrt(*term->V) - *term->b;
         if (term->reach > 0 && (excess > 0 || term->kind == CS_MEAN))
-            cost =
-                fmax(cost, fmin(excess * excess / term->reach, cost > 0 ? 1e3 * cost : INFINITY));
+            cost = fmax(cost, fmin(excess * excess / term->reach, 1e3 * fmax(cost, natural)));
         order += term->cone_count;
     }
-    path->cost_scale = cost > 0 ? cost : path->solver->dual.penalty;
+    path->cost_scale = cost > 1e-16 * natural ? cost : natural;
     double tau = 3 * path->cost_scale / fmax(order, 1);
     FOR_AWAKE (term, path)
         cs_term_start(term, tau, path->cost_scale, &path->climate);
@@ -315,7 +317,7 @@ void cs_path_solve(cs_path *path) {
     cs_bind_terms(path);
     note_start(path);
     lose_policy(s);
-    if (!wake_first(path))
+    if ((solver->mean.coasting && !cs_dual_start_cold(&solver->dual)) || !wake_first(path))
         return;
     cs_outcome outcome = run_relaxed(path);
     if (s->status == COVSTEER_INFEASIBLE)

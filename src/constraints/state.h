@@ -124,8 +124,6 @@ bool cs_path_respond(cs_path *path, bool afresh);
 bool cs_path_evaluate(cs_path *path, bool afresh);
 /* The Lagrangian bound at the last evaluation, in units of cost. */
 double cs_path_bound(const cs_path *path);
-/* CS_DIVERGING means that the multipliers have become a proof of infeasibility, or for an
- * indefinite problem that they have run away. */
 cs_outcome cs_path_iterate(cs_path *path, double tolerance);
 
 /* farkas.c */

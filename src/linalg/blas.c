@@ -12,9 +12,6 @@
 void CS_BLAS(dgemm)(const char *, const char *, const int *, const int *, const int *,
                     const double *, const double *, const int *, const double *, const int *,
                     const double *, double *, const int *, size_t, size_t);
-void CS_BLAS(dsyr2k)(const char *, const char *, const int *, const int *, const double *,
-                     const double *, const int *, const double *, const int *, const double *,
-                     double *, const int *, size_t, size_t);
 void CS_BLAS(dtrsm)(const char *, const char *, const char *, const char *, const int *,
                     const int *, const double *, const double *, const int *, double *, const int *,
                     size_t, size_t, size_t, size_t);
@@ -29,10 +26,6 @@ void cs_blas_gemm(cs_op op, int rows, int cols, int inner, double alpha, const d
     CS_BLAS(dgemm)
     (op == CS_NT ? "T" : "N", op == CS_TN ? "T" : "N", &cols, &rows, &inner, &alpha, B, &ldb, A,
      &lda, &beta, C, &ldc, 1, 1);
-}
-
-void cs_blas_syr2k(int n, int inner, const double *A, const double *B, double beta, double *C) {
-    CS_BLAS(dsyr2k)("U", "N", &n, &inner, &one, A, &n, B, &n, &beta, C, &n, 1, 1);
 }
 
 bool cs_blas_cholesky(int n, double *S) {

@@ -6,13 +6,15 @@
 
 void cs_blas_gemm(cs_op op, int rows, int cols, int inner, double alpha, const double *A, int lda,
                   const double *B, int ldb, double beta, double *C, int ldc);
-/* The lower triangle of C (n x n) = beta C + A'B + B'A, with A and B inner x n. */
-void cs_blas_syr2k(int n, int inner, const double *A, const double *B, double beta, double *C);
 /* Reads and writes the upper triangle. */
 bool cs_blas_cholesky(int n, double *S);
 /* X = U^-1 X, or U^-T X. */
 void cs_blas_solve_upper(bool transpose, int n, int cols, const double *U, double *X);
 /* Overwrites S by its eigenvectors, as rows, if they are wanted. Work: 34 n. */
 bool cs_blas_eigen(bool vectors, int n, double *S, double *values, double *work);
+
+/* What stands in for BLAS at small sizes. It returns false for the cases that it leaves out. */
+bool cs_gemm_avx2(cs_op op, size_t rows, size_t cols, size_t inner, double alpha, const double *A,
+                  const double *B, double beta, double *C);
 
 #endif

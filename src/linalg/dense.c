@@ -3,8 +3,9 @@
 
 #include "linalg/blas.h"
 
-/* Multiplications in a product above which BLAS is faster than the loops here. */
-enum { GEMM_CROSSOVER = 700 };
+/* Multiplications in a product above which BLAS is faster than the loops here, and than
+ * the vectorised ones. */
+enum { GEMM_CROSSOVER = 700, AVX2_CROSSOVER = 8000 };
 
 void cs_identity(int n, double alpha, double *A) {
     cs_zero((size_t)n * n, A);
@@ -79,12 +80,27 @@ static inline __attribute__((always_inline)) void product(size_t rows, size_t co
         strip(1, rows - 1, cols, inner, alpha, A, B, beta, C);
 }
 
+static inline bool vectorised(cs_op op, size_t rows, size_t cols, size_t inner, double alpha,
+                              const double *A, const double *B, double beta, double *C) {
+#ifdef __x86_64__
+    return rows * cols * inner <= AVX2_CROSSOVER && __builtin_cpu_supports("avx2") &&
+           __builtin_cpu_supports("fma") &&
+           cs_gemm_avx2(op, rows, cols, inner, alpha, A, B, beta, C);
+#else
+    (void)op, (void)rows, (void)cols, (void)inner, (void)alpha, (void)A, (void)B, (void)beta,
+        (void)C;
+    return false;
+#endif
+}
+
 void cs_gemm(cs_op op, int rows, int cols, int inner, double alpha, const double *A,
              const double *B, double beta, double *C) {
     size_t r = (size_t)rows, c = (size_t)cols, k = (size_t)inner;
     factor left = op == CS_TN ? (factor){A, 1, r} : (factor){A, k, 1};
     if (r == 2 && c == 2 && k == 2)
         product(2, 2, 2, alpha, left, op == CS_NT ? (factor){B, 2, 1} : (factor){B, 1, 2}, beta, C);
+    else if (vectorised(op, r, c, k, alpha, A, B, beta, C))
+        return;
     else if (r * c * k > GEMM_CROSSOVER && r > 1 && c > 1)
         cs_blas_gemm(op, rows, cols, inner, alpha, A, op == CS_TN ? rows : inner, B,
                      op == CS_NT ? inner : cols, beta, C, cols);

@@ -13,8 +13,13 @@ static inline void cs_zero(size_t count, double *x) {
     memset(x, 0, count * sizeof *x);
 }
 static inline double cs_dot(size_t count, const double *x, const double *y) {
-    double sum = 0;
-    for (size_t i = 0; i < count; i++)
+    double sums[4] = {0};
+    size_t i = 0;
+    for (; i + 4 <= count; i += 4)
+        for (size_t k = 0; k < 4; k++)
+            sums[k] += x[i + k] * y[i + k];
+    double sum = (sums[0] + sums[2]) + (sums[1] + sums[3]);
+    for (; i < count; i++)
         sum += x[i] * y[i];
     return sum;
 }

@@ -28,6 +28,7 @@ typedef double lane __attribute__((vector_size(8 * CS_LANES), may_alias));
 
 #define UNROLL _Pragma("GCC unroll 12")
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): these macros take names and types */
 /* An array: on the stack for small fixed n, else taken from `work`. */
 #define SCRATCH(name, count)                                                                       \
     lane name##_local[48];                                                                         \
@@ -178,7 +179,6 @@ KERNEL product_job job(cs_op op, int how, size_t rows, size_t cols, size_t inner
             *(chunk *)(X + i * stride) -= take[i] * sum;                                           \
     }
 
-/* NOLINTBEGIN(bugprone-macro-parentheses): `chunk` is a type */
 DEFINE_TILE(tile, lane, 1)
 DEFINE_ROTATE(rotate_1, lane)
 #ifdef CS_ROW_VECTORS
@@ -283,15 +283,17 @@ KERNEL void vector_row(product_job p, size_t i) {
 /* C = op(A) op(B), or += or -=, as in cs_gemm. `inner` is at least 1. */
 KERNEL void product(cs_op op, int how, size_t rows, size_t cols, size_t inner, const lane *A,
                     const lane *B, lane *C) {
-    product_job p = job(op, how, rows, cols, inner, A, B, C);
     if (!FIXED(cols) || cols > 12) {
         any_product(op, how, rows, cols, inner, A, B, C);
+        return;
+    }
+    product_job p = job(op, how, rows, cols, inner, A, B, C);
 #ifdef CS_ROW_VECTORS
-    } else if (op != CS_NT) {
+    if (op != CS_NT) {
         for (size_t i = 0; i < rows; i++)
             vector_row(p, i);
 #else
-    } else if (how & (UPPER | FROM_ROW | THROUGH_ROW)) {
+    if (how & (UPPER | FROM_ROW | THROUGH_ROW)) {
         UNROLL for (size_t i = 0; i < rows; i++) whole_row(p, i);
 #endif
     } else {

@@ -51,10 +51,7 @@ void cs_solve_upper(int n, int cols, const double *U, double *X) {
     for (size_t i = (size_t)n; i-- > 0;) {
         double inverse = 1 / U[i * n + i];
         if (cols == 1) {
-            double sum = X[i];
-            for (size_t k = (size_t)n - 1; k > i; k--)
-                sum -= U[i * n + k] * X[k];
-            X[i] = sum * inverse;
+            X[i] = (X[i] - cs_dot(n - i - 1, U + i * n + i + 1, X + i + 1)) * inverse;
             continue;
         }
         for (size_t k = i + 1; k < (size_t)n; k++)

@@ -103,3 +103,14 @@ int cs_split_seen(int n, int rows, const double *X, double *turn, double *invers
             inverse[seen * w + j] = scaled[seen * w + j] * scale[j] / (values[seen] * values[seen]);
     return (int)seen;
 }
+
+bool cs_range_projector(int n, const double *root, double *P, double *work) {
+    size_t nn = (size_t)n * n;
+    if (!cs_nearly_singular(n, root))
+        return false;
+    double *turn = cs_carve(&work, nn), *inverse = cs_carve(&work, nn), *seen = cs_carve(&work, nn);
+    int rank = cs_split_seen(n, n, root, turn, inverse, work);
+    cs_mul(CS_NN, rank, n, n, turn, root, seen);
+    cs_mul(CS_TN, n, n, rank, seen, inverse, P);
+    return true;
+}

@@ -21,6 +21,10 @@ void cs_absorb(const cs_absorption *a, double *change, double *work);
  * `inverse`, whose rows are dual to those. Returns their number. Work: rows (n + 1) + n. */
 int cs_split_seen(int n, int rows, const double *X, double *turn, double *inverse, double *work);
 
+/* For a singular root: P with P x = x wherever root' root has variance, and of no higher rank.
+ * Returns false if the root is regular. Work: 4 n^2 + 2 n. */
+bool cs_range_projector(int n, const double *root, double *P, double *work);
+
 static inline size_t cs_absorb_work(int n, int inputs) {
     return cs_work_size(n) + (size_t)n * (12 * (size_t)n + (size_t)inputs + 4);
 }

@@ -121,6 +121,22 @@ void cs_gains_from_feedback(cs_gains *gains, const covsteer_problem *p, int j, c
     }
 }
 
+void cs_gains_trim(cs_gains *gains, const covsteer_problem *p, double *work) {
+    size_t mn = (size_t)p->m * p->n, depth = (size_t)cs_depth(p);
+    double *P = cs_carve(&work, (size_t)p->n * p->n);
+    bool singular = false;
+    for (int j = 0; j < p->T && !gains->F; j++) {
+        if (j < 2 || p->W_root.stride)
+            singular = cs_range_projector(p->n, cs_source_root(p, j), P, work);
+        for (int t = j; singular && t < cs_window_end(p, j); t++) {
+            double *gain =
+                j == 0 ? gains->L + t * mn : gains->K + (t * depth + (size_t)(t - j)) * mn;
+            cs_mul(CS_NN, p->m, p->n, p->n, gain, P, work);
+            cs_copy(mn, work, gain);
+        }
+    }
+}
+
 /* In deviations from the plan, w(s) = x(s+1) - A x(s) - B u(s), and u(s) is row s of H. */
 void cs_history_from_gains(covsteer_solution *solution, const cs_gains *gains, double *work) {
     const covsteer_problem *p = solution->problem;

@@ -21,6 +21,9 @@ void cs_gains_from_response(cs_gains *gains, cs_response *r, bool memoryless, co
 /* Source j's disturbance gains, from the feedback F that it meets at stages j, j + 1, ... */
 void cs_gains_from_feedback(cs_gains *gains, const covsteer_problem *p, int j, const double *F,
                             double *work);
+/* Clears disturbance gains along the directions in which their source does not vary. Near the edge
+ * of the dual's domain they are huge there, and would act on rounding errors. */
+void cs_gains_trim(cs_gains *gains, const covsteer_problem *p, double *work);
 /* Fills the solution's H. */
 void cs_history_from_gains(covsteer_solution *solution, const cs_gains *gains, double *work);
 

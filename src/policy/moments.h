@@ -8,8 +8,8 @@
 /* Bytes of aligned work for the functions below. */
 size_t cs_precise_work(const covsteer_solution *s);
 
-/* Fills the covariances under F if there is one, else under the solution's own gains. Returns their
- * cost. */
+/* Fills the covariances under F if there is one, else under the solution's own gains. `root` gets a
+ * root of the last one. Returns their cost. */
 double cs_precise_covariances(covsteer_solution *s, const double *F, double *root, void *work);
 
 /* Fills mean and u_bar from `chain` and `eta`, letting each input correct the rounding of those

@@ -1,7 +1,7 @@
 #include "response/kernels.h"
 
 /* The order from which BLAS on one source beats a source to each lane. */
-enum { LANES_CROSSOVER = 40 };
+enum { LANES_CROSSOVER = 64 };
 
 bool cs_choose_kernels(covsteer_kernels path, int n, int m, cs_kernels *kernels) {
     bool any = path == COVSTEER_KERNELS_AUTO;

@@ -41,6 +41,7 @@ void cs_mean_adopt(cs_mean *mean, const cs_response *response) {
     cs_copy(n * n, response->frame, mean->frame);
     cs_copy(n * n, response->centre, mean->centre);
     mean->terminal.aim = NULL;
+    mean->coasting = false;
 }
 
 void cs_mean_centre(cs_mean *mean, double weight) {
@@ -205,12 +206,37 @@ void cs_mean_reach(cs_mean *mean) {
     }
 }
 
+bool cs_mean_coast(cs_mean *mean, double tolerance) {
+    const covsteer_problem *p = mean->problem;
+    size_t n = (size_t)p->n, inputs = (size_t)p->T * p->m;
+    double *x = mean->work, *next = x + n;
+    cs_copy(n, p->mu_0, x);
+    for (int t = 0; t < p->T; t++) {
+        cs_mul(CS_NN, p->n, 1, p->n, cs_at(p->A, t), x, next);
+        cs_combine(n, 1, next, 1, cs_at(p->c, t), x);
+    }
+    cs_axpy(n, -1, p->mu_d, x);
+    cs_solve_upper_t(p->n, 1, p->Sigma_d_root, x);
+    if (!(cs_dot(n, x, x) <= tolerance * tolerance))
+        return false;
+    cs_zero(inputs * n, mean->chain.F);
+    cs_zero(inputs, mean->chain.k);
+    cs_zero(n, mean->xi);
+    cs_zero(n, mean->eta);
+    cs_mean_repeat(mean);
+    return mean->coasting = true;
+}
+
 /* The adjoint p(t) = A' p(t+1) gives direction' E x(T) as a function of the inputs: a constant,
- * plus the sum of p(t+1)' B u(t). */
-static bool fixed_and_positive(const covsteer_problem *p, const double *direction, double *work) {
+ * plus the sum of p(t+1)' B u(t). The constant must agree with the miss that was `expected`. */
+static bool fixed_and_positive(const covsteer_problem *p, const double *direction, double expected,
+                               double *work) {
     size_t n = (size_t)p->n, m = (size_t)p->m;
     double *adjoint = cs_carve(&work, n), *next = cs_carve(&work, n);
     double *effect = cs_carve(&work, m), *terms = cs_carve(&work, m);
+    double *sizes = cs_carve(&work, n); /* of the terms that were summed to form the adjoint */
+    for (size_t i = 0; i < n; i++)
+        sizes[i] = fabs(direction[i]);
     cs_zero(2 * m, effect);
     cs_copy(n, direction, adjoint);
     double value = 0, size = 0;
@@ -230,30 +256,40 @@ static bool fixed_and_positive(const covsteer_problem *p, const double *directio
             double sum = 0, magnitude = 0;
             for (size_t i = 0; i < n; i++) {
                 sum += adjoint[i] * cs_at(p->B, t)[i * m + a];
-                magnitude += fabs(adjoint[i] * cs_at(p->B, t)[i * m + a]);
+                magnitude += sizes[i] * fabs(cs_at(p->B, t)[i * m + a]);
             }
             effect[a] = fmax(effect[a], fabs(sum));
             terms[a] = fmax(terms[a], magnitude);
         }
         cs_mul(CS_NN, 1, p->n, p->n, adjoint, cs_at(p->A, t), next);
+        cs_zero(n, sizes);
+        for (size_t e = 0; e < n * n; e++)
+            sizes[e % n] += fabs(adjoint[e / n] * cs_at(p->A, t)[e]);
         cs_copy(n, next, adjoint);
     }
     for (size_t a = 0; a < m; a++)
         if (!(effect[a] <= 100 * NO_EFFECT * terms[a]))
             return false;
-    return value > 1e3 * NO_EFFECT * size;
+    return value > 1e3 * NO_EFFECT * size && fabs(value - expected) < 1e-3 * value;
 }
 
-bool cs_mean_unreachable(const cs_mean *mean, double *direction) {
+bool cs_mean_unreachable(const cs_mean *mean, double tolerance, double *direction) {
     size_t n = (size_t)mean->problem->n;
     cs_zero(n, direction);
     for (size_t i = (size_t)mean->rank; i < n; i++) {
         const double *v = mean->basis + i * n;
         cs_axpy(n, cs_dot(n, v, mean->miss) / cs_dot(n, v, v), v, direction);
     }
-    for (size_t i = 0; i < n; i++)
+    /* The miss must be a real one, above the tolerance and the rounding of the path that led to it.
+     */
+    double square = cs_dot(n, direction, mean->miss), peak = 0;
+    for (size_t i = 0; i < n; i++) {
+        for (size_t t = 0; direction[i] != 0 && t <= (size_t)mean->problem->T; t++)
+            peak = fmax(peak, mean->frame[i * n + i] * fabs(mean->path[t * n + i]));
         direction[i] *= mean->frame[i * n + i];
-    return fixed_and_positive(mean->problem, direction, mean->work);
+    }
+    return square > pow(0.5 * tolerance + NO_EFFECT * peak, 2) &&
+           fixed_and_positive(mean->problem, direction, square, mean->work);
 }
 
 static double form(size_t n, const double *x, const double *S, const double *y) {

@@ -17,6 +17,7 @@ typedef struct {
     double *free_miss, free_cost; /* at xi = 0 */
     int rank;                     /* of Y, once cs_mean_reach has run */
     double *basis, *values;       /* rank < n: Y^+ = basis' values^-2 basis; the rest is null */
+    bool coasting;
     double *work;
 } cs_mean;
 
@@ -38,9 +39,12 @@ void cs_mean_rewind(cs_mean *mean);
 void cs_mean_push(cs_mean *mean, const double *x_push, const double *u_push);
 /* Runs with the xi that brings the miss to zero, or as near as the inputs can. */
 void cs_mean_reach(cs_mean *mean);
+/* If the mean arrives within `tolerance` with no inputs at all, runs that way and returns true. The
+ * sweep is then lost. */
+bool cs_mean_coast(cs_mean *mean, double tolerance);
 /* After cs_mean_reach: whether the miss lies along a `direction` of the state that no input moves.
  */
-bool cs_mean_unreachable(const cs_mean *mean, double *direction);
+bool cs_mean_unreachable(const cs_mean *mean, double tolerance, double *direction);
 
 typedef struct {
     double cost, miss;  /* miss = e'e */

@@ -7,9 +7,9 @@
 #define EACH_ORDER(X) X(0)
 #define EACH_SIZE(X) X(0, 0)
 #else
-#define EACH_ORDER(X) X(2) X(3) X(4) X(5) X(6) X(8) X(9) X(0)
+#define EACH_ORDER(X) X(2) X(3) X(4) X(5) X(6) X(8) X(9) X(12) X(0)
 #define EACH_SIZE(X)                                                                               \
-    X(2, 1) X(4, 2) X(6, 3) X(2, 0) X(3, 0) X(4, 0) X(5, 0) X(6, 0) X(8, 0) X(9, 0) X(0, 0)
+    X(2, 1) X(4, 2) X(6, 3) X(2, 0) X(3, 0) X(4, 0) X(5, 0) X(6, 0) X(8, 0) X(9, 0) X(12, 0) X(0, 0)
 #endif
 #define SIZE(fixed, given) ((fixed) ? (size_t)(fixed) : (size_t)(given))
 #define FITS(N, M) (((N) == 0 || (N) == n) && ((M) == 0 || (M) == m))

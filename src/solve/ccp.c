@@ -162,21 +162,6 @@ static double spend_budget(cs_ccp *ccp, double w) {
     return exp(x[0]);
 }
 
-/* Nothing holds Z back along directions in which its source does not vary, and it would grow there.
- */
-static void drop_unexcited(const covsteer_problem *p, int j, double *Z, double *work) {
-    int n = p->n;
-    size_t nn = (size_t)n * n;
-    const double *root = cs_source_root(p, j);
-    if (!cs_nearly_singular(n, root))
-        return;
-    double *turn = cs_carve(&work, nn), *inverse = cs_carve(&work, nn), *seen = cs_carve(&work, nn);
-    int rank = cs_split_seen(n, n, root, turn, inverse, work);
-    cs_mul(CS_NN, rank, n, n, turn, root, seen);
-    cs_mul(CS_NT, n, rank, n, Z, seen, turn);
-    cs_mul(CS_NN, n, n, rank, turn, inverse, Z);
-}
-
 static void take_step(cs_ccp *ccp, double w) {
     cs_response *r = ccp->response;
     int order = r->problem->n;
@@ -191,9 +176,13 @@ static void take_step(cs_ccp *ccp, double w) {
             cs_axpy(n, -y, eta + i * n, c + i * n);
         }
         cs_mul(CS_TN, order, order, order, axes, c, ccp->Z + nn * (size_t)j);
-        drop_unexcited(r->problem, j, ccp->Z + nn * (size_t)j, work);
         cs_mul(CS_TN, order, order, order, axes, eta, work);
         cs_source_put(&r->sources, r->sources.eta, order, j, work);
+        /* Nothing holds Z back where its source does not vary, and it would grow there. */
+        if (cs_range_projector(order, cs_source_root(r->problem, j), eta, work)) {
+            cs_mul(CS_NN, order, order, order, ccp->Z + nn * (size_t)j, eta, work);
+            cs_copy(nn, work, ccp->Z + nn * (size_t)j);
+        }
     }
 }
 

@@ -6,7 +6,7 @@
 #include "solve/monitor.h"
 
 typedef struct {
-    cs_response *response; /* NULL when no memory is laid out */
+    cs_response *response;
     cs_mean *mean;
     /* For each source: Z under the present gains, and the eigenvectors (rows) of its Gramian. */
     double *Z, *axes;

@@ -25,6 +25,7 @@ typedef struct {
     double *Delta, nu;
     double *Lambda, *covariance, *wanted; /* wanted = M^-1 target M^-1 */
     double F, covariance_cost;
+    double padding; /* soft: what a floor under the covariance adds to F; not part of the bound */
     cs_mean_tradeoff tradeoff;
     /* Hard: Lambda >= 0, and Z is the slack. Otherwise the domain of g, I + U Delta U' >= 0, and
      * U'ZU is covariance that the policy must add to its best response. */
@@ -38,12 +39,15 @@ typedef struct {
     bool on_edge;    /* converged, counting the added covariance */
     double nu_limit; /* above this the budget is in doubt */
     double penalty;  /* hard, exact: the first centre is penalty Sigma_d^-1 */
+    /* Tries Lambda as a proof of infeasibility. */
+    bool (*refutes)(covsteer_solver *solver);
+    covsteer_solver *solver;
     double *scratch, *work;
 } cs_dual;
 
 typedef enum {
     CS_CONVERGED,
-    CS_DIVERGING, /* Lambda may prove infeasibility; the iteration can be resumed */
+    CS_DIVERGING, /* the multipliers prove infeasibility */
     CS_STARVED,   /* nu has passed nu_limit */
     CS_WIDENED,   /* more constraints have joined; start again */
     CS_OVERFULL,  /* there is no point to answer with */

@@ -55,14 +55,18 @@ static double allowed_gap(const cs_dual *d, double tolerance) {
            fmin(rounding, tolerance * d->mean->cost);
 }
 
+static bool meets_target(const cs_dual *d, const double *covariance, double tolerance) {
+    int n = d->problem->n;
+    return cs_definite(n, 1 + tolerance, d->target, -1, covariance, d->work) &&
+           (d->hard || cs_definite(n, tolerance - 1, d->target, 1, covariance, d->work));
+}
+
 /* Whether a policy with this terminal covariance and cost would pass. */
 static bool passes(const cs_dual *d, const double *covariance, double cost, double tolerance) {
     const covsteer_problem *p = d->problem;
     double allowed = allowed_gap(d, tolerance);
     if (!d->soft)
-        return fabs(cost - d->F) <= allowed &&
-               cs_definite(p->n, 1 + tolerance, d->target, -1, covariance, d->work) &&
-               (d->hard || cs_definite(p->n, tolerance - 1, d->target, 1, covariance, d->work));
+        return fabs(cost - d->F) <= allowed && meets_target(d, covariance, tolerance);
     if (d->budget) {
         double spare = p->rho * p->rho - cost;
         if (spare > allowed || -spare > fmin(allowed, tolerance * cost))
@@ -73,37 +77,43 @@ static bool passes(const cs_dual *d, const double *covariance, double cost, doub
     return fabs(cost + distance / d->nu - d->F) <= (d->budget ? 2 : 1) * allowed;
 }
 
-/* `added` tracks the size of the covariance that the domain's multiplier adds. It dies away with
- * the barrier unless the maximum is on the edge. */
-static bool converged(cs_dual *d, double tolerance, double *added) {
+/* The covariance that the domain's multiplier adds dies away with the barrier, unless the maximum
+ * is on the edge. So when it is faint and all that stands in the way, `cooling` lowers the
+ * barrier's floor to see which it is. */
+static bool converged(cs_dual *d, double tolerance, double *cooling) {
     size_t nn = (size_t)d->problem->n * d->problem->n;
     double cost = total_cost(d), gap = cs_dot(nn, d->domain.P, d->domain.Z);
     d->on_edge = false;
     cs_dual_lift(d, d->domain.Z, d->added);
     if (d->hard)
         return passes(d, d->covariance, cost, tolerance);
-    double *extra = d->scratch, before = *added;
-    cs_copy(nn, d->added, extra);
-    *added = cs_trace(d->problem->n, extra);
     if (gap > 1e-3 * fabs(d->F))
         return false;
     if (passes(d, d->covariance, cost, tolerance))
         return true;
-    cost += gap - cs_dot(nn, d->Lambda, extra);
-    if (*added < 0.3 * before || gap > 100 * tolerance * cost)
+    cost += gap - cs_dot(nn, d->Lambda, d->added);
+    cs_combine(nn, 1, d->covariance, 1, d->added, d->scratch);
+    if (gap > 100 * tolerance * cost || !passes(d, d->scratch, cost, tolerance))
         return false;
-    cs_axpy(nn, 1, d->covariance, extra);
-    return d->on_edge = passes(d, extra, cost, tolerance);
+    *cooling /= 30;
+    return d->on_edge = *cooling < 1e-5 ||
+                        !cs_definite(d->problem->n, 1e-2, d->wanted, -1, d->added, d->work);
 }
 
-/* A bound that does not bind has Lambda = 0, which no interior point reaches. */
-static bool open_loop_passes(cs_dual *d, double tolerance) {
+/* Lambda = 0, where the target asks nothing of the inputs, is a point that the iterates only near.
+ * Moves there if that passes. Otherwise the sources need evaluating again. */
+static bool settles_at_zero(cs_dual *d, double tolerance) {
     int n = d->problem->n;
     double *Delta = d->scratch + 5 * (size_t)n * n, *covariance = Delta + (size_t)n * n;
     d->zero_tried = true;
+    d->on_edge = false;
     cs_scale((size_t)n * n, -1, d->response->centre, Delta);
     return isfinite(cs_response_evaluate(d->response, Delta, covariance)) &&
-           cs_definite(n, 1 + tolerance, d->target, -1, covariance, d->work);
+           meets_target(d, covariance, tolerance);
+}
+
+static cs_outcome finish_at_zero(cs_dual *d) {
+    return cs_dual_centre_at_zero(d) && cs_dual_evaluate(d) ? CS_CONVERGED : CS_STOPPED;
 }
 
 /* ---- The step ---- */
@@ -282,7 +292,7 @@ static double find_step(cs_dual *d, step *s, double least_tau, double *rise) {
 
 /* The barrier function over nu at the start of the step. It is concave in (nu Lambda, nu). */
 static double merit(const cs_dual *d, double tau, double nu, double log_domain) {
-    double value = d->F + tau * (d->log_domain - log_domain);
+    double value = d->F + d->padding + tau * (d->log_domain - log_domain);
     if (d->budget)
         value = (value - d->problem->rho * d->problem->rho) * (d->nu / nu);
     return d->soft ? value + tau * d->log_transport : value;
@@ -312,12 +322,13 @@ static double search(cs_dual *d, step *s, double rise) {
     return 0;
 }
 
-/* Whether the dual still rises along Lambda's ray, and more than the inputs could yet take back. */
-static bool diverging(const cs_dual *d, double start_cost) {
+/* Whether the dual still rises along Lambda's ray, and by more than the last step's cost suggests
+ * that the inputs could yet take back. */
+static bool diverging(const cs_dual *d, double earlier_cost) {
     size_t nn = (size_t)d->problem->n * d->problem->n;
-    double rise = d->F - d->covariance_cost;
-    return !d->soft && rise > 1e-13 * cs_dot(nn, d->Lambda, d->target) &&
-           rise > 3 * (d->covariance_cost - start_cost);
+    double rise = d->F - d->covariance_cost + (d->hard ? 0 : cs_dot(nn, d->Lambda, d->added));
+    return !d->soft && rise > 1e-13 * fabs(cs_dot(nn, d->Lambda, d->target)) &&
+           rise > 3 * fabs(d->covariance_cost - earlier_cost);
 }
 
 static bool proceed(const cs_dual *d, cs_monitor *monitor) {
@@ -335,16 +346,23 @@ static bool proceed(const cs_dual *d, cs_monitor *monitor) {
 
 cs_outcome cs_dual_iterate(cs_dual *d, double tolerance, cs_monitor *monitor) {
     size_t nn = (size_t)d->problem->n * d->problem->n;
-    double *next = d->scratch, added = INFINITY, earlier_cost = 0;
+    double *next = d->scratch, cooling = 1, earlier_cost = 0;
     step s = {.E = cs_carve(&next, nn)};
     s.residual = cs_carve(&next, nn);
     s.right = cs_carve(&next, nn);
     s.lifted = cs_carve(&next, nn);
     s.coupling = cs_carve(&next, nn);
     s.reaction = cs_carve(&next, nn);
-    s.accuracy = 1e-3;
-    for (int count = 0, failures = 0; !converged(d, tolerance, &added); count++) {
-        if (count > 1 && diverging(d, earlier_cost))
+    s.accuracy = 1e-2;
+    for (int count = 0, failures = 0;; count++) {
+        if (!d->soft && !d->zero_tried && fabs(d->covariance_cost) < 1e-12 * d->penalty) {
+            if (settles_at_zero(d, tolerance))
+                return finish_at_zero(d);
+            cs_dual_evaluate(d);
+        }
+        if (converged(d, tolerance, &cooling))
+            return CS_CONVERGED;
+        if (count > 1 && diverging(d, earlier_cost) && d->refutes(d->solver))
             return CS_DIVERGING;
         if (d->budget && d->nu > d->nu_limit)
             return CS_STARVED;
@@ -354,12 +372,12 @@ cs_outcome cs_dual_iterate(cs_dual *d, double tolerance, cs_monitor *monitor) {
 
         s.allowed = allowed_gap(d, tolerance);
         double gap = fmin(s.allowed, 10 * tolerance * spending(d));
-        double rise = 0, fits = find_step(d, &s, 0.1 * gap / cone_order(d), &rise);
+        double rise = 0, fits = find_step(d, &s, 0.1 * cooling * gap / cone_order(d), &rise);
         if (d->hard && !d->zero_tried && !isnan(fits) &&
             cs_dot(nn, s.E, d->target) < -0.7 * cs_dot(nn, d->Lambda, d->target) &&
             cs_definite(d->problem->n, 1, d->target, -1, d->covariance, d->work) &&
-            open_loop_passes(d, tolerance))
-            return cs_dual_centre_at_zero(d) && cs_dual_evaluate(d) ? CS_CONVERGED : CS_STOPPED;
+            settles_at_zero(d, tolerance))
+            return finish_at_zero(d);
         double t = isnan(fits) ? 0 : search(d, &s, rise);
         if (t > 0) {
             cs_axpy(nn, fits, d->domain.dZ, d->domain.Z);
@@ -371,5 +389,4 @@ cs_outcome cs_dual_iterate(cs_dual *d, double tolerance, cs_monitor *monitor) {
         if ((t == 0 || cs_dual_off_centre(d)) && !cs_dual_recentre(d))
             return CS_STOPPED;
     }
-    return CS_CONVERGED;
 }

@@ -8,6 +8,10 @@
 /* Rounding errors may be magnified this much before the response is swept again. */
 static const double MOST_MAGNIFICATION = 1e5;
 
+/* Where nothing gives x(T) any variance, M would grow without end and swamp the other directions.
+ * This share of the target stands in, which costs the bound its square root. */
+static const double LEAST_VARIANCE = 2.5e-19;
+
 void cs_dual_layout(cs_dual *d, cs_response *response, cs_mean *mean, double *work,
                     cs_arena *arena) {
     const covsteer_problem *p = response->problem;
@@ -69,6 +73,8 @@ bool cs_dual_evaluate(cs_dual *d) {
     d->covariance_cost = g - cs_dot(nn, d->Lambda, d->covariance);
     d->F = g - terminal;
     if (d->soft) {
+        d->padding = LEAST_VARIANCE * cs_dot(nn, d->Lambda, d->target);
+        cs_axpy(nn, LEAST_VARIANCE, d->target, d->covariance);
         d->tradeoff = cs_mean_weigh(d->mean, 1 / d->nu);
         d->F += d->tradeoff.cost + d->tradeoff.miss / d->nu;
     }
@@ -138,7 +144,7 @@ static bool align_frame(cs_dual *d) {
     cs_mul(CS_NN, n, n, n, axes, turn, one);
     cs_mul(CS_NN, n, n, n, axes, root, turn); /* the inverse transpose of `one` */
 
-    double *turned[] = {d->Lambda, d->domain.Z, d->transport.Z};
+    double *turned[] = {d->Lambda, d->added, d->transport.Z};
     for (int i = 0; i < (d->soft ? 3 : 2); i++)
         cs_congruence(n, n, i == 0 ? turn : one, turned[i], turned[i], work);
     cs_mul(CS_NN, n, n, n, one, r->frame, turn);
@@ -157,9 +163,29 @@ static bool sweep_at_Lambda(cs_dual *d) {
     return cs_response_centre(d->response, cs_dual_negligible(d));
 }
 
+/* The domain's Z for the new centre, such that it adds what it did. Where the inputs hardly reach,
+ * that is lost in rounding, and Z goes back to the central path. */
+static void carry_multiplier(cs_dual *d, double tau) {
+    int n = d->problem->n;
+    double *Z = d->domain.Z, *unit = d->work;
+    cs_copy((size_t)n * n, d->added, Z);
+    if (d->hard)
+        return;
+    cs_solve_upper_t(n, n, d->response->lead_U, Z);
+    cs_transpose(n, n, Z, unit);
+    cs_solve_upper_t(n, n, d->response->lead_U, unit);
+    cs_copy((size_t)n * n, unit, Z);
+    cs_symmetrize(n, Z);
+    cs_identity(n, tau, unit);
+    if (!(cs_trace(n, Z) < 10 * n * tau) ||
+        !cs_definite(n, 1, Z, -1e-9, unit, unit + (size_t)n * n))
+        cs_copy((size_t)n * n, unit, Z);
+}
+
 bool cs_dual_recentre(cs_dual *d) {
     int n = d->problem->n;
     double tau = cs_dot((size_t)n * n, d->domain.P, d->domain.Z) / n;
+    cs_dual_lift(d, d->domain.Z, d->added);
     if (!align_frame(d))
         return false;
     /* A point on the very edge may be outside it for the new sweep. The domain is convex around 0.
@@ -169,8 +195,7 @@ bool cs_dual_recentre(cs_dual *d) {
             return false;
         cs_scale((size_t)n * n, 1 - pow(10, -digits), d->Lambda, d->Lambda);
     }
-    if (!d->hard)
-        cs_identity(n, tau, d->domain.Z);
+    carry_multiplier(d, tau);
     if (d->soft) {
         cs_mean_centre(d->mean, 1 / d->nu);
         cs_mean_start(d->mean);

@@ -94,15 +94,20 @@ bool cs_dual_start_warm(cs_dual *d, double change, bool new_plant, bool new_star
     const covsteer_problem *p = d->problem;
     cs_response *r = d->response;
     size_t nn = (size_t)p->n * p->n;
-    if (d->recentred || !(change < 0.5))
+    if ((d->recentred && new_plant) || !(change < 0.5) || cs_all_zero(nn, d->Lambda) ||
+        d->mean->coasting)
         return false;
     cs_dual_frame_target(d);
     if (new_plant || (new_start && !cs_response_restart(r))) {
         if (!cs_response_centre(r, cs_dual_negligible(d)))
             return false;
-        cs_mean_adopt(d->mean, r);
+        if (!d->recentred)
+            cs_mean_adopt(d->mean, r);
     }
+    if (d->recentred && d->soft) /* its sweep aims at the old mu_d */
+        cs_mean_centre(d->mean, d->mean->centre[0]);
     cs_mean_start(d->mean);
+    d->zero_tried = false;
     if (d->soft && !d->budget)
         d->nu = 1 / p->weight;
     /* The last answer lies on the boundary. Step back from it, further for a larger change. */

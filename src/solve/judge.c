@@ -24,6 +24,22 @@ static double deviations(const covsteer_problem *p, double *x) {
     return sqrt(cs_dot((size_t)p->n, x, x));
 }
 
+/* The kernels square their factors, so a variance that has fallen far below an earlier one is left
+ * with the rounding error of that. */
+static bool collapses(const covsteer_solution *s) {
+    size_t n = (size_t)s->problem->n;
+    for (size_t i = 0; i < n; i++) {
+        double peak = 0;
+        for (size_t t = 0; t <= (size_t)s->problem->T; t++) {
+            double variance = s->covariance[(t * n + i) * n + i];
+            peak = variance > peak ? variance : peak;
+            if (DBL_EPSILON * peak > 0.02 * s->tolerance * variance)
+                return true;
+        }
+    }
+    return false;
+}
+
 static bool agrees(const covsteer_solution *s, const double *frame, const double *predicted,
                    double *work) {
     const covsteer_problem *p = s->problem;
@@ -75,7 +91,7 @@ void cs_measure(cs_jury *jury, const cs_chain *chain, const double *eta, cs_sour
         cs_copy(n, jury->drift, jury->work);
         steady = deviations(p, jury->work) < 1e-3 * s->tolerance;
     }
-    quick = quick && agrees(s, frame, predicted, jury->work);
+    quick = quick && agrees(s, frame, predicted, jury->work) && !collapses(s);
     if (quick &&
         p->terminal == COVSTEER_SOFT) { /* the distance needs the root of a small variance */
         cs_copy(n * n, s->covariance + n * n * (size_t)p->T, jury->root);

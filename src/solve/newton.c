@@ -10,10 +10,10 @@ static size_t packed_size(int n) {
     return (size_t)n * (size_t)(n + 1) / 2;
 }
 
-/* Forming and factoring, against about 20 products with H. */
+/* Forming and factoring, against about 40 products with H. */
 static bool cheaper_to_iterate(double n, double sources) {
     double d = n * (n + 1) / 2;
-    return n > 80 || (n >= 20 && 2 * sources * d * d + d * d * d / 3 > 100 * sources * n * n * n);
+    return n > 80 || (n >= 28 && 2 * sources * d * d + d * d * d / 3 > 160 * sources * n * n * n);
 }
 
 void cs_newton_layout(cs_newton *system, cs_response *response, cs_arena *arena) {

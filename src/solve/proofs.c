@@ -50,7 +50,8 @@ static void set_direction(covsteer_solution *s, const double *direction) {
 bool cs_prove_mean(covsteer_solver *solver) {
     covsteer_solution *s = solver->solution;
     double *direction = solver->dual.scratch;
-    if (solver->mean.rank == s->problem->n || !cs_mean_unreachable(&solver->mean, direction))
+    if (solver->mean.rank == s->problem->n ||
+        !cs_mean_unreachable(&solver->mean, s->tolerance, direction))
         return false;
     cs_declare_infeasible(s, CS_CAUSE_MEAN,
                           "The mean cannot reach mu_d: no input moves it along one direction.");
@@ -102,14 +103,18 @@ bool cs_prove_fixed_variance(covsteer_solver *solver) {
     covsteer_solution *s = solver->solution;
     const covsteer_problem *p = s->problem;
     const cs_mean *mean = &solver->mean;
-    int n = p->n, k = n - mean->rank;
+    bool unseen = solver->response.lead == p->T; /* no input has any randomness to answer */
+    int n = p->n, k = unseen ? n : n - mean->rank;
     size_t nn = (size_t)n * n;
     if (k == 0)
         return false;
     double *work = solver->jury.work, *fixed = cs_carve(&work, nn), *root = cs_carve(&work, nn);
     double *V = cs_carve(&work, nn), *values = cs_carve(&work, (size_t)n);
     double *rows = solver->dual.scratch, *turn = rows + nn;
-    cs_copy((size_t)k * n, mean->basis + (size_t)mean->rank * n, fixed);
+    if (unseen)
+        cs_identity(n, 1, fixed);
+    else
+        cs_copy((size_t)k * n, mean->basis + (size_t)mean->rank * n, fixed);
     cs_congruence(k, n, fixed, solver->dual.target, root, work);
     if (!cs_cholesky(k, root))
         return false;
@@ -121,7 +126,7 @@ bool cs_prove_fixed_variance(covsteer_solver *solver) {
     cs_mul(CS_NN, 1, n, n, V, mean->frame, rows);
     bool moved = false;
     double variance = cs_least_variance(p, 1, rows, &moved, solver->jury.work);
-    if (moved || !(sign * (variance - 1) > 1e-9))
+    if ((moved && !unseen) || !(sign * (variance - 1) > 1e-9))
         return false;
     cs_declare_infeasible(
         s, CS_CAUSE_COVARIANCE,

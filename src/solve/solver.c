@@ -59,13 +59,6 @@ static covsteer_code check_choices(const covsteer_problem *p, covsteer_settings 
     return COVSTEER_OK;
 }
 
-/* A gap can remain only when x(0) does not vary in every direction. The procedure then polishes. */
-static bool may_need_ccp(const covsteer_solution *s) {
-    const covsteer_problem *p = s->problem;
-    return s->method == COVSTEER_CCP ||
-           (p->terminal == COVSTEER_SOFT && cs_nearly_singular(p->n, p->Sigma_0_root));
-}
-
 static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena) {
     covsteer_solution *s = solver->solution;
     double *work = cs_take_aligned(arena, cs_judge_work(s, kernels.source->lanes));
@@ -76,7 +69,9 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
     cs_response_layout(&solver->response, s->problem, kernels, work, arena);
     cs_mean_layout(&solver->mean, s, kernels.chain, work, arena);
     cs_dual_layout(&solver->dual, &solver->response, &solver->mean, work, arena);
-    if (may_need_ccp(s))
+    solver->dual.refutes = cs_prove_covariance;
+    solver->dual.solver = solver;
+    if (s->problem->terminal == COVSTEER_SOFT)
         cs_ccp_layout(&solver->ccp, &solver->response, &solver->mean, arena);
 }
 

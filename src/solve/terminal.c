@@ -6,7 +6,29 @@
 #include <float.h>
 #include <math.h>
 
-enum { ATTEMPTS = 3 };
+enum { ATTEMPTS = 3, WARM_ITERATIONS = 30 };
+
+/* The soft certificate's entries may be so large beside nu that their rounding is a weight of its
+ * own. Rounding upwards keeps it inside the domain, and the bound pays for that. */
+static void allow_for_rounding(covsteer_solver *solver) {
+    covsteer_solution *s = solver->solution;
+    const cs_dual *d = &solver->dual;
+    size_t n = (size_t)s->problem->n;
+    double *gramian = d->scratch, *one = gramian + n * n, shift = 0, reach = 0;
+    cs_dual_lift(d, d->domain.inverse, one);
+    cs_congruence_t((int)n, (int)n, solver->response.frame, one, gramian, d->work);
+    cs_congruence_t((int)n, (int)n, solver->response.frame, d->wanted, one, d->work);
+    for (size_t i = 0; i < n; i++) {
+        double error = 0, deviation = sqrt(s->problem->Sigma_d[i * n + i]);
+        for (size_t j = 0; d->recentred && j < n; j++)
+            error += DBL_EPSILON * fabs(s->Lambda[i * n + j]) *
+                     sqrt(s->problem->Sigma_d[j * n + j]) / deviation;
+        s->Lambda[i * n + i] += error;
+        shift += error * one[i * n + i];
+        reach += error / s->nu * (gramian[i * n + i] + d->nu);
+    }
+    s->lower_bound -= shift * fmin(1, reach);
+}
 
 /* Writes the dual's point as the certificate. Returns the gap that the mean's rounding explains. */
 static double certify(covsteer_solver *solver) {
@@ -24,8 +46,10 @@ static double certify(covsteer_solver *solver) {
     s->nu = d->budget ? d->nu : 1;
     cs_congruence_t(p->n, p->n, solver->response.frame, d->Lambda, s->Lambda, d->work);
     cs_scale(n * n, s->nu, s->Lambda, s->Lambda);
-    if (d->soft)
+    if (d->soft) {
+        allow_for_rounding(solver);
         return 0;
+    }
     double rounding = 0;
     for (size_t i = 0; i < n; i++) {
         s->eta[i] = 2 * mean->frame[i * n + i] * mean->xi[i];
@@ -59,6 +83,8 @@ static void respond(covsteer_solver *solver) {
         cs_mean_run(&solver->mean);
     r->kernels.source->pull(n, &r->sources, d->Delta, r->work);
     cs_gains_from_response(&solver->jury.gains, r, true, d->on_edge ? d->domain.Z : NULL, r->work);
+    if (d->recentred && !d->hard)
+        cs_gains_trim(&solver->jury.gains, d->problem, r->work);
     measure(solver, d->on_edge ? NULL : d->covariance);
 }
 
@@ -85,11 +111,19 @@ static void spend_nothing(covsteer_solver *solver) {
     cs_dual *d = &solver->dual;
     int n = d->problem->n;
     double authority = cs_trace(n, solver->mean.chain.Y), tolerance = solver->solution->tolerance;
+    /* The least cost is taken out of the dual, which then keeps its digits. Above zero it is only
+     * known to rounding, and nu multiplies that. */
+    double budget = d->problem->rho * d->problem->rho;
+    double reluctance = budget > 0 ? 0.1 / sqrt(DBL_EPSILON) : 100 / tolerance;
+    double unspent =
+        budget * (1 + 2 * DBL_EPSILON) - solver->response.value - solver->mean.free_cost;
+    solver->response.value = solver->mean.free_cost = 0;
     d->budget = false;
-    bool started = cs_dual_start_here(d, (authority > 0 ? authority : 1) * 100 / tolerance);
+    bool started = cs_dual_start_here(d, (authority > 0 ? authority : 1) * reluctance);
     if (started)
         cs_dual_iterate(d, 0.3 * tolerance, &solver->monitor);
     d->budget = true;
+    d->F += budget - unspent;
     if (started)
         certify(solver);
     cs_zero((size_t)n * n, d->Lambda);
@@ -118,18 +152,16 @@ static bool settle_least_budget(covsteer_solver *solver) {
 /* Iterates until there is a point to respond to, or the problem is settled otherwise (false). */
 static bool iterate(covsteer_solver *solver, double tolerance, cs_outcome *outcome) {
     cs_dual *d = &solver->dual;
-    for (;;) {
-        *outcome = cs_dual_iterate(d, tolerance, &solver->monitor);
-        if (*outcome == CS_STARVED) {
-            if (settle_least_budget(solver) || !cs_dual_start_cold(d))
-                return false;
-            d->nu_limit = INFINITY;
-        } else if (*outcome != CS_CONVERGED && !d->soft && cs_prove_covariance(solver)) {
+    *outcome = cs_dual_iterate(d, tolerance, &solver->monitor);
+    if (*outcome == CS_STARVED) {
+        if (settle_least_budget(solver) || !cs_dual_start_cold(d))
             return false;
-        } else if (*outcome != CS_DIVERGING) {
-            return true;
-        }
+        d->nu_limit = INFINITY;
+        *outcome = cs_dual_iterate(d, tolerance, &solver->monitor);
     }
+    if (*outcome == CS_STOPPED && !d->soft)
+        return !cs_prove_covariance(solver);
+    return *outcome != CS_DIVERGING;
 }
 
 /* Runs the paper's procedure from the response's etas, or from zero gains. Returns whether its
@@ -164,7 +196,8 @@ static void explain(covsteer_solver *solver, bool converged) {
     const covsteer_problem *p = s->problem;
     if (!converged)
         return;
-    if (solver->dual.on_edge && s->form == COVSTEER_FORM_DISTURBANCE)
+    if (solver->dual.on_edge &&
+        (!solver->jury.gains.F || cs_nearly_singular(p->n, p->Sigma_0_root)))
         cs_remark(s, "The bound needs more randomness than x(0) supplies. ");
     else if (solver->dual.on_edge)
         cs_remark(s, "The best policy must remember x(0); try the disturbance form. ");
@@ -186,6 +219,9 @@ static void solve_from_start(covsteer_solver *solver) {
         if (cs_prove_mean(solver) || (!d->hard && cs_prove_fixed_variance(solver)))
             return;
     }
+    /* Inputs at rounding level would make a cost of 0 into one that no relative gap can certify. */
+    if (!d->soft && !p->has_Q && solver->mean.cost > 0 && solver->mean.cost < 1e-16 * d->penalty)
+        cs_mean_coast(&solver->mean, 1e-4 * s->tolerance);
     if (d->budget && p->rho == 0 && settle_least_budget(solver))
         return;
     d->nu_limit = p->has_Q ? 1e3 * d->nu : INFINITY;
@@ -204,7 +240,9 @@ static void solve_from_start(covsteer_solver *solver) {
     if (s->status == COVSTEER_OPTIMAL)
         return;
     explain(solver, converged);
-    if (d->soft && solver->ccp.response && s->has_policy && !cs_must_stop(&solver->monitor))
+    /* A gap can remain when x(0) does not vary in every direction. The procedure then polishes. */
+    if (d->soft && cs_nearly_singular(p->n, p->Sigma_0_root) && s->has_policy &&
+        !cs_must_stop(&solver->monitor))
         descend(solver, true, 0.01 * s->tolerance * s->objective);
 }
 
@@ -213,7 +251,10 @@ void cs_solve_terminal(covsteer_solver *solver) {
     cs_dual *d = &solver->dual;
     if (solver->warm &&
         cs_dual_start_warm(d, solver->change, solver->new_plant, solver->new_start)) {
+        int limit = solver->monitor.settings.max_iterations;
+        solver->monitor.settings.max_iterations = limit < WARM_ITERATIONS ? limit : WARM_ITERATIONS;
         solve_from_start(solver);
+        solver->monitor.settings.max_iterations = limit;
         if (s->status != COVSTEER_INACCURATE || cs_must_stop(&solver->monitor))
             return;
         s->message[0] = '\0';

@@ -1,0 +1,40 @@
+/* Small products, vectorised along the rows of the result. */
+#include "linalg/blas.h"
+
+#include <stdint.h>
+
+#ifdef __x86_64__
+#define CS_LANES 1
+#define CS_ROW_VECTORS
+#define CS_BLAS_PRODUCT SIZE_MAX /* the caller has already decided against BLAS */
+#include "linalg/lanes.inc"
+
+KERNEL void by_columns(cs_op op, int how, size_t rows, size_t cols, size_t inner, const double *A,
+                       const double *B, double *C) {
+    switch (cols) {
+#define CASE(size)                                                                                 \
+    case size:                                                                                     \
+        product(op, how, rows, size, inner, A, B, C);                                              \
+        break;
+        CASE(1)
+        CASE(2)
+        CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) default
+            : product(op, how, rows, cols, inner, A, B, C);
+    }
+}
+
+bool cs_gemm_avx2(cs_op op, size_t rows, size_t cols, size_t inner, double alpha, const double *A,
+                  const double *B, double beta, double *C) {
+    double turned[1024];
+    if (inner == 0 || fabs(alpha) != 1 || (beta != 1 && (beta != 0 || alpha != 1)) ||
+        (op == CS_NT && cols * inner > sizeof turned / sizeof *turned))
+        return false;
+    if (op == CS_NT && cols > 1) {
+        transpose(cols, inner, B, turned);
+        B = turned;
+    }
+    int how = beta == 0 ? SET : alpha > 0 ? ADD : SUBTRACT;
+    by_columns(op == CS_TN ? CS_TN : CS_NN, how, rows, cols, inner, A, B, C);
+    return true;
+}
+#endif
