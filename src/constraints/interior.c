@@ -245,7 +245,7 @@ static double choose_tau(const cs_path *path, step *s, standing now, double floo
     double share = gap > 0 ? fmax(complementarity(path, s->along, s->fits, &order), 0) / gap : 0;
     double error = fabs(now.objective - now.bound);
     order = fmax(order + (path->indefinite ? path->problem->T * path->problem->m : 0), 1);
-    s->tau = fmax(gap * fmin(0.8, share * share), floor) / order;
+    s->tau = fmax(gap * fmin(0.8, pow(share, 2)), floor) / order;
     if (s->cramped) /* back towards the centre */
         s->tau = fmax(s->tau, 0.5 * error / order);
     /* The barrier on convexity has no multiplier of its own, and must cool slowly. */

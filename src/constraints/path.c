@@ -177,8 +177,8 @@ static bool start(cs_path *path) {
         return false;
     double cost = fmax(path->covariance_cost + path->solver->mean.cost, path->start_cost),
            order = 0;
-    double natural = path->solver->dual.penalty;
-    /* Mending the worst broken term alone costs at least this. */
+    double natural = path->solver->dual.penalty, mending = 0;
+    /* What it would cost to mend each broken term by itself. */
     FOR_AWAKE (term, path) {
         double excess = 0;
         if (term->kind == CS_COVARIANCE && term->constraint >= 0)
@@ -188,11 +188,12 @@ static bool start(cs_path *path) {
         else if (term->constraint >= 0 && cs_has_y(term))
             excess = *term->mu + term->q * sqrt(*term->V) - *term->b;
         if (term->reach > 0 && (excess > 0 || term->kind == CS_MEAN))
-            cost = fmax(cost, fmin(excess * excess / term->reach, 1e3 * fmax(cost, natural)));
+            mending += excess * excess / term->reach;
         order += term->cone_count;
     }
+    cost += fmin(mending, 1e3 * fmax(cost, natural));
     path->cost_scale = cost > 1e-16 * natural ? cost : natural;
-    double tau = 3 * path->cost_scale / fmax(order, 1);
+    double tau = 1.5 * path->cost_scale / fmax(order, 1);
     FOR_AWAKE (term, path)
         cs_term_start(term, tau, path->cost_scale, &path->climate);
     if (!cs_path_evaluate(path, true))

@@ -29,14 +29,8 @@ static inline double *cs_take_aligned(cs_arena *arena, size_t count) {
     return cs_take(arena, count);
 }
 
-static inline bool cs_arena_open(cs_arena *arena) {
-    arena->block = malloc(arena->used + 64);
-    if (!arena->block)
-        return false;
-    arena->base = (char *)arena->block + (64 - (uintptr_t)arena->block % 64) % 64;
-    arena->used = 0;
-    return true;
-}
+/* Allocates what the first layout asked for. */
+bool cs_arena_open(cs_arena *arena);
 
 /* Scratch from a work array, which moves on past it. */
 static inline double *cs_carve(double **work, size_t count) {

@@ -9,18 +9,23 @@
 #define CS_BLAS_PRODUCT SIZE_MAX /* the caller has already decided against BLAS */
 #include "linalg/lanes.inc"
 
+#define WITH_COLUMNS(size)                                                                         \
+    if (cols == (size)) {                                                                          \
+        product(op, how, rows, size, inner, A, B, C);                                              \
+        return;                                                                                    \
+    }
+
 KERNEL void by_columns(cs_op op, int how, size_t rows, size_t cols, size_t inner, const double *A,
                        const double *B, double *C) {
-    switch (cols) {
-#define CASE(size)                                                                                 \
-    case size:                                                                                     \
-        product(op, how, rows, size, inner, A, B, C);                                              \
-        break;
-        CASE(1)
-        CASE(2)
-        CASE(3) CASE(4) CASE(5) CASE(6) CASE(7) CASE(8) default
-            : product(op, how, rows, cols, inner, A, B, C);
-    }
+    WITH_COLUMNS(1);
+    WITH_COLUMNS(2);
+    WITH_COLUMNS(3);
+    WITH_COLUMNS(4);
+    WITH_COLUMNS(5);
+    WITH_COLUMNS(6);
+    WITH_COLUMNS(7);
+    WITH_COLUMNS(8);
+    product(op, how, rows, cols, inner, A, B, C);
 }
 
 bool cs_gemm_avx2(cs_op op, size_t rows, size_t cols, size_t inner, double alpha, const double *A,
