@@ -84,6 +84,13 @@ bool cs_dual_start_warm(cs_dual *d, double change, bool new_plant, bool new_star
 /* A first point at the centre as it stands, for a fixed nu. */
 bool cs_dual_start_here(cs_dual *d, double nu);
 
+/* dual_stop.c */
+/* Of the best response, with the mean's if the problem is soft. */
+double cs_dual_cost(const cs_dual *d);
+double cs_dual_allowed_gap(const cs_dual *d, double tolerance);
+bool cs_dual_converged(cs_dual *d, double tolerance, double *cooling);
+bool cs_dual_settles_at_zero(cs_dual *d, double tolerance);
+
 /* dual_iterate.c */
 cs_outcome cs_dual_iterate(cs_dual *d, double tolerance, cs_monitor *monitor);
 

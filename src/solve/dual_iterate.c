@@ -2,7 +2,6 @@
 #include "solve/dual.h"
 
 #include "linalg/dense.h"
-#include "solve/distance.h"
 
 #include <math.h>
 
@@ -21,14 +20,10 @@ typedef struct {
     double *right, *lifted;
 } step;
 
-static double total_cost(const cs_dual *d) {
-    return d->covariance_cost + (d->soft ? d->tradeoff.cost : 0);
-}
-
 /* The scale of the cost, which on the edge is mostly that of the added covariance. */
 static double spending(const cs_dual *d) {
     size_t nn = (size_t)d->problem->n * d->problem->n;
-    return fabs(total_cost(d)) + (d->hard ? 0 : fabs(cs_dot(nn, d->Lambda, d->added)));
+    return fabs(cs_dual_cost(d)) + (d->hard ? 0 : fabs(cs_dot(nn, d->Lambda, d->added)));
 }
 
 static double complementarity(const cs_dual *d, double s, double t) {
@@ -39,84 +34,6 @@ static double complementarity(const cs_dual *d, double s, double t) {
 static double cone_order(const cs_dual *d) {
     return d->problem->n * (d->soft ? 2 : 1);
 }
-
-/* ---- Termination ---- */
-
-/* The gap that is small enough, in units of cost. */
-static double allowed_gap(const cs_dual *d, double tolerance) {
-    int n = d->problem->n;
-    if (d->soft) {
-        double gap = tolerance * fmax(cs_dual_bound(d), 0);
-        double floor = 3e-14 * cs_trace(n, d->target) / d->nu;
-        return (d->budget ? gap / d->nu : gap) + floor;
-    }
-    double rounding = 1e-14 * fabs(cs_dot((size_t)n * n, d->Lambda, d->target));
-    return tolerance * fmax(fmax(d->covariance_cost, d->F), 0) +
-           fmin(rounding, tolerance * d->mean->cost);
-}
-
-static bool meets_target(const cs_dual *d, const double *covariance, double tolerance) {
-    int n = d->problem->n;
-    return cs_definite(n, 1 + tolerance, d->target, -1, covariance, d->work) &&
-           (d->hard || cs_definite(n, tolerance - 1, d->target, 1, covariance, d->work));
-}
-
-/* Whether a policy with this terminal covariance and cost would pass. */
-static bool passes(const cs_dual *d, const double *covariance, double cost, double tolerance) {
-    const covsteer_problem *p = d->problem;
-    double allowed = allowed_gap(d, tolerance);
-    if (!d->soft)
-        return fabs(cost - d->F) <= allowed && meets_target(d, covariance, tolerance);
-    if (d->budget) {
-        double spare = p->rho * p->rho - cost;
-        if (spare > allowed || -spare > fmin(allowed, tolerance * cost))
-            return false;
-        cost = p->rho * p->rho;
-    }
-    double distance = d->tradeoff.miss + cs_bures(p->n, covariance, d->target_root, d->work);
-    return fabs(cost + distance / d->nu - d->F) <= (d->budget ? 2 : 1) * allowed;
-}
-
-/* The covariance that the domain's multiplier adds dies away with the barrier, unless the maximum
- * is on the edge. So when it is faint and all that stands in the way, `cooling` lowers the
- * barrier's floor to see which it is. */
-static bool converged(cs_dual *d, double tolerance, double *cooling) {
-    size_t nn = (size_t)d->problem->n * d->problem->n;
-    double cost = total_cost(d), gap = cs_dot(nn, d->domain.P, d->domain.Z);
-    d->on_edge = false;
-    cs_dual_lift(d, d->domain.Z, d->added);
-    if (d->hard)
-        return passes(d, d->covariance, cost, tolerance);
-    if (gap > 1e-3 * fabs(d->F))
-        return false;
-    if (passes(d, d->covariance, cost, tolerance))
-        return true;
-    cost += gap - cs_dot(nn, d->Lambda, d->added);
-    cs_combine(nn, 1, d->covariance, 1, d->added, d->scratch);
-    if (gap > 100 * tolerance * cost || !passes(d, d->scratch, cost, tolerance))
-        return false;
-    *cooling /= 30;
-    return d->on_edge = *cooling < 1e-5 ||
-                        !cs_definite(d->problem->n, 1e-2, d->wanted, -1, d->added, d->work);
-}
-
-/* Lambda = 0, where the target asks nothing of the inputs, is a point that the iterates only near.
- * Moves there if that passes. Otherwise the sources need evaluating again. */
-static bool settles_at_zero(cs_dual *d, double tolerance) {
-    int n = d->problem->n;
-    double *Delta = d->scratch + 5 * (size_t)n * n, *covariance = Delta + (size_t)n * n;
-    d->zero_tried = true;
-    d->on_edge = false;
-    cs_scale((size_t)n * n, -1, d->response->centre, Delta);
-    return isfinite(cs_response_evaluate(d->response, Delta, covariance)) &&
-           meets_target(d, covariance, tolerance);
-}
-
-static cs_outcome finish_at_zero(cs_dual *d) {
-    return cs_dual_centre_at_zero(d) && cs_dual_evaluate(d) ? CS_CONVERGED : CS_STOPPED;
-}
-
-/* ---- The step ---- */
 
 static void add_transport(cs_dual *d, double share) {
     size_t nn = (size_t)d->problem->n * d->problem->n;
@@ -145,7 +62,7 @@ static double right_side(cs_dual *d, step *s) {
         cs_axpy(nn, -1, d->transport.aim, s->right);
     if (!d->budget)
         return 0;
-    return total_cost(d) - d->problem->rho * d->problem->rho + cs_dot(nn, d->Lambda, s->right) -
+    return cs_dual_cost(d) - d->problem->rho * d->problem->rho + cs_dot(nn, d->Lambda, s->right) -
            cs_dot(nn, d->Lambda, s->lifted);
 }
 
@@ -176,7 +93,7 @@ static double least_share(cs_dual *d, step *s) {
     cs_combine(nn, 1, s->residual, 1, d->added, s->lifted);
     cs_combine(nn, 1, d->wanted, -1, d->target, d->work);
     double ratio = sqrt(cs_dot(nn, s->lifted, s->lifted) / cs_dot(nn, d->work, d->work));
-    double spare = d->problem->rho * d->problem->rho - total_cost(d);
+    double spare = d->problem->rho * d->problem->rho - cs_dual_cost(d);
     double enough = spare > 0 ? 0.4 * s->allowed / spare : 0;
     return fmax(fmax(0.03, 0.3 * fmin(ratio, 1)), fmin(enough, 1));
 }
@@ -186,7 +103,7 @@ static double least_share(cs_dual *d, step *s) {
 static bool choose_theta(cs_dual *d, step *s) {
     int n = d->problem->n;
     size_t nn = (size_t)n * n;
-    double *X = d->work, *half = X + nn, rho = d->problem->rho, cost = fmax(total_cost(d), 0);
+    double *X = d->work, *half = X + nn, rho = d->problem->rho, cost = fmax(cs_dual_cost(d), 0);
     cs_combine(nn, 1, d->wanted, 0.5, d->transport.Z, X);
     cs_mul(CS_NN, n, n, n, X, d->Lambda, half);
     cs_gemm(CS_NN, n, n, n, 2 * d->nu, half, d->transport.inverse, 0, s->coupling);
@@ -303,7 +220,7 @@ static double search(cs_dual *d, step *s, double rise) {
     size_t nn = (size_t)d->problem->n * d->problem->n;
     double *Delta = s->right, nu = d->nu, log_domain = d->log_domain;
     double before = merit(d, s->tau, nu, log_domain);
-    double noise = 1e-11 * (fabs(d->response->value) + fabs(d->F) + fabs(total_cost(d)) +
+    double noise = 1e-11 * (fabs(d->response->value) + fabs(d->F) + fabs(cs_dual_cost(d)) +
                             fabs(cs_dot(nn, d->Lambda, d->covariance)));
     cs_copy(nn, d->Delta, Delta);
     double t = s->along / (1 + s->theta - s->along * s->theta);
@@ -337,11 +254,15 @@ static bool proceed(const cs_dual *d, cs_monitor *monitor) {
     int n = d->problem->n;
     if (d->soft)
         return cs_proceed(monitor, NAN, cs_dual_bound(d),
-                          d->budget ? fmax(total_cost(d) / pow(d->problem->rho, 2) - 1, 0) : 0);
+                          d->budget ? fmax(cs_dual_cost(d) / pow(d->problem->rho, 2) - 1, 0) : 0);
     double worst = 0;
     for (size_t e = 0; e < (size_t)n * n; e += (size_t)n + 1)
         worst = fmax(worst, d->covariance[e] / d->target[e] - 1);
     return cs_proceed(monitor, d->covariance_cost + d->mean->cost, d->F + d->mean->cost, worst);
+}
+
+static cs_outcome finish_at_zero(cs_dual *d) {
+    return cs_dual_centre_at_zero(d) && cs_dual_evaluate(d) ? CS_CONVERGED : CS_STOPPED;
 }
 
 cs_outcome cs_dual_iterate(cs_dual *d, double tolerance, cs_monitor *monitor) {
@@ -356,11 +277,11 @@ cs_outcome cs_dual_iterate(cs_dual *d, double tolerance, cs_monitor *monitor) {
     s.accuracy = 1e-2;
     for (int count = 0, failures = 0;; count++) {
         if (!d->soft && !d->zero_tried && fabs(d->covariance_cost) < 1e-12 * d->penalty) {
-            if (settles_at_zero(d, tolerance))
+            if (cs_dual_settles_at_zero(d, tolerance))
                 return finish_at_zero(d);
             cs_dual_evaluate(d);
         }
-        if (converged(d, tolerance, &cooling))
+        if (cs_dual_converged(d, tolerance, &cooling))
             return CS_CONVERGED;
         if (count > 1 && diverging(d, earlier_cost) && d->refutes(d->solver))
             return CS_DIVERGING;
@@ -370,13 +291,13 @@ cs_outcome cs_dual_iterate(cs_dual *d, double tolerance, cs_monitor *monitor) {
             return CS_STOPPED;
         earlier_cost = d->covariance_cost;
 
-        s.allowed = allowed_gap(d, tolerance);
+        s.allowed = cs_dual_allowed_gap(d, tolerance);
         double gap = fmin(s.allowed, 10 * tolerance * spending(d));
         double rise = 0, fits = find_step(d, &s, 0.1 * cooling * gap / cone_order(d), &rise);
         if (d->hard && !d->zero_tried && !isnan(fits) &&
             cs_dot(nn, s.E, d->target) < -0.7 * cs_dot(nn, d->Lambda, d->target) &&
             cs_definite(d->problem->n, 1, d->target, -1, d->covariance, d->work) &&
-            settles_at_zero(d, tolerance))
+            cs_dual_settles_at_zero(d, tolerance))
             return finish_at_zero(d);
         double t = isnan(fits) ? 0 : search(d, &s, rise);
         if (t > 0) {
