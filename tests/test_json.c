@@ -112,6 +112,7 @@ static void refusals_name_the_key_and_the_cause(void **state) {
         {"format=2", "reads only format 1"},
         {"gamma", "expected KEY=VALUE"},
         {"constraints[0].b=1", "no such constraint"},
+        {"mu_d[0]=1", "give the whole array"},
         {"constraints=[3]", "constraints[0]: must be an object"},
         {"constraints={\"type\":\"norm\"}", "constraints[0].on: is missing"},
         {"constraints={" PLANE "\"rsik\":1}",

@@ -79,9 +79,11 @@ static covsteer_code apply(cs_document *document, cs_node *record, const char *c
     if (!change[length] || length == 0)
         return cs_refuse(error, path, "expected KEY=VALUE");
     const char *key = path;
-    if (strncmp(path, "constraints[", strlen("constraints[")) == 0) {
+    if (strncmp(path, "constraints[", strlen("constraints[")) == 0)
         CS_TRY(find_constraint(document, &record, &key, error));
-    } else { /* a workspace would pass over an unknown key */
+    if (strchr(key, '['))
+        return cs_refuse(error, path, "names one entry; give the whole array");
+    if (key == path) { /* a workspace would pass over an unknown key */
         cs_node member = {.name = key}, alone = {.kind = CS_NODE_RECORD, .first = &member};
         cs_field field = cs_root_field(document, &alone);
         CS_TRY(cs_check_members(&field, cs_problem_key_names, error));
