@@ -38,6 +38,7 @@ static void optima_on_the_edge_of_the_domain(void **state) {
 static void a_covariance_that_collapses_on_the_way(void **state) {
     (void)state;
     expect_settled("soft-edge", 113);
+    expect_not_wrong("soft-edge", 1473); /* its gains magnify the rounding of the mean */
 }
 
 static void rounding_over_long_horizons(void **state) {

@@ -140,12 +140,9 @@ void cs_path_answer(cs_path *path) {
     covsteer_solver *solver = path->solver;
     covsteer_solution *s = solver->solution;
     const cs_term *last = cs_terminal_covariance(path);
-    size_t n = (size_t)path->problem->n, T = (size_t)path->problem->T,
-           inputs = T * (size_t)path->problem->m;
+    size_t inputs = (size_t)path->problem->T * (size_t)path->problem->m;
     write_gains(path);
-    double *predicted = path->predicted, *feedforward = path->feedforward;
-    cs_combine(n * n, 1, last->V, path->on_edge ? path->climate.temperature : 0, last->spread,
-               predicted);
+    double *feedforward = path->feedforward;
     cs_copy(inputs, solver->mean.chain.k, feedforward);
     certify(path);
 
@@ -153,7 +150,9 @@ void cs_path_answer(cs_path *path) {
     cs_mean_repeat(&solver->mean);
     solver->jury.mean_cost = solver->mean.cost;
     cs_measure(&solver->jury, &solver->mean.chain, solver->mean.eta, &solver->response.sources,
-               path->frame, predicted);
+               path->frame, path->indefinite ? NULL : last->V);
+    for (size_t a = 0; a < inputs; a++) /* an input held at 0 converges on it, and never lands */
+        s->u_bar[a] = fabs(s->u_bar[a]) < 1e-140 ? 0 : s->u_bar[a];
     cs_judge(&solver->jury, 0);
     if (!s->has_certificate)
         s->lower_bound = NAN;

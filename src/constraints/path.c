@@ -30,7 +30,6 @@ static void layout(cs_path *path, cs_arena *arena) {
     path->start_Lambda = cs_take(arena, n * n);
     path->start_y = cs_take(arena, n);
     path->feedforward = cs_take(arena, (size_t)p->T * p->m);
-    path->predicted = cs_take(arena, n * n);
     cs_weighted_layout(path, arena);
     path->system.staged = !cs_truncated(p) && cs_staged_effort(path) < cs_dense_effort(path);
     (path->system.staged ? cs_staged_layout : cs_dense_layout)(path, arena);

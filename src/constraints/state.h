@@ -50,7 +50,7 @@ struct cs_path {
     double best; /* the objective of the feasible point in `saved` */
     cs_climate best_climate;
     double proof_share; /* of each K, in a proof of infeasibility */
-    double *saved, *feedforward, *predicted;
+    double *saved, *feedforward;
 };
 
 #define FOR_AWAKE(term, path)                                                                      \

@@ -139,23 +139,27 @@ double cs_precise_covariances(covsteer_solution *s, const double *F, double *roo
     return cost;
 }
 
-static real weighted_square(size_t size, const double *root, const real *x, real *work) {
-    widen(size, NULL, work);
-    apply(1, size, size, root, x, work);
+/* The square of the first row of x. Adds to `shift` what adding the second row would change. */
+static real weighted_square(size_t size, const double *root, const real *x, real *shift,
+                            real *work) {
+    widen(2 * size, NULL, work);
+    apply(2, size, size, root, x, work);
     real sum = 0;
-    for (size_t i = 0; i < size; i++)
+    for (size_t i = 0; i < size; i++) {
         sum += work[i] * work[i];
+        *shift += (2 * work[i] + work[size + i]) * work[size + i];
+    }
     return sum;
 }
 
 /* Two rows run together: the mean itself, and a sample of its rounding error. */
 double cs_precise_mean(covsteer_solution *s, const double *F, const cs_chain *chain,
-                       const double *eta, double *drift, void *memory) {
+                       const double *eta, double *drift, double *doubt, void *memory) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
     bool history = has_long_memory(s, F);
     real *x = memory, *u = x + 2 * n, *pull = u + 2 * m, *work = pull + n;
-    real *deviations = work + 2 * n + m, cost = 0;
+    real *deviations = work + 2 * (n + m), cost = 0, shift = 0;
     widen(n, p->mu_0, x);
     widen(n, NULL, x + n);
     for (size_t i = 0; i < n; i++)
@@ -183,8 +187,8 @@ double cs_precise_mean(covsteer_solution *s, const double *F, const cs_chain *ch
             apply(2, m, n, F + t * m * n, deviation, u);
         for (size_t tau = 0; history && tau <= t; tau++)
             apply(2, m, n, s->H + (t * T + tau) * m * n, deviations + 2 * n * tau, u);
-        cost += weighted_square(m, cs_at(p->R_root, (int)t), u, work) +
-                weighted_square(n, cs_at(p->Q_root, (int)t), x, work);
+        cost += weighted_square(m, cs_at(p->R_root, (int)t), u, &shift, work);
+        cost += weighted_square(n, cs_at(p->Q_root, (int)t), x, &shift, work);
         advance(p, (int)t, 2, x, u, x, work);
         for (size_t i = 0; i < n; i++) {
             x[i] += cs_at(p->c, (int)t)[i];
@@ -192,5 +196,6 @@ double cs_precise_mean(covsteer_solution *s, const double *F, const cs_chain *ch
                 LDBL_EPSILON * cs_jitter(&random) * (fabsl(x[i]) + fabs(s->mean[t * n + i]));
         }
     }
+    *doubt = fabs((double)shift);
     return (double)cost;
 }

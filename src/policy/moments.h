@@ -13,9 +13,9 @@ size_t cs_precise_work(const covsteer_solution *s);
 double cs_precise_covariances(covsteer_solution *s, const double *F, double *root, void *work);
 
 /* Fills mean and u_bar from `chain` and `eta`, letting each input correct the rounding of those
- * before it. `drift` gets a sample of the error that is left in the terminal mean. Returns the
- * cost. */
+ * before it. `drift` gets a sample of the error that is left in the terminal mean, and `doubt`
+ * what that error does to the cost. Returns the cost. */
 double cs_precise_mean(covsteer_solution *s, const double *F, const cs_chain *chain,
-                       const double *eta, double *drift, void *work);
+                       const double *eta, double *drift, double *doubt, void *work);
 
 #endif

@@ -99,8 +99,10 @@ void cs_measure(cs_jury *jury, const cs_chain *chain, const double *eta, cs_sour
     }
     if (!quick)
         jury->covariance_cost = cs_precise_covariances(s, F, jury->root, jury->work);
+    jury->cost_doubt = 0;
     if (!steady)
-        jury->mean_cost = cs_precise_mean(s, F, chain, eta, jury->drift, jury->work);
+        jury->mean_cost =
+            cs_precise_mean(s, F, chain, eta, jury->drift, &jury->cost_doubt, jury->work);
 }
 
 /* How far the terminal moments are from the hard or exact condition. */
@@ -166,6 +168,8 @@ bool cs_judge(cs_jury *jury, double slack) {
 
     double gap = fabs(s->objective - s->lower_bound) - slack;
     jury->gap = gap <= 0 ? 0 : gap / s->objective;
+    if (2 * jury->cost_doubt > s->tolerance * s->cost)
+        jury->gap = fmax(jury->gap, 2 * jury->cost_doubt / s->cost);
     bool feasible = jury->violation <= s->tolerance;
     if (feasible && s->has_certificate && jury->gap <= s->tolerance) {
         s->status = COVSTEER_OPTIMAL;

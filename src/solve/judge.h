@@ -13,6 +13,7 @@ typedef struct {
     double *root;       /* soft: of the terminal covariance */
     bool terminal_only; /* path constraints are left out */
     double mean_cost, covariance_cost;
+    double cost_doubt;     /* a sample of the rounding error in the cost of the mean */
     double violation, gap; /* relative, from cs_judge */
 } cs_jury;
 

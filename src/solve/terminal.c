@@ -20,7 +20,7 @@ static void allow_for_rounding(covsteer_solver *solver) {
     cs_congruence_t((int)n, (int)n, solver->response.frame, d->wanted, one, d->work);
     for (size_t i = 0; i < n; i++) {
         double error = 0, deviation = sqrt(s->problem->Sigma_d[i * n + i]);
-        for (size_t j = 0; d->recentred && j < n; j++)
+        for (size_t j = 0; j < n; j++)
             error += DBL_EPSILON * fabs(s->Lambda[i * n + j]) *
                      sqrt(s->problem->Sigma_d[j * n + j]) / deviation;
         s->Lambda[i * n + i] += error;
@@ -59,12 +59,13 @@ static double certify(covsteer_solver *solver) {
     cs_mul(CS_NN, p->n, 1, p->n, mean->centre, mean->miss, d->work);
     double penalty = cs_dot(n, mean->miss, d->work);
     s->lower_bound += mean->cost + 2 * cs_dot(n, mean->xi, mean->miss) + penalty;
+    for (size_t e = 0; e < n * n; e++) /* what rounding the certificate may take from it */
+        s->lower_bound -= DBL_EPSILON * fabs(s->Lambda[e] * p->Sigma_d[e]);
     if (s->lower_bound <= 0) { /* no cost is negative */
         cs_clear_certificate(s);
         s->nu = 1;
         s->lower_bound = 0;
     }
-    rounding += fabs(cs_dot(n * n, d->Lambda, d->target));
     return 16 * DBL_EPSILON * rounding + fmin(penalty, s->penalty * s->tolerance * s->tolerance);
 }
 
