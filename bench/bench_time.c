@@ -1,13 +1,13 @@
 /* Times covsteer on a problem file, and prints one JSON object. */
 #include "covsteer_io.h"
 #include "linalg/dense.h"
+#include "model/clock.h"
 #include "solve/solver.h"
 
 #include <malloc.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <time.h>
 
 static const char USAGE[] = "Usage: bench_time cold|portable|warm FILE SECONDS\n"
                             "       bench_time dgemm SIZE SECONDS\n"
@@ -18,12 +18,6 @@ typedef struct {
     size_t bytes;
     covsteer_status status;
 } timing;
-
-static double now(void) {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
-}
 
 static size_t heap_bytes(void) {
     struct mallinfo2 heap = mallinfo2();
@@ -64,22 +58,22 @@ static timing time_cold(const covsteer_problem *problem, covsteer_kernels kernel
     timing t = {.seconds = INFINITY, .solve_seconds = INFINITY};
     size_t before = heap_bytes();
     covsteer_error error;
-    double end = now() + duration;
-    for (int repeat = 0; now() < end || repeat < (t.seconds < 1 || !repeat ? 3 : 1); repeat++) {
+    double end = cs_now() + duration;
+    for (int repeat = 0; cs_now() < end || repeat < (t.seconds < 1 || !repeat ? 3 : 1); repeat++) {
         covsteer_solver *solver;
         const covsteer_solution *solution;
-        double start = now();
+        double start = cs_now();
         require(covsteer_solver_new(&solver, problem, &settings, &error), &error);
-        double ready = now();
+        double ready = cs_now();
         require(covsteer_solve(solver, &solution, &error), &error);
-        t.solve_seconds = fmin(t.solve_seconds, now() - ready);
+        t.solve_seconds = fmin(t.solve_seconds, cs_now() - ready);
         if (!repeat) {
             t.bytes = heap_bytes() - before;
             t.flops = cs_solver_flops(solver);
             note_outcome(&t, solution);
         }
         covsteer_solver_free(solver);
-        t.seconds = fmin(t.seconds, now() - start);
+        t.seconds = fmin(t.seconds, cs_now() - start);
     }
     return t;
 }
@@ -112,8 +106,8 @@ static timing time_warm(const covsteer_problem *problem, double *changed, int n,
     const covsteer_solution *solution;
     require(covsteer_solver_new(&solver, problem, NULL, &error), &error);
     require(covsteer_solve(solver, &solution, &error), &error);
-    for (double end = now() + duration; isinf(t.seconds) || now() < end;) {
-        double start = now();
+    for (double end = cs_now() + duration; isinf(t.seconds) || cs_now() < end;) {
+        double start = cs_now();
         for (int side = 0; side < 2; side++) {
             for (int key = 0; key < BOUNDARY_KEYS; key++)
                 require(covsteer_solver_update(solver, BOUNDARY[key], data[side][key], counts[key],
@@ -122,7 +116,7 @@ static timing time_warm(const covsteer_problem *problem, double *changed, int n,
             require(covsteer_solve(solver, &solution, &error), &error);
             note_outcome(&t, solution);
         }
-        t.seconds = fmin(t.seconds, (now() - start) / 2);
+        t.seconds = fmin(t.seconds, (cs_now() - start) / 2);
     }
     covsteer_solver_free(solver);
     return t;
@@ -141,10 +135,10 @@ static timing time_dgemm(int n, double duration) {
     size_t size = (size_t)n * (size_t)n;
     double *X = ones(3 * size);
     timing t = {.seconds = INFINITY, .flops = 2.0 * n * n * n};
-    for (double end = now() + duration; isinf(t.seconds) || now() < end;) {
-        double start = now();
+    for (double end = cs_now() + duration; isinf(t.seconds) || cs_now() < end;) {
+        double start = cs_now();
         cs_mul(CS_NN, n, n, n, X, X + size, X + 2 * size);
-        t.solve_seconds = t.seconds = fmin(t.seconds, now() - start);
+        t.solve_seconds = t.seconds = fmin(t.seconds, cs_now() - start);
     }
     free(X);
     return t;

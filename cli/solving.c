@@ -1,12 +1,12 @@
 #include "solving.h"
 
 #include "io/input.h"
+#include "model/clock.h"
 #include "model/error.h"
 #include "model/names.h"
 
 #include <math.h>
 #include <string.h>
-#include <time.h>
 #include <unistd.h>
 
 const cli_option cli_solver_options[] = {
@@ -21,12 +21,6 @@ const cli_option cli_solver_options[] = {
     {"quiet", 'q', NULL, "print no summary and no progress"},
     {0}};
 
-static double now(void) {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
-}
-
 static void print_estimate(const char *name, int digits, double value) {
     if (isfinite(value))
         (void)fprintf(stderr, "  %s %.*g", name, digits, value);
@@ -36,7 +30,7 @@ static int on_progress(const covsteer_progress *state, void *context) {
     cli_progress *progress = context;
     if (progress->quiet && !progress->verbose)
         return cli_interrupted();
-    double elapsed = now() - progress->started;
+    double elapsed = cs_now() - progress->started;
     if (progress->verbose || elapsed >= progress->next_report) {
         progress->line_open = progress->terminal && !progress->verbose;
         progress->next_report = elapsed + (progress->terminal ? 0.2 : 5);
@@ -78,7 +72,7 @@ bool cli_read_settings(const cli_arguments *arguments, covsteer_settings *settin
 
 covsteer_code cli_solve_reporting(covsteer_solver *solver, cli_progress *progress,
                                   const covsteer_solution **solution, covsteer_error *error) {
-    progress->started = now();
+    progress->started = cs_now();
     progress->next_report = 1;
     covsteer_code code =
         cli_interrupted() ? COVSTEER_CANCELLED : covsteer_solve(solver, solution, error);

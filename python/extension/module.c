@@ -1,7 +1,7 @@
 /* The module, its exceptions and its handling of the GIL. */
 #include "binding.h"
 
-#include <time.h>
+#include "model/clock.h"
 
 PyObject *py_ndarray, *py_input_error, *py_normalise;
 
@@ -28,15 +28,9 @@ PyObject *py_raise(covsteer_code code, const covsteer_error *error) {
 
 static const double poll_seconds = 0.05;
 
-static double now(void) {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
-}
-
 void py_call_begin(py_call *call) {
     call->raised = false;
-    call->next_poll = now() + poll_seconds;
+    call->next_poll = cs_now() + poll_seconds;
     call->thread = PyEval_SaveThread();
 }
 
@@ -45,7 +39,7 @@ void py_call_end(py_call *call) {
 }
 
 bool py_call_interrupted(py_call *call) {
-    if (!call->raised && now() >= call->next_poll) {
+    if (!call->raised && cs_now() >= call->next_poll) {
         py_call_end(call);
         bool raised = PyErr_CheckSignals() < 0;
         py_call_begin(call);

@@ -3,16 +3,10 @@
 
 #include "constraints/path.h"
 #include "linalg/dense.h"
+#include "model/clock.h"
 #include "model/error.h"
 
 #include <math.h>
-#include <time.h>
-
-static double now(void) {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
-}
 
 static covsteer_code read_settings(const covsteer_settings *given, covsteer_settings *s,
                                    covsteer_error *error) {
@@ -77,7 +71,7 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
 
 covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem *problem,
                                   const covsteer_settings *given, covsteer_error *error) {
-    double start = now();
+    double start = cs_now();
     if (!out || !problem)
         return cs_refuse(error, out ? "problem" : "solver", "must not be NULL");
     *out = NULL;
@@ -109,7 +103,7 @@ covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem 
         covsteer_solver_free(solver);
         return code;
     }
-    solver->setup_seconds = now() - start;
+    solver->setup_seconds = cs_now() - start;
     *out = solver;
     return COVSTEER_OK;
 }
@@ -180,7 +174,7 @@ covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **
                              covsteer_error *error) {
     if (!solver || !solution)
         return cs_refuse(error, solver ? "solution" : "solver", "must not be NULL");
-    double start = now();
+    double start = cs_now();
     covsteer_solution *s = solver->solution;
     clear_outcome(s);
     solver->monitor.iterations = 0;
@@ -203,7 +197,7 @@ covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **
     solver->warm = s->status == COVSTEER_OPTIMAL && !solver->path;
     solver->new_plant = solver->new_start = false;
     solver->change = 0;
-    s->solve_seconds = solver->setup_seconds + now() - start;
+    s->solve_seconds = solver->setup_seconds + cs_now() - start;
     solver->setup_seconds = 0;
     *solution = s;
     if (!solver->monitor.cancelled)
