@@ -6,6 +6,7 @@
 #include "constraints/term.h"
 
 #include "linalg/dense.h"
+#include "linalg/packed.h"
 #include "linalg/quasi.h"
 
 static size_t pair_count(const cs_term *term) {
@@ -20,12 +21,6 @@ static void pack(int p, double off_diagonal, const double *S, double *to) {
     for (size_t a = 0; a < (size_t)p; a++)
         for (size_t b = a; b < (size_t)p; b++)
             *to++ = S[a * p + b] * (a == b ? 1 : off_diagonal);
-}
-
-static void unpack(int p, const double *from, double *S) {
-    for (size_t a = 0; a < (size_t)p; a++)
-        for (size_t b = a; b < (size_t)p; b++)
-            S[a * p + b] = S[b * p + a] = *from++ * (a == b ? 1 : 0.5);
 }
 
 void cs_term_slots(const cs_term *term, int output, cs_slot *slots) {
@@ -208,7 +203,7 @@ void cs_term_follow(cs_term *term, const cs_climate *climate, const double *step
     int p = term->rows;
     cs_cone *cones = term->cones;
     if (term->cone_count > 0)
-        unpack(p, step, cones[0].dP);
+        cs_unpack_unknowns((size_t)p, step, cones[0].dP);
     if (term->kind == CS_TRANSPORT)
         cs_combine((size_t)p * p, -climate->nu, cones[0].dP, -climate->nu * theta, term->Theta,
                    cones[0].dP);

@@ -17,3 +17,9 @@ double cs_bures(int n, const double *Sigma, const double *root, double *work) {
     cs_root(n, Sigma, work, work + (size_t)n * n);
     return cs_bures_of_roots(n, work, root, work + (size_t)n * n);
 }
+
+bool cs_meets_target(int n, const double *Sigma, const double *target, bool exact, double tolerance,
+                     double *work) {
+    return cs_definite(n, 1 + tolerance, target, -1, Sigma, work) &&
+           (!exact || cs_definite(n, tolerance - 1, target, 1, Sigma, work));
+}

@@ -24,9 +24,7 @@ double cs_dual_allowed_gap(const cs_dual *d, double tolerance) {
 }
 
 static bool meets_target(const cs_dual *d, const double *covariance, double tolerance) {
-    int n = d->problem->n;
-    return cs_definite(n, 1 + tolerance, d->target, -1, covariance, d->work) &&
-           (d->hard || cs_definite(n, tolerance - 1, d->target, 1, covariance, d->work));
+    return cs_meets_target(d->problem->n, covariance, d->target, !d->hard, tolerance, d->work);
 }
 
 /* Whether a policy with this terminal covariance and cost would pass. */

@@ -120,8 +120,7 @@ static double terminal_violation(const cs_jury *jury) {
 
     const double *covariance = s->covariance + nn * (size_t)p->T;
     bool exact = p->terminal == COVSTEER_EXACT;
-    if (cs_definite(p->n, 1 + s->tolerance, p->Sigma_d, -1, covariance, work) &&
-        (!exact || cs_definite(p->n, s->tolerance - 1, p->Sigma_d, 1, covariance, work)))
+    if (cs_meets_target(p->n, covariance, p->Sigma_d, exact, s->tolerance, work))
         return worst;
     cs_ratios(p->n, covariance, p->Sigma_d_root, work, work + n);
     return fmax(worst, fmax(work[n - 1] - 1, exact ? 1 - work[0] : 0));

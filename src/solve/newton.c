@@ -1,6 +1,7 @@
 #include "solve/newton.h"
 
 #include "linalg/dense.h"
+#include "linalg/packed.h"
 
 #include <math.h>
 
@@ -107,9 +108,7 @@ static void solve_directly(cs_newton *system, const double *right, double *E) {
     double *x = system->work;
     pack(n, 1, right, 1, x);
     cs_cholesky_solve((int)packed_size(system->n), 1, system->matrix, x);
-    for (size_t i = 0; i < n; i++)
-        for (size_t j = i; j < n; j++)
-            E[i * n + j] = E[j * n + i] = *x++ * (i == j ? 1 : 0.5);
+    cs_unpack_unknowns(n, x, E);
 }
 
 /* ---- Iterative ---- */
