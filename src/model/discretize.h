@@ -10,11 +10,7 @@ typedef struct {
     double *A, *B, *c, *W;
 } cs_plant;
 
-/* False if the result overflows. */
+/* False if the result overflows. Work: 4 n^2 + n. */
 bool cs_discretize(int n, int m, double dt, cs_plant continuous, cs_plant discrete, double *work);
-
-static inline size_t cs_discretize_work_size(int n) {
-    return 4 * (size_t)n * (size_t)n + (size_t)n;
-}
 
 #endif

@@ -75,8 +75,6 @@ double cs_dual_negligible(const cs_dual *d);
 double cs_dual_bound(const cs_dual *d);
 
 /* dual_start.c */
-/* A weight on Sigma_d^-1 at which the last inputs just begin to matter. Work: n m. */
-double cs_natural_weight(const covsteer_problem *p, double *work);
 /* Sweeps, starts the mean, and chooses a first point from nothing. */
 bool cs_dual_start_cold(cs_dual *d);
 /* Likewise from the last answer, after a relative `change` of the data that it depends on. */

@@ -20,7 +20,8 @@ static double authority(const covsteer_problem *p, int t, double *work) {
     return sum;
 }
 
-double cs_natural_weight(const covsteer_problem *p, double *work) {
+/* A weight on Sigma_d^-1 at which the last inputs just begin to matter. Work: n m. */
+static double natural_weight(const covsteer_problem *p, double *work) {
     double most = authority(p, p->T - 1, work);
     for (int t = 0; (p->B.stride || p->R.stride) && t<p->T; t += most> 0 ? 1 + p->T / 8 : 1)
         most = fmax(most, authority(p, t, work));
@@ -68,7 +69,7 @@ bool cs_dual_start_cold(cs_dual *d) {
     const covsteer_problem *p = d->problem;
     cs_response *r = d->response;
     size_t n = (size_t)p->n;
-    double alpha = cs_natural_weight(p, d->work), nu = 0;
+    double alpha = natural_weight(p, d->work), nu = 0;
     d->budget = d->soft && !isnan(p->rho);
     d->recentred = d->zero_tried = false;
     d->penalty = alpha;

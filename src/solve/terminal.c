@@ -127,7 +127,6 @@ static void spend_nothing(covsteer_solver *solver) {
     d->F += budget - unspent;
     if (started)
         certify(solver);
-    cs_zero((size_t)n * n, d->Lambda);
     if (!cs_dual_centre_at_zero(d) ||
         !isfinite(cs_response_evaluate(d->response, d->Delta, d->covariance)))
         return;
