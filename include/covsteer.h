@@ -8,7 +8,8 @@
  * a `_free` function. Separate objects work on separate threads.
  *
  * A struct that starts with `size` may gain members: set `size` to its sizeof and leave zero
- * whatever you do not need. Enumerations may gain values. */
+ * whatever you do not need. A program built against an older header keeps working, with zero for
+ * the members that it lacks. Enumerations may gain values. */
 #ifndef COVSTEER_H_INCLUDED
 #define COVSTEER_H_INCLUDED
 

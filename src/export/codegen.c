@@ -4,6 +4,7 @@
 #include "io/output.h"
 #include "linalg/dense.h"
 #include "model/error.h"
+#include "model/sized.h"
 #include "policy/sample.h"
 
 #include <math.h>
@@ -114,11 +115,11 @@ covsteer_code covsteer_codegen(const covsteer_solution *solution, const char *di
                                covsteer_error *error) {
     if (warning)
         *warning = (covsteer_error){"", ""};
-    if (settings)
-        CS_TRY(cs_check_size("settings", settings, sizeof *settings, error));
+    covsteer_codegen_settings given;
+    CS_TRY(CS_READ_SIZED("settings", settings, &given, error));
     cs_c_source source = {.solution = solution,
-                          .prefix = settings && settings->prefix ? settings->prefix : "controller",
-                          .single = settings && settings->single_precision};
+                          .prefix = given.prefix ? given.prefix : "controller",
+                          .single = given.single_precision != 0};
     CS_TRY(check_prefix(source.prefix, error));
     CS_TRY(cs_need_policy(solution, error));
     if (warning)

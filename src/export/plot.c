@@ -2,6 +2,7 @@
 
 #include "io/output.h"
 #include "model/error.h"
+#include "model/sized.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -88,10 +89,7 @@ covsteer_code covsteer_plot(const covsteer_solution *solution, const char *path,
     cs_sampler sampler;
     cs_figure f = {
         .solution = solution, .problem = solution->problem, .path = path, .sampler = &sampler};
-    if (settings) {
-        CS_TRY(cs_check_size("settings", settings, sizeof *settings, error));
-        f.settings = *settings;
-    }
+    CS_TRY(CS_READ_SIZED("settings", settings, &f.settings, error));
     if (!cs_has_extension(path, ".svg") && !cs_has_extension(path, ".png") &&
         !cs_has_extension(path, ".pdf"))
         return cs_refuse(error, "output", "the name must end in .svg, .png or .pdf");

@@ -6,22 +6,23 @@
 #include "io/mat.h"
 #include "io/output.h"
 #include "model/error.h"
+#include "model/sized.h"
 
 #include <stdint.h>
 
 covsteer_code covsteer_problem_load(covsteer_problem **problem, const char *path,
                                     const covsteer_load_options *options, covsteer_error *error) {
     *problem = NULL;
-    if (options)
-        CS_TRY(cs_check_size("options", options, sizeof *options, error));
+    covsteer_load_options given;
+    CS_TRY(CS_READ_SIZED("options", options, &given, error));
     cs_document document = {0};
     covsteer_code code = cs_load_document(&document, path, false, error);
-    if (code == COVSTEER_OK && options)
-        code = cs_override(&document, options->set, options->set_count, error);
+    if (code == COVSTEER_OK)
+        code = cs_override(&document, given.set, given.set_count, error);
     if (code == COVSTEER_OK)
         code = cs_problem_from_document(problem, &document, error);
-    if (options && options->note)
-        cs_tell_notes(&document, options->note, options->context);
+    if (given.note)
+        cs_tell_notes(&document, given.note, given.context);
     cs_document_free(&document);
     return code;
 }
@@ -52,9 +53,9 @@ static bool write_mat(const cs_output *output, const cs_node *root, covsteer_mat
 
 static covsteer_code save(const cs_node *root, const char *path,
                           const covsteer_save_options *options, covsteer_error *error) {
-    if (options)
-        CS_TRY(cs_check_size("options", options, sizeof *options, error));
-    covsteer_mat_version version = options ? options->mat_version : COVSTEER_MAT_6;
+    covsteer_save_options given;
+    CS_TRY(CS_READ_SIZED("options", options, &given, error));
+    covsteer_mat_version version = given.mat_version;
     if ((unsigned)version > COVSTEER_MAT_7_3)
         return cs_refuse(error, "mat_version", "there is no version number %d", (int)version);
     cs_output output;

@@ -4,6 +4,7 @@
 #include "model/keys.h"
 #include "model/quantile.h"
 #include "model/schema.h"
+#include "model/sized.h"
 #include "model/validate.h"
 
 #include <stdio.h>
@@ -105,15 +106,16 @@ static covsteer_code make_room(covsteer_problem *p, covsteer_error *error) {
 covsteer_code covsteer_problem_constrain(covsteer_problem *problem,
                                          const covsteer_constraint *constraint,
                                          covsteer_error *error) {
-    CS_TRY(cs_check_size("constraints", constraint, sizeof *constraint, error));
-    CS_TRY(check_shape(problem, constraint, error));
-    cs_constraint c = {.type = constraint->type,
-                       .on = constraint->on,
-                       .first = constraint->first,
-                       .last = constraint->last,
-                       .rows = constraint->rows,
-                       .joint = constraint->joint != 0,
-                       .risk = constraint->risk};
+    covsteer_constraint given;
+    CS_TRY(CS_READ_SIZED("constraints", constraint, &given, error));
+    CS_TRY(check_shape(problem, &given, error));
+    cs_constraint c = {.type = given.type,
+                       .on = given.on,
+                       .first = given.first,
+                       .last = given.last,
+                       .rows = given.rows,
+                       .joint = given.joint != 0,
+                       .risk = given.risk};
     CS_TRY(find_quantile(problem, &c, error));
     size_t rows = (size_t)c.rows, size = rows * (size_t)cs_signal_size(problem, c.on);
     size_t values =
@@ -126,7 +128,7 @@ covsteer_code covsteer_problem_constrain(covsteer_problem *problem,
     if (!(c.C = malloc((size + cs_constraint_bound_size(&c)) * sizeof *c.C)))
         return cs_out_of_memory(error);
     c.bound = c.C + size;
-    covsteer_code code = copy_numbers(problem, constraint, &c, error);
+    covsteer_code code = copy_numbers(problem, &given, &c, error);
     if (code != COVSTEER_OK) {
         free(c.C);
         return code;

@@ -11,10 +11,6 @@ void cs_describe(covsteer_error *error, const char *key, const char *format, ...
 #define cs_fail(error, ...) (cs_describe(error, "", __VA_ARGS__), COVSTEER_ERROR_SYSTEM)
 #define cs_out_of_memory(error) cs_fail(error, "out of memory")
 
-/* Checks a public struct that starts with `size`, of which this version knows `known` bytes. */
-covsteer_code cs_check_size(const char *key, const void *given, size_t known,
-                            covsteer_error *error);
-
 /* Returns from the calling function unless `call` gives COVSTEER_OK. */
 #define CS_TRY(call)                                                                               \
     do {                                                                                           \

@@ -2,6 +2,7 @@
  * in their order. So the sums round the same way on any number of threads. */
 #include "linalg/dense.h"
 #include "model/error.h"
+#include "model/sized.h"
 #include "policy/tally.h"
 
 #include <math.h>
@@ -109,10 +110,7 @@ static covsteer_code run_on_workers(job *j, const covsteer_solution *solution, i
 
 static covsteer_code read_settings(const covsteer_simulation_settings *given,
                                    covsteer_simulation_settings *s, covsteer_error *error) {
-    if (given) {
-        CS_TRY(cs_check_size("settings", given, sizeof *given, error));
-        *s = *given;
-    }
+    CS_TRY(CS_READ_SIZED("settings", given, s, error));
     if (s->runs == 0)
         s->runs = DEFAULT_RUNS;
     if (s->runs < 2 || s->runs > MOST_RUNS)

@@ -5,17 +5,13 @@
 #include "linalg/dense.h"
 #include "model/clock.h"
 #include "model/error.h"
+#include "model/sized.h"
 
 #include <math.h>
 
 static covsteer_code read_settings(const covsteer_settings *given, covsteer_settings *s,
                                    covsteer_error *error) {
-    *s = (covsteer_settings){0};
-    if (given) {
-        CS_TRY(cs_check_size("settings", given, sizeof *s, error));
-        *s = *given;
-    }
-    s->size = sizeof *s;
+    CS_TRY(CS_READ_SIZED("settings", given, s, error));
     if ((unsigned)s->form > COVSTEER_FORM_HISTORY)
         return cs_refuse(error, "form", "%d is not a policy form", (int)s->form);
     if ((unsigned)s->method > COVSTEER_CCP)

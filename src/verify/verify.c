@@ -1,5 +1,6 @@
 /* The verdict on a solution. */
 #include "model/error.h"
+#include "model/sized.h"
 #include "verify/audit.h"
 
 #include <math.h>
@@ -114,14 +115,14 @@ static void check(cs_audit *a, covsteer_verification *v) {
 
 covsteer_code covsteer_verify(const covsteer_solution *solution, double tolerance,
                               covsteer_verification *result, covsteer_error *error) {
-    CS_TRY(cs_check_size("result", result, sizeof *result, error));
+    CS_TRY(cs_check_size("result", result, CS_FIRST_SIZE(*result), error));
     if (!(tolerance >= 0 && tolerance < 1))
         return cs_refuse(error, "tolerance", "must be at least 0 and less than 1");
     if (tolerance == 0)
         tolerance = ROOM_FOR_ROUNDING * (solution->tolerance > 0 && solution->tolerance < 0.5
                                              ? solution->tolerance
                                              : DEFAULT_TOLERANCE);
-    covsteer_verification v = {result->size, 0, tolerance, NAN, NAN, NAN, NAN, NAN, NAN, NAN, ""};
+    covsteer_verification v = {sizeof v, 0, tolerance, NAN, NAN, NAN, NAN, NAN, NAN, NAN, ""};
     cs_audit audit;
     cs_audit_start(&audit, solution);
     if (!audit.pool.failed)
@@ -129,6 +130,6 @@ covsteer_code covsteer_verify(const covsteer_solution *solution, double toleranc
     cs_pool_free(&audit.pool);
     if (audit.pool.failed)
         return cs_out_of_memory(error);
-    *result = v;
+    cs_write_sized(&v, sizeof v, result);
     return COVSTEER_OK;
 }
