@@ -28,6 +28,15 @@ foreach(function malloc calloc realloc aligned_alloc posix_memalign strdup free)
   target_link_options(test_allocation PRIVATE LINKER:--wrap=${function})
 endforeach()
 
+# A user's program: it has its own copy of the headers, and links the shared libraries.
+if(COVSTEER_IO)
+  add_executable(program_0_1 tests/compatibility/program_0_1.c)
+  set_target_properties(program_0_1 PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+  target_link_libraries(program_0_1 PRIVATE covsteer_io m)
+  add_test(NAME program_0_1 COMMAND program_0_1 WORKING_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
+  set_tests_properties(program_0_1 PROPERTIES TIMEOUT 300 ENVIRONMENT OPENBLAS_NUM_THREADS=1)
+endif()
+
 add_custom_target(measuring_programs)
 file(GLOB measuring_sources CONFIGURE_DEPENDS bench/*.c campaign/*.c)
 foreach(source ${measuring_sources})

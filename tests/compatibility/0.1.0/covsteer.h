@@ -1,0 +1,330 @@
+/* covsteer: covariance steering for discrete-time linear Gaussian systems.
+ *
+ *     x(t+1) = A x(t) + B u(t) + c + w(t),   w(t) ~ N(0, W),   x(0) ~ N(mu_0, Sigma_0)
+ *     cost   = E sum over t < T of x(t)' Q x(t) + u(t)' R u(t)
+ *
+ * Matrices are row-major, with time as the first index. Input is copied. A returned pointer belongs
+ * to the object it came from. `error` and `count` arguments may be NULL, and so may the argument of
+ * a `_free` function. Separate objects work on separate threads.
+ *
+ * A struct that starts with `size` may gain members: set `size` to its sizeof and leave zero
+ * whatever you do not need. Enumerations may gain values. */
+#ifndef COVSTEER_H_INCLUDED
+#define COVSTEER_H_INCLUDED
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#if defined(__GNUC__)
+#define COVSTEER_API __attribute__((visibility("default")))
+#else
+#define COVSTEER_API
+#endif
+
+#define COVSTEER_VERSION "0.1.0"
+COVSTEER_API const char *covsteer_version(void);
+
+/* ---- Errors of a call. The outcome of a solve is a covsteer_status. ---- */
+
+typedef enum {
+    COVSTEER_OK = 0,
+    COVSTEER_ERROR_SYSTEM = 1, /* out of memory, or a file could not be written */
+    COVSTEER_ERROR_INPUT = 2,  /* the call changed nothing */
+    COVSTEER_CANCELLED = 3     /* a callback asked to stop */
+} covsteer_code;
+
+typedef struct {
+    char key[64];      /* the key at fault, or "" */
+    char message[448]; /* names the key and the cause */
+} covsteer_error;
+
+/* ---- Problem ---- */
+
+typedef struct covsteer_problem covsteer_problem;
+
+typedef enum {
+    COVSTEER_A,       /* n x n, once or T times */
+    COVSTEER_B,       /* n x m, once or T times */
+    COVSTEER_W,       /* n x n, once or T times; positive semidefinite */
+    COVSTEER_C,       /* the drift c: n, once or T times; default 0 */
+    COVSTEER_Q,       /* n x n, once or T times; positive semidefinite; default 0 */
+    COVSTEER_R,       /* m x m, once or T times; positive definite; default I */
+    COVSTEER_MU_0,    /* n */
+    COVSTEER_SIGMA_0, /* n x n; positive semidefinite */
+    COVSTEER_MU_D,    /* n */
+    COVSTEER_SIGMA_D, /* n x n; positive definite */
+    COVSTEER_RHO,     /* 1; soft problem: cost <= rho^2 */
+    COVSTEER_WEIGHT,  /* 1; soft problem: minimise cost + weight * distance^2 */
+    COVSTEER_DT       /* 1; A, B, c and W are continuous in time */
+} covsteer_key;
+
+typedef enum { COVSTEER_HARD, COVSTEER_SOFT, COVSTEER_EXACT } covsteer_terminal;
+
+#define COVSTEER_FULL_HISTORY (-1)
+
+typedef enum {
+    COVSTEER_HALFSPACE,        /* P(C[i] z <= bound[i]) >= 1 - risk, for each row i */
+    COVSTEER_NORM,             /* P(|C z| <= bound[0]) >= 1 - risk, by a sufficient condition */
+    COVSTEER_COVARIANCE_BOUND, /* Cov C z <= bound, rows x rows */
+    COVSTEER_WAYPOINT          /* E C z = bound, of length rows */
+} covsteer_constraint_type;
+
+typedef enum { COVSTEER_ON_STATE, COVSTEER_ON_INPUT } covsteer_signal;
+
+typedef struct {
+    size_t size;
+    covsteer_constraint_type type;
+    covsteer_signal on;
+    int first, last;     /* stages, inclusive */
+    int rows;            /* of C */
+    int joint;           /* half-spaces: `risk` is shared by all rows and stages */
+    const double *C;     /* rows x n or rows x m; NULL for the identity */
+    const double *bound; /* see the types */
+    double risk;         /* in (0, 0.5] */
+} covsteer_constraint;
+
+/* A hard problem with full history. A, B, W and the four boundary keys are still to be set. */
+COVSTEER_API covsteer_code covsteer_problem_new(covsteer_problem **problem, int n, int m, int T,
+                                                covsteer_error *error);
+COVSTEER_API void covsteer_problem_free(covsteer_problem *problem);
+/* `count` is the number of doubles, and tells whether a key is given once or for each stage. */
+COVSTEER_API covsteer_code covsteer_problem_set(covsteer_problem *problem, covsteer_key key,
+                                                const double *values, size_t count,
+                                                covsteer_error *error);
+/* W = D V D', with D n x p and V p x p (NULL for I), each once or T times. */
+COVSTEER_API covsteer_code covsteer_problem_set_noise(covsteer_problem *problem, int p,
+                                                      const double *D, size_t D_count,
+                                                      const double *V, size_t V_count,
+                                                      covsteer_error *error);
+COVSTEER_API covsteer_code covsteer_problem_set_terminal(covsteer_problem *problem,
+                                                         covsteer_terminal terminal,
+                                                         covsteer_error *error);
+/* Feed back only the last gamma + 1 disturbances, or all with COVSTEER_FULL_HISTORY. */
+COVSTEER_API covsteer_code covsteer_problem_set_gamma(covsteer_problem *problem, int gamma,
+                                                      covsteer_error *error);
+COVSTEER_API covsteer_code covsteer_problem_constrain(covsteer_problem *problem,
+                                                      const covsteer_constraint *constraint,
+                                                      covsteer_error *error);
+/* The values as they were set, or NULL. */
+COVSTEER_API const double *covsteer_problem_get(const covsteer_problem *problem, covsteer_key key,
+                                                size_t *count);
+COVSTEER_API void covsteer_problem_dimensions(const covsteer_problem *problem, int *n, int *m,
+                                              int *T);
+
+/* ---- Solution ---- */
+
+typedef struct covsteer_solution covsteer_solution;
+
+typedef enum {
+    COVSTEER_OPTIMAL,    /* the returned policy is feasible and meets the lower bound */
+    COVSTEER_STATIONARY, /* COVSTEER_CCP only: feasible, with no claim of optimality */
+    COVSTEER_INFEASIBLE, /* proved by the certificate */
+    COVSTEER_INACCURATE  /* neither could be shown; the solution holds the last iterate */
+} covsteer_status;
+
+typedef enum {
+    COVSTEER_FORM_DEFAULT, /* disturbance when gamma is given, else state */
+    COVSTEER_FORM_STATE,
+    COVSTEER_FORM_DISTURBANCE,
+    COVSTEER_FORM_HISTORY
+} covsteer_form;
+
+typedef enum {
+    COVSTEER_OBJECTIVE,
+    COVSTEER_LOWER_BOUND,
+    COVSTEER_COST,
+    COVSTEER_DISTANCE, /* squared Wasserstein distance to the target; soft problems */
+    COVSTEER_ITERATIONS,
+    COVSTEER_SOLVE_SECONDS,
+    COVSTEER_NU,             /* certificate: the weight on the cost */
+    COVSTEER_PENALTY,        /* certificate: the weight on the squared miss of the mean */
+    COVSTEER_SIGMA_D_FACTOR, /* diagnosis: the least feasible multiple of Sigma_d */
+    COVSTEER_LEAST_GAMMA     /* diagnosis: the least feasible gamma */
+} covsteer_number;
+
+typedef enum {
+    COVSTEER_MEAN,             /* (T + 1) x n */
+    COVSTEER_COVARIANCE,       /* (T + 1) x n x n */
+    COVSTEER_INPUT_COVARIANCE, /* T x m x m */
+    COVSTEER_U_BAR,            /* T x m */
+    COVSTEER_F,                /* state form: T x m x n */
+    COVSTEER_L,                /* disturbance form: T x m x n */
+    COVSTEER_K,                /* T x depth x m x n, zero for age >= t; see the manual */
+    COVSTEER_H,                /* history form: T x T x m x n, zero for tau > t */
+    COVSTEER_LAMBDA,           /* certificate: n x n, on Cov x(T) */
+    COVSTEER_ETA,              /* certificate: n, on E x(T) */
+    COVSTEER_TRACE,            /* the objective at each iteration of COVSTEER_CCP */
+    COVSTEER_DIRECTION         /* diagnosis: n, the direction of the state that fails */
+} covsteer_array;
+
+/* Of one constraint, for each stage in its range. */
+typedef enum {
+    COVSTEER_MARGIN,           /* one, or one for each half-space; negative when broken */
+    COVSTEER_MULTIPLIER,       /* likewise */
+    COVSTEER_MEAN_WEIGHT,      /* certificate: rows, on E C z */
+    COVSTEER_COVARIANCE_WEIGHT /* certificate: rows x rows, on Cov C z */
+} covsteer_constraint_array;
+
+COVSTEER_API covsteer_status covsteer_solution_status(const covsteer_solution *solution);
+COVSTEER_API const char *covsteer_status_name(covsteer_status status);
+/* Why the status is not optimal and what would help, or "". */
+COVSTEER_API const char *covsteer_solution_message(const covsteer_solution *solution);
+COVSTEER_API covsteer_form covsteer_solution_form(const covsteer_solution *solution);
+COVSTEER_API const covsteer_problem *covsteer_solution_problem(const covsteer_solution *solution);
+/* NaN, or NULL, for what this solution does not have. */
+COVSTEER_API double covsteer_solution_number(const covsteer_solution *solution,
+                                             covsteer_number item);
+COVSTEER_API const double *covsteer_solution_array(const covsteer_solution *solution,
+                                                   covsteer_array item, size_t *count);
+COVSTEER_API const double *covsteer_solution_constraint(const covsteer_solution *solution,
+                                                        int index, covsteer_constraint_array item,
+                                                        size_t *count);
+COVSTEER_API covsteer_code covsteer_solution_copy(covsteer_solution **copy,
+                                                  const covsteer_solution *solution,
+                                                  covsteer_error *error);
+/* For copies and loaded solutions. A solver frees its own. */
+COVSTEER_API void covsteer_solution_free(covsteer_solution *solution);
+
+/* ---- Solver ---- */
+
+typedef struct covsteer_solver covsteer_solver;
+
+typedef enum {
+    COVSTEER_DUAL, /* the certified global optimum */
+    COVSTEER_CCP   /* the paper's convex-concave procedure; soft problems */
+} covsteer_method;
+
+typedef enum {
+    COVSTEER_KERNELS_AUTO,
+    COVSTEER_KERNELS_PORTABLE,
+    COVSTEER_KERNELS_AVX2,
+    COVSTEER_KERNELS_AVX512
+} covsteer_kernels;
+
+typedef struct {
+    int iteration;
+    double objective, lower_bound, violation; /* estimates; NaN where there is none yet */
+} covsteer_progress;
+
+typedef struct {
+    size_t size;
+    covsteer_form form;
+    covsteer_method method;
+    covsteer_kernels kernels;
+    int max_iterations;   /* default 300, or 10,000 with COVSTEER_CCP */
+    double tolerance;     /* relative gap and violation; default 1e-8 */
+    double ccp_tolerance; /* change of the objective that ends COVSTEER_CCP; default 1e-3 */
+    int (*callback)(const covsteer_progress *progress, void *context); /* nonzero cancels */
+    void *context;
+} covsteer_settings;
+
+/* Checks and copies the problem, and takes all the memory. `settings` may be NULL. */
+COVSTEER_API covsteer_code covsteer_solver_new(covsteer_solver **solver,
+                                               const covsteer_problem *problem,
+                                               const covsteer_settings *settings,
+                                               covsteer_error *error);
+COVSTEER_API void covsteer_solver_free(covsteer_solver *solver);
+/* Replaces a key's values by as many new ones. Allocates nothing. */
+COVSTEER_API covsteer_code covsteer_solver_update(covsteer_solver *solver, covsteer_key key,
+                                                  const double *values, size_t count,
+                                                  covsteer_error *error);
+/* Solves, starting from the last answer if there is one. Allocates nothing. The solution belongs to
+ * the solver and holds until its next update or solve. It is set on COVSTEER_CANCELLED too. */
+COVSTEER_API covsteer_code covsteer_solve(covsteer_solver *solver,
+                                          const covsteer_solution **solution,
+                                          covsteer_error *error);
+/* After an infeasible solve, adds the diagnosis to the solution and its message. Solves further
+ * problems, and allocates. */
+COVSTEER_API covsteer_code covsteer_diagnose(covsteer_solver *solver, covsteer_error *error);
+
+/* The Wasserstein distance (not its square) between two Gaussians of dimension n. */
+COVSTEER_API covsteer_code covsteer_wasserstein(int n, const double *mu_1, const double *Sigma_1,
+                                                const double *mu_2, const double *Sigma_2,
+                                                double *distance, covsteer_error *error);
+
+/* ---- Controller ---- */
+
+typedef struct covsteer_controller covsteer_controller;
+
+/* Copies what it needs from the solution. A step allocates nothing. */
+COVSTEER_API covsteer_code covsteer_controller_new(covsteer_controller **controller,
+                                                   const covsteer_solution *solution,
+                                                   covsteer_error *error);
+COVSTEER_API void covsteer_controller_free(covsteer_controller *controller);
+COVSTEER_API void covsteer_controller_reset(covsteer_controller *controller);
+/* The measured state (n) in, the input (m) out, for stages 0 .. T - 1 in turn. */
+COVSTEER_API covsteer_code covsteer_controller_step(covsteer_controller *controller,
+                                                    const double *x, double *u,
+                                                    covsteer_error *error);
+
+/* ---- Verification, by code that shares no algebra with the solver ---- */
+
+/* Every figure is recomputed from the problem, the policy and the certificate, and is NaN where it
+ * does not apply. The last four are relative, and each is held against `tolerance`. */
+typedef struct {
+    size_t size;
+    int passed;       /* the status is borne out; an inaccurate solution never passes */
+    double tolerance; /* the one used */
+    double objective, cost;
+    double lower_bound;        /* of a proof of infeasibility: its value, which must be positive */
+    double terminal_violation; /* of the target, or of the budget */
+    double path_violation;     /* of the worst constraint */
+    double gap;                /* between the objective and the lower bound */
+    double mismatch;           /* between the stored figures and the recomputed ones */
+    char message[512];         /* the first check that failed, or "" */
+} covsteer_verification;
+
+/* Set `result->size` first. With `tolerance` 0, twice the one that the solution was solved to. A
+ * failed check is an outcome, not an error. */
+COVSTEER_API covsteer_code covsteer_verify(const covsteer_solution *solution, double tolerance,
+                                           covsteer_verification *result, covsteer_error *error);
+
+/* ---- Monte Carlo simulation through the controller ---- */
+
+typedef struct covsteer_simulation covsteer_simulation;
+
+typedef struct {
+    size_t size;
+    int64_t runs;  /* default 10,000; at least 2 */
+    uint64_t seed; /* gives the same result on any number of threads */
+    int threads;   /* default: one for each processor */
+    int (*callback)(int64_t done, void *context); /* on the calling thread; nonzero cancels */
+    void *context;
+} covsteer_simulation_settings;
+
+typedef enum {
+    COVSTEER_SAMPLE_MEAN,       /* (T + 1) x n */
+    COVSTEER_SAMPLE_COVARIANCE, /* (T + 1) x n x n */
+    COVSTEER_SAMPLE_COST        /* 1 */
+} covsteer_statistic;
+
+/* `settings` may be NULL. The result does not refer to the solution. */
+COVSTEER_API covsteer_code covsteer_simulate(covsteer_simulation **simulation,
+                                             const covsteer_solution *solution,
+                                             const covsteer_simulation_settings *settings,
+                                             covsteer_error *error);
+COVSTEER_API void covsteer_simulation_free(covsteer_simulation *simulation);
+/* `standard_error`, unless NULL, gets an array of the same shape. */
+COVSTEER_API const double *covsteer_simulation_statistic(const covsteer_simulation *simulation,
+                                                         covsteer_statistic item,
+                                                         const double **standard_error,
+                                                         size_t *count);
+/* The share of runs that broke a half-space or norm constraint, in the shape of its margins; NULL
+ * for another type. `anywhere`, unless NULL, gets the share that broke it at any row and stage. */
+COVSTEER_API const double *covsteer_simulation_violations(const covsteer_simulation *simulation,
+                                                          int index, double *anywhere,
+                                                          size_t *count);
+/* Runs first .. first + runs - 1 of the simulation with this seed. x is runs x (T + 1) x n and u is
+ * runs x T x m; either may be NULL. */
+COVSTEER_API covsteer_code covsteer_sample_paths(const covsteer_solution *solution, uint64_t seed,
+                                                 int64_t first, int64_t runs, double *x, double *u,
+                                                 covsteer_error *error);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,55 @@
+/* Generated controllers and figures, in the covsteer_io library. The conventions are those of
+ * covsteer.h. A call that fails leaves existing files as they were. */
+#ifndef COVSTEER_EXPORT_H_INCLUDED
+#define COVSTEER_EXPORT_H_INCLUDED
+
+#include "covsteer.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+typedef struct {
+    size_t size;
+    const char *prefix;   /* of the files and every symbol; default "controller" */
+    int single_precision; /* float instead of double */
+} covsteer_codegen_settings;
+
+/* Writes the controller as stand-alone C99, PREFIX.h and PREFIX.c, into `directory`, which is made
+ * if need be. `warning` gets a message if the code, as rounded, would miss the target, else "".
+ * `settings` and `warning` may be NULL. */
+COVSTEER_API covsteer_code covsteer_codegen(const covsteer_solution *solution,
+                                            const char *directory,
+                                            const covsteer_codegen_settings *settings,
+                                            covsteer_error *warning, covsteer_error *error);
+
+typedef enum {
+    COVSTEER_PLOT_DEFAULT, /* the plane of the first two states, or time if any index is given */
+    COVSTEER_PLOT_PLANE,   /* 2-sigma ellipses along the mean path, in the plane of two states */
+    COVSTEER_PLOT_TIME     /* a panel for each chosen state and input, with 2-sigma bands */
+} covsteer_plot_kind;
+
+typedef struct {
+    size_t size;
+    covsteer_plot_kind kind;
+    /* Indices from 0. A time plot with none shows the first 12 states. A half-space or norm
+     * constraint can have panels of its own there; the others' panels draw it where they can. */
+    const int *states, *inputs, *constraints;
+    int state_count, input_count, constraint_count;
+    int paths; /* sample paths to draw */
+    uint64_t seed;
+    int equal_axes;       /* a plane with one scale on both axes */
+    double width, height; /* in inches */
+    const char *title;
+} covsteer_plot_settings;
+
+/* Runs gnuplot, which must be on the PATH. `path` ends in .svg, .png or .pdf. `settings` may be
+ * NULL. */
+COVSTEER_API covsteer_code covsteer_plot(const covsteer_solution *solution, const char *path,
+                                         const covsteer_plot_settings *settings,
+                                         covsteer_error *error);
+
+#ifdef __cplusplus
+}
+#endif
+#endif
