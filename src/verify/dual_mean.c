@@ -91,9 +91,8 @@ static effect effect_of(int n, const adjoint *z, const double *v, int stride) {
             error += z->spread[i * n + k] * v[k * stride];
         e.value += z->p[i] * v[i * stride];
         e.terms += z->terms[i] * fabs(v[i * stride]);
-        e.spread += error * error;
+        e.spread = hypotl(e.spread, error);
     }
-    e.spread = sqrtl(e.spread);
     return e;
 }
 
@@ -135,6 +134,7 @@ static void step_adjoint(cs_dual *d, int t, adjoint *z) {
         At[i] = cs_at(a->problem->A, t)[i % n * n + i / n];
     cs_wide_product(n, n, n, z->spread, At, moved);
     cs_wide_product(1, n, n, z->p, At, next);
+    cs_wide_drop_faded(1, n, next);
     cs_wide_zero(n * n, z->spread);
     for (int i = 0; i < n; i++) {
         z->terms[i] = d->slope_sizes[COVSTEER_ON_STATE][(size_t)t * n + i];

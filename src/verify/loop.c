@@ -71,6 +71,7 @@ void cs_loop_step(cs_audit *a, int t, int rows, cs_wide *X, const cs_wide *U) {
     if (U)
         cs_wide_apply(rows, n, m, U, cs_at(a->problem->B, t), a->scratch);
     cs_wide_copy(rows * n, a->scratch, X);
+    cs_wide_drop_faded(rows, n, X);
 }
 
 void cs_loop_join(cs_audit *a, int t, int rows, const cs_wide *X) {

@@ -138,8 +138,9 @@ static int pivot(cs_sweep *s, int k, int from, int end) {
         cs_wide head = row_at(s, k)[column], below = row_at(s, i)[column];
         if (below == 0)
             continue;
-        cs_wide inverse = 1 / sqrtl(head * head + below * below);
-        rotate_rows(s, k, i, from, head * inverse, below * inverse);
+        /* The head is the larger, so this is safe where the entries' squares would underflow. */
+        cs_wide tangent = below / head, cosine = 1 / sqrtl(1 + tangent * tangent);
+        rotate_rows(s, k, i, from, cosine, cosine * tangent);
         row_at(s, i)[column] = 0;
     }
     return column;
@@ -265,5 +266,7 @@ bool cs_sweep_back(cs_sweep *s, int t, cs_stage_cost cost, cs_value *V, cs_wide 
     if (F)
         extract_gain(s, rank, V, F);
     keep_squares(s, rank, V);
+    cs_wide_drop_faded(V->plus_rows, s->size, V->plus);
+    cs_wide_drop_faded(V->minus_rows, s->size, V->minus);
     return true;
 }

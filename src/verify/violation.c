@@ -26,10 +26,6 @@ static cs_wide relative(cs_wide excess, cs_wide scale) {
     return excess <= 0 ? 0 : excess / scale;
 }
 
-static cs_wide length(int count, const cs_wide *x) {
-    return sqrtl(cs_wide_dot(count, x, x));
-}
-
 static cs_wide column_norm(int rows, int cols, const cs_wide *X, int column) {
     cs_wide sum = 0;
     for (int i = 0; i < rows; i++)
@@ -68,7 +64,7 @@ static cs_wide terminal_miss(cs_audit *a) {
     }
     cs_wide_divide(1, n, a->Sigma_d, miss);
     cs_wide_divide(n, n, a->Sigma_d, rounding);
-    return length(n, miss) - length(n * n, rounding);
+    return cs_wide_length(n, miss) - cs_wide_length(n * n, rounding);
 }
 
 void cs_audit_terminal(cs_audit *a, cs_wide cost, cs_finding *finding) {
@@ -120,15 +116,16 @@ static cs_wide waypoint_excess(const cs_constraint *c, output y) {
         size = hypotl(size, c->bound[j]);
         y.mean[j] -= c->bound[j];
     }
-    return beyond_rounding(length(c->rows, y.mean),
+    return beyond_rounding(cs_wide_length(c->rows, y.mean),
                            fmaxl(size, cs_wide_singular(y.height, c->rows, y.root).largest),
-                           length(c->rows, y.peak));
+                           cs_wide_length(c->rows, y.peak));
 }
 
 static cs_wide norm_excess(const cs_constraint *c, output y) {
-    cs_wide reach =
-        length(c->rows, y.mean) + c->quantile * cs_wide_singular(y.height, c->rows, y.root).largest;
-    return relative(reach - MEAN_ROUNDING * length(c->rows, y.peak) - c->bound[0], c->bound[0]);
+    cs_wide reach = cs_wide_length(c->rows, y.mean) +
+                    c->quantile * cs_wide_singular(y.height, c->rows, y.root).largest;
+    return relative(reach - MEAN_ROUNDING * cs_wide_length(c->rows, y.peak) - c->bound[0],
+                    c->bound[0]);
 }
 
 static cs_wide covariance_excess(const cs_constraint *c, output y, cs_wide *work) {

@@ -6,6 +6,9 @@
 
 enum { MAX_SWEEPS = 60 }; /* Jacobi's method needs about ten */
 
+/* Below this, a number's rounding error is about to underflow. No double comes near it. */
+static const cs_wide FADED = LDBL_MIN / LDBL_EPSILON / LDBL_EPSILON;
+
 void *cs_pool_bytes(cs_pool *pool, size_t bytes) {
     char *block = pool->failed ? NULL : calloc(1, sizeof(max_align_t) + bytes);
     if (!block) {
@@ -33,6 +36,28 @@ void cs_wide_load(size_t count, const double *from, cs_wide *to) {
 void cs_wide_scale(size_t count, cs_wide factor, cs_wide *x) {
     for (size_t i = 0; i < count; i++)
         x[i] *= factor;
+}
+
+static cs_wide largest_entry(int count, int stride, const cs_wide *x) {
+    cs_wide largest = 0;
+    for (int i = 0; i < count; i++)
+        largest = cs_worse(largest, fabsl(x[i * stride]));
+    return largest;
+}
+
+cs_wide cs_wide_length(int count, const cs_wide *x) {
+    cs_wide unit = largest_entry(count, 1, x), sum = 0;
+    if (unit == 0 || !isfinite(unit))
+        return unit;
+    for (int i = 0; i < count; i++)
+        sum += (x[i] / unit) * (x[i] / unit);
+    return unit * sqrtl(sum);
+}
+
+void cs_wide_drop_faded(int rows, int cols, cs_wide *X) {
+    for (int i = 0; i < rows; i++)
+        if (largest_entry(cols, 1, X + i * cols) < FADED)
+            cs_wide_zero(cols, X + i * cols);
 }
 
 int cs_wide_height(int rows, int cols, const cs_wide *X) {
@@ -82,20 +107,25 @@ void cs_wide_square(int rows, int cols, const cs_wide *X, cs_wide *S) {
             S[a * cols + b] = S[b * cols + a] = column_dot(rows, cols, X, a, b);
 }
 
-/* One Householder reflection for each column, along (head, X[:, k]). */
+/* One Householder reflection for each column, along (head, X[:, k]). That vector is in units of its
+ * largest entry, since a reflection made from squares that underflow is not orthogonal. */
 void cs_wide_absorb(int n, int rows, cs_wide *U, cs_wide *X) {
     for (int k = 0; k < n; k++) {
-        cs_wide *u = U + k * n, below = column_dot(rows, n, X, k, k);
+        cs_wide *u = U + k * n, below = largest_entry(rows, n, X + k);
         if (below == 0)
             continue;
-        cs_wide norm = copysignl(sqrtl(u[k] * u[k] + below), u[k]), head = u[k] + norm;
+        cs_wide unit = cs_worse(below, fabsl(u[k])), top = u[k] / unit;
+        for (int i = 0; i < rows; i++)
+            X[i * n + k] /= unit;
+        cs_wide norm = copysignl(sqrtl(top * top + column_dot(rows, n, X, k, k)), top);
+        cs_wide head = top + norm;
         for (int j = k + 1; j < n; j++) {
             cs_wide step = (head * u[j] + column_dot(rows, n, X, k, j)) / (norm * head);
             u[j] -= step * head;
             for (int i = 0; i < rows; i++)
                 X[i * n + j] -= step * X[i * n + k];
         }
-        u[k] = -norm;
+        u[k] = -norm * unit;
     }
 }
 

@@ -42,6 +42,11 @@ static inline cs_wide cs_worse(cs_wide a, cs_wide b) {
 }
 void cs_wide_load(size_t count, const double *from, cs_wide *to);
 void cs_wide_scale(size_t count, cs_wide factor, cs_wide *x);
+/* The Euclidean norm, also where the squares would underflow or overflow. */
+cs_wide cs_wide_length(int count, const cs_wide *x);
+/* Zeroes the rows that are about to underflow, as a stable mode does over a long horizon. Their
+ * entries would lose the precision that tells an effect from a cancellation. */
+void cs_wide_drop_faded(int rows, int cols, cs_wide *X);
 /* The rows of X up to the last one that is not zero. */
 int cs_wide_height(int rows, int cols, const cs_wide *X);
 
