@@ -44,7 +44,8 @@ static int run(const cli_arguments *arguments) {
 }
 
 static const cli_option options[] = {
-    {"tolerance", 0, "X", "relative limit of each check (default: twice the solver's)"}, {0}};
+    {"tolerance", 0, "X", "relative limit of each check (default: twice the file's, up to 1e-3)"},
+    {0}};
 
 const cli_command cli_verify = {
     .name = "verify",

@@ -279,8 +279,8 @@ typedef struct {
     char message[512];         /* the first check that failed, or "" */
 } covsteer_verification;
 
-/* Set `result->size` first. With `tolerance` 0, twice the one that the solution was solved to. A
- * failed check is an outcome, not an error. */
+/* Set `result->size` first. With `tolerance` 0, twice the one that the solution was solved to, but
+ * at most 1e-3. A failed check is an outcome, not an error. */
 COVSTEER_API covsteer_code covsteer_verify(const covsteer_solution *solution, double tolerance,
                                            covsteer_verification *result, covsteer_error *error);
 

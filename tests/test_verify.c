@@ -270,6 +270,48 @@ static void no_certificate_proves_too_much(void **state) {
     assert_int_equal(forged, 0);
 }
 
+/* Over these horizons a stable mode decays beyond the range of a long double. */
+static void long_horizons_do_not_underflow(void **state) {
+    (void)state;
+    const char *fast = "A=[[0.02,0.01],[0.01,0.02]]";
+    const struct {
+        covsteer_status status;
+        const char *changes[6];
+    } cases[] = {
+        {COVSTEER_OPTIMAL, {"aircraft", "T=2000"}},
+        {COVSTEER_OPTIMAL, {"aircraft", "T=20000"}},
+        {COVSTEER_OPTIMAL, {"aircraft", "T=4000", "gamma=3"}},
+        {COVSTEER_OPTIMAL, {"quickstart", "T=4000", fast, "B=[1,0.3]", "terminal=exact"}},
+        {COVSTEER_INFEASIBLE, {"quickstart", "T=4000", fast, "B=[0.7,0.7]", "mu_d=[1,0]"}},
+    };
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        covsteer_solution *s =
+            solution_of(example_problem_of(cases[i].changes), COVSTEER_FORM_DEFAULT);
+        assert_int_equal(s->status, cases[i].status);
+        expect_pass(s);
+        covsteer_solution_free(s);
+    }
+}
+
+/* The covariance is 1% over its bound, and every stored figure says so truthfully. */
+static void a_solution_cannot_loosen_its_own_check(void **state) {
+    (void)state;
+    covsteer_solution *s = closed_form("Sigma_d=0.495", NULL);
+    const double claims[] = {6e-4, 0.01, 0.4, 0.9};
+    for (size_t i = 0; i < LENGTH(claims); i++) {
+        s->tolerance = claims[i];
+        assert_true(verify(s).tolerance == 1e-3);
+        expect_failure(s, "exceeds Sigma_d");
+    }
+    s->tolerance = 1e-4;
+    assert_true(verify(s).tolerance == 2e-4);
+    s->tolerance = 0.4;
+    expect_ok(covsteer_solution_save(s, scratch_path("loose.json"), NULL, NULL));
+    covsteer_solution_free(s);
+    assert_int_equal(run_shell("covsteer verify loose.json").exit_code, 4);
+    assert_int_equal(run_shell("covsteer verify loose.json --tolerance 0.02").exit_code, 0);
+}
+
 static void refuses_bad_arguments(void **state) {
     (void)state;
     covsteer_solution *s = closed_form(NULL, NULL);
@@ -310,6 +352,8 @@ int main(void) {
         cmocka_unit_test(claims_about_another_problem_fail),
         cmocka_unit_test(each_kind_of_constraint_is_checked),
         cmocka_unit_test(no_certificate_proves_too_much),
+        cmocka_unit_test(long_horizons_do_not_underflow),
+        cmocka_unit_test(a_solution_cannot_loosen_its_own_check),
         cmocka_unit_test(refuses_bad_arguments),
         cmocka_unit_test(command_gives_the_verdict),
     };

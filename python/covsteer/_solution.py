@@ -122,7 +122,10 @@ class Solution:
         return Controller(self)
 
     def verify(self, tolerance: float | None = None) -> Verification:
-        """Recomputes the moments, constraints and certificate by independent code."""
+        """Recomputes the moments, constraints and certificate by independent code.
+
+        `tolerance` defaults to twice the solution's own, but at most 1e-3.
+        """
         if tolerance is not None and not tolerance > 0:
             raise refuse("tolerance", f"must be positive, but is {tolerance}")
         return Verification(*_core.verify(self._handle, tolerance or 0))

@@ -9,6 +9,8 @@
 static const double DEFAULT_TOLERANCE = 1e-8;
 /* The solver judged its answer in doubles, so the true figures may be a little past its own. */
 static const double ROOM_FOR_ROUNDING = 2;
+/* A solution may not choose how loosely it is checked. Only the caller can go beyond this. */
+static const double LOOSEST_UNASKED = 1e-3;
 /* A squared distance is a difference of traces, and is known only to this share of them. */
 static const double DISTANCE_ROUNDING = 1e-13;
 
@@ -113,15 +115,18 @@ static void check(cs_audit *a, covsteer_verification *v) {
     v->passed = !v->message[0];
 }
 
+static double default_tolerance(const covsteer_solution *s) {
+    double solved_to = s->tolerance > 0 ? s->tolerance : DEFAULT_TOLERANCE;
+    return fmin(ROOM_FOR_ROUNDING * solved_to, LOOSEST_UNASKED);
+}
+
 covsteer_code covsteer_verify(const covsteer_solution *solution, double tolerance,
                               covsteer_verification *result, covsteer_error *error) {
     CS_TRY(cs_check_size("result", result, CS_FIRST_SIZE(*result), error));
     if (!(tolerance >= 0 && tolerance < 1))
         return cs_refuse(error, "tolerance", "must be at least 0 and less than 1");
     if (tolerance == 0)
-        tolerance = ROOM_FOR_ROUNDING * (solution->tolerance > 0 && solution->tolerance < 0.5
-                                             ? solution->tolerance
-                                             : DEFAULT_TOLERANCE);
+        tolerance = default_tolerance(solution);
     covsteer_verification v = {sizeof v, 0, tolerance, NAN, NAN, NAN, NAN, NAN, NAN, NAN, ""};
     cs_audit audit;
     cs_audit_start(&audit, solution);
