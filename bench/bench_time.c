@@ -1,7 +1,7 @@
 /* Times covsteer on a problem file, and prints one JSON object. */
 #include "covsteer_io.h"
 #include "linalg/dense.h"
-#include "model/clock.h"
+#include "platform/clock.h"
 #include "solve/solver.h"
 
 #include <malloc.h>

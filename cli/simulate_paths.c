@@ -4,7 +4,7 @@
 #include "io/number.h"
 #include "io/output.h"
 #include "model/error.h"
-#include "policy/sample.h"
+#include "run/sample.h"
 
 #include <string.h>
 

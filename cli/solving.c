@@ -1,9 +1,9 @@
 #include "solving.h"
 
 #include "io/input.h"
-#include "model/clock.h"
 #include "model/error.h"
 #include "model/names.h"
+#include "platform/clock.h"
 
 #include <math.h>
 #include <string.h>

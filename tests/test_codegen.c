@@ -1,5 +1,5 @@
 #include "covsteer_export.h"
-#include "policy/sample.h"
+#include "run/sample.h"
 #include "support_solution.h"
 
 #include <stdio.h>

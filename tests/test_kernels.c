@@ -8,16 +8,16 @@
 #define CS_LANES 8
 #define CS_SOURCE eight_lane_sources
 #define cs_choose_kernels library_choice
-#include "response/kernels.c" // NOLINT(bugprone-suspicious-include)
+#include "lq/kernels.c" // NOLINT(bugprone-suspicious-include)
 #undef cs_choose_kernels
 
 #include "linalg/lanes.inc"
-#include "response/stage.inc"
+#include "lq/stage.inc"
 
-#include "response/sources.inc"
+#include "lq/sources.inc"
 
 #include "checks.h"
-#include "response/response.h"
+#include "lq/response.h"
 
 enum { EIGHT_LANES = COVSTEER_KERNELS_AVX512 + 1 };
 

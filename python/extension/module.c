@@ -1,7 +1,7 @@
 /* The module, its exceptions and its handling of the GIL. */
 #include "binding.h"
 
-#include "model/clock.h"
+#include "platform/clock.h"
 
 PyObject *py_ndarray, *py_input_error, *py_normalise;
 

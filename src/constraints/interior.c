@@ -2,7 +2,7 @@
 #include "constraints/state.h"
 
 #include "linalg/dense.h"
-#include "solve/distance.h"
+#include "linalg/distance.h"
 
 #include <math.h>
 

@@ -7,7 +7,7 @@
 #ifndef CS_TERM_H
 #define CS_TERM_H
 
-#include "solve/cone.h"
+#include "terminal/cone.h"
 
 typedef enum {
     CS_LINEAR,     /* mu <= b: a half-space with risk 0.5. y = Theta >= 0 */

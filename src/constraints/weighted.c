@@ -2,7 +2,7 @@
  * of 1e12 and a standard deviation of 1e-12, and their product matters. */
 #include "constraints/state.h"
 
-#include "constraints/margins.h"
+#include "answer/margins.h"
 #include "linalg/dense.h"
 
 #include <math.h>

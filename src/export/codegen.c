@@ -5,7 +5,7 @@
 #include "linalg/dense.h"
 #include "model/error.h"
 #include "model/sized.h"
-#include "policy/sample.h"
+#include "run/sample.h"
 
 #include <math.h>
 #include <sys/stat.h>

@@ -4,7 +4,7 @@
 
 #include "covsteer_export.h"
 #include "export/gnuplot.h"
-#include "policy/sample.h"
+#include "run/sample.h"
 
 /* Okabe and Ito's colours, which stay apart for colour-blind readers. */
 #define CS_BLUE "0072B2"

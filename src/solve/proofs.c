@@ -2,7 +2,7 @@
 #include "solve/solver.h"
 
 #include "linalg/dense.h"
-#include "response/least.h"
+#include "lq/least.h"
 
 #include <math.h>
 #include <stdarg.h>

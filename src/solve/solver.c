@@ -3,9 +3,9 @@
 
 #include "constraints/path.h"
 #include "linalg/dense.h"
-#include "model/clock.h"
 #include "model/error.h"
 #include "model/sized.h"
+#include "platform/clock.h"
 
 #include <math.h>
 

@@ -1,9 +1,9 @@
 #ifndef CS_SOLVER_H
 #define CS_SOLVER_H
 
-#include "solve/ccp.h"
-#include "solve/dual.h"
-#include "solve/judge.h"
+#include "answer/judge.h"
+#include "terminal/ccp.h"
+#include "terminal/dual.h"
 
 struct covsteer_solver {
     covsteer_solution *solution;

@@ -1,7 +1,7 @@
 #include "linalg/dense.h"
+#include "linalg/distance.h"
 #include "model/error.h"
 #include "model/validate.h"
-#include "solve/distance.h"
 
 #include <math.h>
 #include <stdlib.h>

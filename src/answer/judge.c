@@ -1,0 +1,178 @@
+#include "answer/judge.h"
+
+#include "answer/margins.h"
+#include "answer/moments.h"
+#include "linalg/dense.h"
+#include "linalg/distance.h"
+
+#include <float.h>
+#include <math.h>
+
+size_t cs_judge_work(const covsteer_solution *solution, int lanes) {
+    const covsteer_problem *p = solution->problem;
+    size_t sizes[] = {cs_kernel_work(p->n, p->m) * (size_t)lanes, cs_forms_work(p->n, p->m),
+                      cs_precise_work(solution) / sizeof(double), cs_margins_work(p)};
+    size_t most = 0;
+    for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++)
+        most = sizes[i] > most ? sizes[i] : most;
+    return most;
+}
+
+/* The length of x in the target's standard deviations. Overwrites x. */
+static double deviations(const covsteer_problem *p, double *x) {
+    cs_solve_upper_t(p->n, 1, p->Sigma_d_root, x);
+    return sqrt(cs_dot((size_t)p->n, x, x));
+}
+
+/* The kernels square their factors, so a variance that has fallen far below an earlier one is left
+ * with the rounding error of that. */
+static bool collapses(const covsteer_solution *s) {
+    size_t n = (size_t)s->problem->n;
+    for (size_t i = 0; i < n; i++) {
+        double peak = 0;
+        for (size_t t = 0; t <= (size_t)s->problem->T; t++) {
+            double variance = s->covariance[(t * n + i) * n + i];
+            peak = variance > peak ? variance : peak;
+            if (DBL_EPSILON * peak > 0.02 * s->tolerance * variance)
+                return true;
+        }
+    }
+    return false;
+}
+
+static bool agrees(const covsteer_solution *s, const double *frame, const double *predicted,
+                   double *work) {
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n, nn = n * n;
+    double *found = work, *target = found + nn;
+    cs_congruence(p->n, p->n, frame, s->covariance + nn * (size_t)p->T, found, target);
+    cs_mul(CS_NT, p->n, p->n, p->n, frame, p->Sigma_d_root, target);
+    for (size_t i = 0; i < n; i++)
+        target[i] = fmax(cs_dot(n, target + i * n, target + i * n), predicted[i * n + i]);
+    double tolerance = 0.02 * s->tolerance;
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = i; j < n; j++) {
+            double error = found[i * n + j] - predicted[i * n + j];
+            if (!(error * error <= tolerance * tolerance * target[i] * target[j]))
+                return false;
+        }
+    return true;
+}
+
+/* The miss of the terminal mean that the rounding of the means themselves explains. */
+static double mean_rounding(const covsteer_problem *p, double *work) {
+    double square = 0;
+    for (size_t i = 0; i < (size_t)p->n; i++) {
+        if (p->mu_d[i] == 0)
+            continue;
+        cs_zero((size_t)p->n, work);
+        work[i] = 2 * DBL_EPSILON * p->mu_d[i];
+        square += pow(deviations(p, work), 2);
+    }
+    return sqrt(square);
+}
+
+void cs_measure(cs_jury *jury, const cs_chain *chain, const double *eta, cs_sources *sources,
+                const double *frame, const double *predicted) {
+    covsteer_solution *s = jury->solution;
+    const covsteer_problem *p = s->problem;
+    const double *F = jury->gains.F;
+    size_t n = (size_t)p->n;
+    if (s->form == COVSTEER_FORM_HISTORY)
+        cs_history_from_gains(s, &jury->gains, jury->work);
+    bool windows = s->form == COVSTEER_FORM_DISTURBANCE && cs_truncated(p) && sources;
+    bool quick = predicted && (F || windows), steady = false;
+    if (quick) {
+        if (windows)
+            jury->kernels.source->window_moments(p, sources, s->K, jury->work);
+        jury->covariance_cost =
+            jury->kernels.chain->moments(s, F, sources, jury->drift, jury->work);
+        cs_scale(n, DBL_EPSILON, jury->drift, jury->drift);
+        cs_copy(n, jury->drift, jury->work);
+        steady = deviations(p, jury->work) < 1e-3 * s->tolerance;
+    }
+    quick = quick && agrees(s, frame, predicted, jury->work) && !collapses(s);
+    if (quick &&
+        p->terminal == COVSTEER_SOFT) { /* the distance needs the root of a small variance */
+        cs_copy(n * n, s->covariance + n * n * (size_t)p->T, jury->root);
+        quick = cs_cholesky(p->n, jury->root) && !cs_nearly_singular(p->n, jury->root);
+    }
+    if (!quick)
+        jury->covariance_cost = cs_precise_covariances(s, F, jury->root, jury->work);
+    jury->cost_doubt = 0;
+    if (!steady)
+        jury->mean_cost =
+            cs_precise_mean(s, F, chain, eta, jury->drift, &jury->cost_doubt, jury->work);
+}
+
+/* How far the terminal moments are from the hard or exact condition. */
+static double terminal_violation(const cs_jury *jury) {
+    const covsteer_solution *s = jury->solution;
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n, nn = n * n;
+    double *work = jury->work;
+    cs_combine(n, 1, s->mean + n * (size_t)p->T, -1, p->mu_d, work);
+    double worst = deviations(p, work);
+    cs_copy(n, jury->drift, work);
+    worst += 2 * deviations(p, work);
+    if (worst > s->tolerance)
+        worst -= mean_rounding(p, work);
+
+    const double *covariance = s->covariance + nn * (size_t)p->T;
+    bool exact = p->terminal == COVSTEER_EXACT;
+    if (cs_meets_target(p->n, covariance, p->Sigma_d, exact, s->tolerance, work))
+        return worst;
+    cs_ratios(p->n, covariance, p->Sigma_d_root, work, work + n);
+    return fmax(worst, fmax(work[n - 1] - 1, exact ? 1 - work[0] : 0));
+}
+
+/* Sets the distance, and returns how much of it is in doubt. */
+static double measure_distance(const cs_jury *jury) {
+    covsteer_solution *s = jury->solution;
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n;
+    cs_combine(n, 1, s->mean + n * (size_t)p->T, -1, p->mu_d, jury->work);
+    double miss = cs_dot(n, jury->work, jury->work),
+           drift = 4 * cs_dot(n, jury->drift, jury->drift);
+    cs_copy(n * n, jury->root, jury->work);
+    s->distance = miss + cs_bures_of_roots(p->n, jury->work, p->Sigma_d_root, jury->work + n * n);
+    return 2 * sqrt(miss * drift) + drift;
+}
+
+bool cs_judge(cs_jury *jury, double slack) {
+    covsteer_solution *s = jury->solution;
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n;
+    s->status = COVSTEER_INACCURATE;
+    s->objective = s->cost = jury->mean_cost + jury->covariance_cost;
+    s->has_policy = isfinite(s->cost + cs_trace(p->n, s->covariance + n * n * (size_t)p->T) +
+                             cs_dot(n, s->mean + n * (size_t)p->T, jury->drift));
+    if (!s->has_policy) {
+        s->objective = s->cost = s->distance = jury->violation = jury->gap = NAN;
+        return false;
+    }
+    jury->violation = 0;
+    if (p->terminal == COVSTEER_SOFT) {
+        bool budget = !isnan(p->rho);
+        double doubt = measure_distance(jury);
+        slack += (1e-13 * cs_trace(p->n, p->Sigma_d) - doubt) * (budget ? 1 : p->weight);
+        s->objective = budget ? s->distance : s->cost + p->weight * s->distance;
+        if (budget && s->cost > p->rho * p->rho)
+            jury->violation = s->cost / (p->rho * p->rho) - 1;
+    } else {
+        jury->violation = terminal_violation(jury);
+    }
+    if (p->constraint_count > 0 && !jury->terminal_only)
+        jury->violation = fmax(jury->violation, cs_margins(s, jury->work));
+
+    double gap = fabs(s->objective - s->lower_bound) - slack;
+    jury->gap = gap <= 0 ? 0 : gap / s->objective;
+    if (2 * jury->cost_doubt > s->tolerance * s->cost)
+        jury->gap = fmax(jury->gap, 2 * jury->cost_doubt / s->cost);
+    bool feasible = jury->violation <= s->tolerance;
+    if (feasible && s->has_certificate && jury->gap <= s->tolerance) {
+        s->status = COVSTEER_OPTIMAL;
+        s->lower_bound = fmin(s->lower_bound, s->objective);
+    }
+    return feasible;
+}

@@ -1,0 +1,33 @@
+/* Measures the policy that is returned, and gives it its status. */
+#ifndef CS_JUDGE_H
+#define CS_JUDGE_H
+
+#include "answer/forms.h"
+
+typedef struct {
+    covsteer_solution *solution;
+    cs_kernels kernels;
+    cs_gains gains;
+    double *work;       /* aligned; see cs_judge_work */
+    double *drift;      /* a sample of the rounding error in the terminal mean */
+    double *root;       /* soft: of the terminal covariance */
+    bool terminal_only; /* path constraints are left out */
+    double mean_cost, covariance_cost;
+    double cost_doubt;     /* a sample of the rounding error in the cost of the mean */
+    double violation, gap; /* relative, from cs_judge */
+} cs_jury;
+
+/* Doubles of work for all that a solver does, at `lanes` to a vector. */
+size_t cs_judge_work(const covsteer_solution *solution, int lanes);
+
+/* Completes the policy's form and fills its moments. The mean, u_bar and `mean_cost` must hold the
+ * run of `chain` under `eta`. The kernels' result is kept only if it agrees with the `predicted`
+ * terminal covariance, which is in `frame`. `sources` and `predicted` may be NULL. */
+void cs_measure(cs_jury *jury, const cs_chain *chain, const double *eta, cs_sources *sources,
+                const double *frame, const double *predicted);
+
+/* Sets the objective and the status, from the moments and the solution's lower bound. `slack` is
+ * the part of the gap that rounding explains. Returns whether the policy is feasible. */
+bool cs_judge(cs_jury *jury, double slack);
+
+#endif

@@ -1,0 +1,201 @@
+#include "answer/moments.h"
+
+#include "lq/response.h"
+
+#include "linalg/dense.h"
+
+#include <float.h>
+#include <math.h>
+
+typedef long double real;
+
+static bool has_long_memory(const covsteer_solution *s, const double *F) {
+    return !F && s->form == COVSTEER_FORM_HISTORY;
+}
+
+size_t cs_precise_work(const covsteer_solution *s) {
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n, size = n + (size_t)p->m;
+    size_t kept = s->form == COVSTEER_FORM_HISTORY && cs_truncated(p) ? (size_t)p->T + 1 : 1;
+    return (5 * size * size + kept * n * (n + 2)) * sizeof(real);
+}
+
+/* y += G x, for each of `count` rows x. G is rows x cols. */
+static void apply(size_t count, size_t rows, size_t cols, const double *G, const real *x, real *y) {
+    for (size_t r = 0; r < count; r++)
+        for (size_t i = 0; i < rows; i++) {
+            real sum = y[r * rows + i];
+            for (size_t j = 0; j < cols; j++)
+                sum += G[i * cols + j] * x[r * cols + j];
+            y[r * rows + i] = sum;
+        }
+}
+
+static void widen(size_t count, const double *from, real *to) {
+    for (size_t e = 0; e < count; e++)
+        to[e] = from ? from[e] : 0;
+}
+
+/* next = A x + B u, where u may be NULL. `next` may be x. */
+static void advance(const covsteer_problem *p, int t, size_t count, const real *x, const real *u,
+                    real *next, real *work) {
+    size_t n = (size_t)p->n;
+    widen(count * n, NULL, work);
+    apply(count, n, n, cs_at(p->A, t), x, work);
+    if (u)
+        apply(count, n, (size_t)p->m, cs_at(p->B, t), u, work);
+    memcpy(next, work, count * n * sizeof *work);
+}
+
+/* S += X'X, where X is count x size. */
+static void add_square(size_t count, size_t size, const real *X, double *S) {
+    for (size_t i = 0; i < size; i++)
+        for (size_t j = i; j < size; j++) {
+            real sum = S[i * size + j];
+            for (size_t r = 0; r < count; r++)
+                sum += X[r * size + i] * X[r * size + j];
+            S[i * size + j] = S[j * size + i] = (double)sum;
+        }
+}
+
+/* Rotates the n rows of X into the n rows of U. */
+static void merge(size_t n, real *U, real *X) {
+    for (size_t k = 0; k < n; k++)
+        for (size_t i = k + 1; i < 2 * n; i++) {
+            real *top = U + k * n, *row = i < n ? U + i * n : X + (i - n) * n;
+            real norm = sqrtl(top[k] * top[k] + row[k] * row[k]);
+            if (row[k] == 0 || norm == 0)
+                continue;
+            real c = top[k] / norm, s = row[k] / norm;
+            for (size_t j = k; j < n; j++) {
+                real old = top[j];
+                top[j] = c * old + s * row[j];
+                row[j] = c * row[j] - s * old;
+            }
+            row[k] = 0;
+        }
+}
+
+/* Adds source j to the covariances of the stages j .. end - 1, and leaves its response at `end` in
+ * the first rows of `path`. */
+static void follow_source(covsteer_solution *s, int j, int end, real *path, real *work) {
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T, depth = (size_t)cs_depth(p);
+    bool history = s->form == COVSTEER_FORM_HISTORY;
+    real *root = work, *u = root + n * n, *x = path;
+    widen(n * n, cs_source_root(p, j), root);
+    memcpy(x, root, n * n * sizeof *x);
+    for (size_t t = (size_t)j, age = 0; t < (size_t)end; t++, age++) {
+        widen(n * m, NULL, u);
+        if (!history)
+            apply(n, m, n, j == 0 ? s->L + t * m * n : s->K + (t * depth + age) * m * n, root, u);
+        for (size_t k = 0; history && k <= age; k++)
+            apply(n, m, n, s->H + (t * T + (size_t)j + k) * m * n, path + k * n * n, u);
+        add_square(n, n, x, s->covariance + t * n * n);
+        add_square(n, m, u, s->input_covariance + t * m * m);
+        advance(p, (int)t, n, x, u, x + (history ? n * n : 0), u + n * m);
+        x += history ? n * n : 0;
+    }
+    memmove(path, x, n * n * sizeof *x);
+}
+
+/* `settled` is a root of the covariance from the sources that only F, or nothing, still answers. */
+double cs_precise_covariances(covsteer_solution *s, const double *F, double *root, void *memory) {
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
+    real *settled = memory, *first = settled + n * n, *work = first + n * n,
+         *path = work + 3 * (n + m) * (n + m);
+    int window = F ? 0 : has_long_memory(s, F) ? p->T : cs_depth(p), next = 0;
+    cs_zero((T + 1) * n * n, s->covariance);
+    cs_zero(T * m * m, s->input_covariance);
+    widen(n * n, NULL, settled);
+    if (!F) {
+        follow_source(s, next++, p->T, path, work);
+        memcpy(first, path, n * n * sizeof *first);
+    }
+    for (int t = 0; t <= p->T; t++) {
+        for (; next <= p->T && (next + window <= t || t == p->T); next++) {
+            follow_source(s, next, t, path, work);
+            merge(n, settled, path);
+        }
+        if (t == p->T && !F)
+            merge(n, settled, first);
+        add_square(n, n, settled, s->covariance + t * n * n);
+        if (t == p->T)
+            break;
+        widen(n * m, NULL, work);
+        if (F) {
+            apply(n, m, n, F + t * m * n, settled, work);
+            add_square(n, m, work, s->input_covariance + t * m * m);
+        }
+        advance(p, t, n, settled, F ? work : NULL, settled, work + n * m);
+    }
+    for (size_t e = 0; e < n * n; e++)
+        root[e] = (double)settled[e];
+    double cost = 0;
+    for (int t = 0; t < p->T; t++)
+        cost += cs_dot(n * n, cs_at(p->Q, t), s->covariance + t * n * n) +
+                cs_dot(m * m, cs_at(p->R, t), s->input_covariance + t * m * m);
+    return cost;
+}
+
+/* The square of the first row of x. Adds to `shift` what adding the second row would change. */
+static real weighted_square(size_t size, const double *root, const real *x, real *shift,
+                            real *work) {
+    widen(2 * size, NULL, work);
+    apply(2, size, size, root, x, work);
+    real sum = 0;
+    for (size_t i = 0; i < size; i++) {
+        sum += work[i] * work[i];
+        *shift += (2 * work[i] + work[size + i]) * work[size + i];
+    }
+    return sum;
+}
+
+/* Two rows run together: the mean itself, and a sample of its rounding error. */
+double cs_precise_mean(covsteer_solution *s, const double *F, const cs_chain *chain,
+                       const double *eta, double *drift, double *doubt, void *memory) {
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
+    bool history = has_long_memory(s, F);
+    real *x = memory, *u = x + 2 * n, *pull = u + 2 * m, *work = pull + n;
+    real *deviations = work + 2 * (n + m), cost = 0, shift = 0;
+    widen(n, p->mu_0, x);
+    widen(n, NULL, x + n);
+    for (size_t i = 0; i < n; i++)
+        pull[i] = eta ? -eta[i] : 0;
+    uint32_t random = 1;
+    for (size_t t = 0; t <= T; t++) {
+        real *deviation = deviations + (history ? 2 * n * t : 0);
+        for (size_t i = 0; i < n; i++) {
+            s->mean[t * n + i] = (double)x[i];
+            deviation[i] = x[i] - s->mean[t * n + i];
+            deviation[n + i] = x[n + i];
+            drift[i] = (double)x[n + i];
+        }
+        if (t == T)
+            break;
+        widen(m, chain->k + t * m, u);
+        apply(1, m, n, chain->F + t * m * n, x, u);
+        if (eta)
+            apply(1, m, n, chain->N + t * m * n, pull, u);
+        for (size_t a = 0; a < m; a++) {
+            u[a] = s->u_bar[t * m + a] = (double)u[a];
+            u[m + a] = 0;
+        }
+        if (F)
+            apply(2, m, n, F + t * m * n, deviation, u);
+        for (size_t tau = 0; history && tau <= t; tau++)
+            apply(2, m, n, s->H + (t * T + tau) * m * n, deviations + 2 * n * tau, u);
+        cost += weighted_square(m, cs_at(p->R_root, (int)t), u, &shift, work);
+        cost += weighted_square(n, cs_at(p->Q_root, (int)t), x, &shift, work);
+        advance(p, (int)t, 2, x, u, x, work);
+        for (size_t i = 0; i < n; i++) {
+            x[i] += cs_at(p->c, (int)t)[i];
+            x[n + i] +=
+                LDBL_EPSILON * cs_jitter(&random) * (fabsl(x[i]) + fabs(s->mean[t * n + i]));
+        }
+    }
+    *doubt = fabs((double)shift);
+    return (double)cost;
+}

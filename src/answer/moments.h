@@ -1,0 +1,21 @@
+/* The moments of a policy in extended precision and in factors. This is the slow road, for the
+ * forms that have no kernel and for plants whose growth would magnify rounding into the answer. */
+#ifndef CS_MOMENTS_H
+#define CS_MOMENTS_H
+
+#include "lq/kernels.h"
+
+/* Bytes of aligned work for the functions below. */
+size_t cs_precise_work(const covsteer_solution *s);
+
+/* Fills the covariances under F if there is one, else under the solution's own gains. `root` gets a
+ * root of the last one. Returns their cost. */
+double cs_precise_covariances(covsteer_solution *s, const double *F, double *root, void *work);
+
+/* Fills mean and u_bar from `chain` and `eta`, letting each input correct the rounding of those
+ * before it. `drift` gets a sample of the error that is left in the terminal mean, and `doubt`
+ * what that error does to the cost. Returns the cost. */
+double cs_precise_mean(covsteer_solution *s, const double *F, const cs_chain *chain,
+                       const double *eta, double *drift, double *doubt, void *work);
+
+#endif

@@ -1,0 +1,11 @@
+/* Eight sources at a time. */
+#include "lq/kernels.h"
+
+#ifdef __x86_64__
+#define CS_LANES 8
+#define CS_SOURCE cs_source_avx512
+#include "linalg/lanes.inc"
+#include "lq/stage.inc"
+
+#include "lq/sources.inc"
+#endif

@@ -1,0 +1,148 @@
+/* Runs are tallied in batches whose size depends on the problem alone, and the batches are added up
+ * in their order. So the sums round the same way on any number of threads. */
+#include "linalg/dense.h"
+#include "model/error.h"
+#include "model/sized.h"
+#include "run/tally.h"
+
+#include <math.h>
+#include <pthread.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+enum { DEFAULT_RUNS = 10000, MOST_THREADS = 1024 };
+static const int64_t MOST_RUNS = 1000000000000;
+
+typedef struct {
+    covsteer_simulation_settings settings;
+    int64_t batch;
+    pthread_mutex_t lock; /* of what follows */
+    pthread_cond_t turn;
+    int64_t taken, added; /* runs */
+    bool cancelled;
+    covsteer_simulation *total;
+} job;
+
+typedef struct {
+    job *job;
+    cs_sampler sampler;
+    covsteer_simulation *tally;
+    pthread_t thread;
+} worker;
+
+/* About a millisecond of work. */
+static int64_t batch_size(const covsteer_solution *s) {
+    const covsteer_problem *p = s->problem;
+    double stage = 20.0 * p->n + 2.0 * p->n * p->n + (double)cs_controller_memory(s) * p->m;
+    return (int64_t)fmax(4, 2e6 / (stage * p->T));
+}
+
+/* Returns the number of runs added so far, or 0 when none are left to take. */
+static int64_t run_batch(worker *w) {
+    job *j = w->job;
+    pthread_mutex_lock(&j->lock);
+    int64_t first = j->taken, left = j->cancelled ? 0 : j->settings.runs - first;
+    int64_t end = j->taken += left < j->batch ? left : j->batch;
+    pthread_mutex_unlock(&j->lock);
+    if (left == 0)
+        return 0;
+    cs_zero(2 * w->tally->count, w->tally->values);
+    for (int64_t run = first; run < end; run++) {
+        cs_sample(&w->sampler, j->settings.seed, run);
+        cs_tally_add(w->tally, &w->sampler);
+    }
+    pthread_mutex_lock(&j->lock);
+    while (j->added != first)
+        pthread_cond_wait(&j->turn, &j->lock);
+    cs_axpy(2 * w->tally->count, 1, w->tally->values, j->total->values);
+    j->added = end;
+    pthread_cond_broadcast(&j->turn);
+    pthread_mutex_unlock(&j->lock);
+    return end;
+}
+
+static void *assist(void *w) {
+    while (run_batch(w))
+        continue;
+    return NULL;
+}
+
+/* The calling thread is the first worker. If no more threads can start, fewer do the work. */
+static void run_all(job *j, worker *workers, int count) {
+    int started = 1;
+    while (started < count &&
+           pthread_create(&workers[started].thread, NULL, assist, &workers[started]) == 0)
+        started++;
+    for (int64_t done; (done = run_batch(workers));)
+        if (j->settings.callback && j->settings.callback(done, j->settings.context)) {
+            pthread_mutex_lock(&j->lock);
+            j->cancelled = true;
+            pthread_mutex_unlock(&j->lock);
+        }
+    while (--started > 0)
+        pthread_join(workers[started].thread, NULL);
+}
+
+static covsteer_code run_on_workers(job *j, const covsteer_solution *solution, int count,
+                                    covsteer_error *error) {
+    worker *workers = calloc(count, sizeof *workers);
+    if (!workers)
+        return cs_out_of_memory(error);
+    covsteer_code code = COVSTEER_OK;
+    for (int i = 0; code == COVSTEER_OK && i < count; i++) {
+        workers[i].job = j;
+        workers[i].tally = cs_tally_new(solution);
+        code = workers[i].tally ? cs_sampler_new(&workers[i].sampler, solution, error)
+                                : cs_out_of_memory(error);
+    }
+    if (code == COVSTEER_OK)
+        run_all(j, workers, count);
+    for (int i = 0; i < count; i++) {
+        cs_sampler_free(&workers[i].sampler);
+        covsteer_simulation_free(workers[i].tally);
+    }
+    free(workers);
+    if (!j->cancelled)
+        return code;
+    cs_describe(error, "", "the simulation was cancelled");
+    return COVSTEER_CANCELLED;
+}
+
+static covsteer_code read_settings(const covsteer_simulation_settings *given,
+                                   covsteer_simulation_settings *s, covsteer_error *error) {
+    CS_TRY(CS_READ_SIZED("settings", given, s, error));
+    if (s->runs == 0)
+        s->runs = DEFAULT_RUNS;
+    if (s->runs < 2 || s->runs > MOST_RUNS)
+        return cs_refuse(error, "runs", "must be from 2 to %g", (double)MOST_RUNS);
+    if (s->threads < 0 || s->threads > MOST_THREADS)
+        return cs_refuse(error, "threads", "must be from 1 to %d, or 0 for all", MOST_THREADS);
+    if (s->threads == 0)
+        s->threads = (int)fmin(fmax((double)sysconf(_SC_NPROCESSORS_ONLN), 1), MOST_THREADS);
+    return COVSTEER_OK;
+}
+
+covsteer_code covsteer_simulate(covsteer_simulation **simulation, const covsteer_solution *solution,
+                                const covsteer_simulation_settings *settings,
+                                covsteer_error *error) {
+    *simulation = NULL;
+    job j = {.batch = batch_size(solution),
+             .lock = PTHREAD_MUTEX_INITIALIZER,
+             .turn = PTHREAD_COND_INITIALIZER};
+    CS_TRY(read_settings(settings, &j.settings, error));
+    CS_TRY(cs_need_policy(solution, error));
+    if (!(j.total = cs_tally_new(solution)))
+        return cs_out_of_memory(error);
+    int64_t batches = (j.settings.runs - 1) / j.batch + 1;
+    covsteer_code code = run_on_workers(
+        &j, solution, batches < j.settings.threads ? (int)batches : j.settings.threads, error);
+    pthread_cond_destroy(&j.turn);
+    pthread_mutex_destroy(&j.lock);
+    if (code != COVSTEER_OK) {
+        covsteer_simulation_free(j.total);
+        return code;
+    }
+    cs_tally_finish(j.total, solution, j.settings.runs);
+    *simulation = j.total;
+    return COVSTEER_OK;
+}

@@ -1,0 +1,24 @@
+/* Sums over simulated runs, and the statistics they end as. */
+#ifndef CS_TALLY_H
+#define CS_TALLY_H
+
+#include "run/sample.h"
+
+/* Until cs_tally_finish, `values` holds sums of deviations from the prediction, and of their
+ * products. Deviations are small beside the means, so the subtraction at the end loses nothing. */
+struct covsteer_simulation {
+    int constraint_count;
+    size_t count;   /* of the values, and of their standard errors */
+    size_t *starts; /* of each statistic, then of each constraint's counts, then the end */
+    double *values, *errors;
+};
+
+enum { CS_STATISTICS = COVSTEER_SAMPLE_COST + 1 };
+
+/* Zeroed, in one allocation. NULL when memory runs out. */
+covsteer_simulation *cs_tally_new(const covsteer_solution *solution);
+/* Adds the sampler's last run, and overwrites its states. */
+void cs_tally_add(covsteer_simulation *tally, cs_sampler *sampler);
+void cs_tally_finish(covsteer_simulation *tally, const covsteer_solution *solution, int64_t runs);
+
+#endif
