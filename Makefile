@@ -16,7 +16,7 @@ QUICK = -DCOVSTEER_TESTS=ON -DCOVSTEER_GENERIC_KERNELS=ON
 CTEST = ctest --output-on-failure --no-tests=error -j $(JOBS)
 
 .PHONY: all demo install develop test test-matlab test-install test-wheel asan tsan fuzz lint \
-        bench campaign paper clean
+        bench campaign survey paper clean
 .NOTPARALLEL:
 
 all:
@@ -96,6 +96,9 @@ bench: develop $(VENV)/bench.installed
 campaign: develop $(VENV)/bench.installed
 	@scripts/need bench
 	$(PYTHON) -m bench.reliability $(ARGS)
+
+survey: develop $(VENV)/bench.installed
+	@$(PYTHON) -m survey $(ARGS)
 
 paper: all
 	@scripts/need plot

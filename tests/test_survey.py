@@ -1,0 +1,88 @@
+"""The survey's own parts: its problems must be valid, and its checks must find faults."""
+
+import json
+from random import Random
+
+import numpy as np
+import pytest
+
+import covsteer
+from bench import ROOT
+from survey import audit, judge
+from survey.families import FAMILIES
+from survey.plant import sampled
+from survey.problems import problem
+
+# The two discretisations share no code, and each is good to far more digits than this.
+SAME_PLANT = 1e-7
+# Ten times the tolerance of the NumPy check.
+TIGHTER = 1 - 10 * audit.TOLERANCE
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_problems_are_valid_and_repeatable(family):
+    for seed in range(10):
+        keys = problem(family, seed)
+        assert covsteer.Problem(keys).n == len(keys["A"]) and keys == problem(family, seed)
+
+
+@pytest.mark.parametrize("family", ["lane-change", "dc-motor", "building", "lander"])
+def test_sampling_agrees_with_covsteer(family):
+    plant = FAMILIES[family].plant(Random(0))
+    dt, start = plant.durations[0] / 10, plant.column("start")
+    ends = {"T": 10, "mu_0": start, "mu_d": plant.column("goal"), "terminal": "soft", "weight": 1}
+    ends |= {key: np.diag(plant.column("spread") ** 2) for key in ("Sigma_0", "Sigma_d")}
+    drift, noise = plant.column("drift"), np.diag(plant.column("noise"))
+    continuous = covsteer.solve(ends, A=plant.A, B=plant.B, c=drift, W=noise, dt=dt)
+    discrete = covsteer.solve(ends | sampled(plant, dt))
+    assert discrete.objective == pytest.approx(continuous.objective, rel=SAME_PLANT)
+
+
+def quickstart(**changes):
+    keys = json.loads((ROOT / "examples" / "quickstart.json").read_text())
+    return keys | {"c": [0, 0], "R": [[1]], "terminal": "hard"} | changes
+
+
+def faults(keys, solution):
+    return list(audit.faults(keys, solution.policy.u_bar, solution.policy.F, solution.mean))
+
+
+@pytest.mark.parametrize(
+    ("constraint", "key"),
+    [
+        ({"type": "halfspace", "on": "state", "a": [[0, -1]], "b": [0.4], "risk": 0.1}, "b"),
+        ({"type": "halfspace", "on": "input", "a": [[-1]], "b": [0.7], "joint_risk": 0.1}, "b"),
+        ({"type": "norm", "on": "input", "bound": 0.55, "risk": 0.05}, "bound"),
+        ({"type": "covariance", "on": "state", "C": [[1, 0]], "bound": [[0.12]]}, "bound"),
+        ({"type": "mean", "on": "state", "C": [[1, 0]], "value": [1], "stages": [9, 9]}, "value"),
+    ],
+)
+def test_audit_finds_a_broken_constraint(constraint, key):
+    keys = quickstart(constraints=[constraint])
+    solution = covsteer.solve(keys)
+    assert faults(keys, solution) == []
+    tighter = constraint | {key: np.multiply(constraint[key], TIGHTER)}
+    assert faults(quickstart(constraints=[tighter]), solution) == ["breaks constraints[0]"]
+
+
+@pytest.mark.parametrize(
+    ("solved", "judged", "fault"),
+    [
+        ({}, {"mu_d": [1e-4, 0], "Sigma_d": 1e30 * np.eye(2)}, "misses mu_d"),
+        ({}, {"Sigma_d": TIGHTER * 0.01 * np.eye(2)}, "exceeds Sigma_d"),
+        ({"terminal": "exact"}, {"Sigma_d": 0.01 / TIGHTER * np.eye(2)}, "falls short of Sigma_d"),
+        ({"terminal": "soft", "rho": 1}, {"rho": TIGHTER}, "exceeds the budget"),
+    ],
+)
+def test_audit_finds_a_missed_target(solved, judged, fault):
+    keys = quickstart(**solved)
+    solution = covsteer.solve(keys)
+    assert faults(keys, solution) == [] and faults(keys | judged, solution) == [fault]
+
+
+@pytest.mark.parametrize("other", [{"mu_0": [2, 0]}, {"Sigma_d": 1e-5 * np.eye(2)}])
+def test_an_answer_that_depends_on_rounding_is_wrong(monkeypatch, other):
+    keys = quickstart(A=[[1, 0.1], [1e-17, 1]])
+    assert judge.without_rounding(keys) == quickstart() and judge.rule(keys).outcome == "optimal"
+    monkeypatch.setattr(judge, "without_rounding", lambda _: quickstart(**other))
+    assert judge.rule(keys).outcome == "wrong"
