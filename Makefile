@@ -16,7 +16,7 @@ QUICK = -DCOVSTEER_TESTS=ON -DCOVSTEER_GENERIC_KERNELS=ON
 CTEST = ctest --output-on-failure --no-tests=error -j $(JOBS)
 
 .PHONY: all demo install develop test test-matlab test-install test-wheel asan tsan fuzz lint \
-        bench campaign survey paper clean
+        bench bench-against campaign survey paper clean
 .NOTPARALLEL:
 
 all:
@@ -92,6 +92,10 @@ lint: $(VENV)/lint.installed
 bench: develop $(VENV)/bench.installed
 	@scripts/need bench
 	$(PYTHON) -m bench $(ARGS)
+
+BASE ?= bf1f50b
+bench-against: develop $(VENV)/bench.installed
+	$(PYTHON) -m bench.against $(BASE) --jobs $(JOBS) $(ARGS)
 
 campaign: develop $(VENV)/bench.installed
 	@scripts/need bench

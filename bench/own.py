@@ -17,6 +17,14 @@ from bench.timer import Timer, bench_time
 PATIENCE = 12  # times the usual limit, for the largest problems
 DGEMM_SIZE = 1000
 
+LONG = [seeded(k, 6, T, g) for k in UNCONSTRAINED for g in (None, 5) for T in (1000, 10_000)]
+LONG_PATHS = [seeded(kind, 4, 1000) for kind in ("chance", "thrust", "tube")]
+WARM = [
+    *EXAMPLES,
+    *(seeded(k, n, 100, g) for n in (6, 12) for k in UNCONSTRAINED for g in (None, 5)),
+    seeded("chance", 4, 40),
+]
+
 
 def _megabytes(count: float) -> str:
     return f"{number(count / 1e6)} MB"
@@ -49,10 +57,8 @@ TENFOLD = [
 
 
 def horizon(timer: Timer) -> Section:
-    free = [seeded(k, 6, T, g) for k in UNCONSTRAINED for g in (None, 5) for T in (1000, 10_000)]
-    time, size, rows = _tenfold(timer, free)
-    paths = [seeded(kind, 4, 1000) for kind in ("chance", "thrust", "tube")]
-    path_time, path_size, path_rows = _tenfold(timer, paths)
+    time, size, rows = _tenfold(timer, LONG)
+    path_time, path_size, path_rows = _tenfold(timer, LONG_PATHS)
     claims = [
         target("Ten times the horizon: time", 12, time, at_most=True),
         target("Ten times the horizon: memory", 12, size, at_most=True),
@@ -74,9 +80,8 @@ def large(timer: Timer) -> Section:
 
 
 def warm(timer: Timer) -> Section:
-    plants = [seeded(k, n, 100, g) for n in (6, 12) for k in UNCONSTRAINED for g in (None, 5)]
     ratios, rows = {}, []
-    for case in [*EXAMPLES, *plants, seeded("chance", 4, 40)]:
+    for case in WARM:
         cold, again = timer.ours(case), timer.ours(case, "warm")
         ratio = ratios[str(case)] = cold.seconds / again.seconds
         iterations = f"{cold.iterations:g} and {again.iterations:g}"

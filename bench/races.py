@@ -24,6 +24,18 @@ PATIENCE = 3  # times the usual limit, for the few cases that a target names
 GRID_SIZES = (2, 4, 6, 12, 24, 48)
 GRID_HORIZONS = (20, 100, 1000)
 
+SDP_PLANTS = [Case(kind, *size) for size in ((6, 3, 80), (9, 4, 500)) for kind in UNCONSTRAINED]
+STACKED = [seeded("chance", 4, T, gamma) for gamma in (None, 5) for T in (20, 60)]
+STACKED += [seeded("thrust", 4, T) for T in (20, 40)]
+TUBE = Case("tube", 9, 4, 500)
+GRID = [
+    seeded(kind, n, T, gamma)
+    for kind in (*UNCONSTRAINED, "chance")
+    for gamma in (None, 5)
+    for n in GRID_SIZES
+    for T in GRID_HORIZONS
+]
+
 
 def _race(timer: Timer, case: Case, patience: float = 1) -> list[Entry]:
     return timer.race(case, peers_on(*exact_formulations(problem(case))), patience)
@@ -78,16 +90,14 @@ def paper(timer: Timer) -> Section:
 
 
 def sdp(timer: Timer) -> Section:
-    plants = [Case(kind, *size) for size in ((6, 3, 80), (9, 4, 500)) for kind in UNCONSTRAINED]
-    ratios, rows = _named_races(timer, EXAMPLES + plants)
+    ratios, rows = _named_races(timer, EXAMPLES + SDP_PLANTS)
     claim = target("Speed-up over the stage SDP", 50, ratios)
     return Section([claim], {"sdp": table(HEADER, rows)})
 
 
 def constrained(timer: Timer) -> Section:
-    cases = [seeded("chance", 4, T, gamma) for gamma in (None, 5) for T in (20, 60)]
-    ratios, rows = _named_races(timer, cases + [seeded("thrust", 4, T) for T in (20, 40)])
-    tube, tube_rows = _named_races(timer, [Case("tube", 9, 4, 500)])
+    ratios, rows = _named_races(timer, STACKED)
+    tube, tube_rows = _named_races(timer, [TUBE])
     claims = [
         target("Speed-up over the exact stacked program, with path constraints", 100, ratios),
         target("Speed-up over the stage SDP, with a covariance bound at every stage", 10, tube),
@@ -106,12 +116,7 @@ def _grid_targets(ratios: dict[str, float]) -> list[Target]:
 
 def grid(timer: Timer) -> Section:
     """A point at which no peer is right stays outside the ratios."""
-    races = {
-        case: _race(timer, case)
-        for kind in (*UNCONSTRAINED, "chance")
-        for gamma in (None, 5)
-        for case in (seeded(kind, n, T, gamma) for n in GRID_SIZES for T in GRID_HORIZONS)
-    }
+    races = {case: _race(timer, case) for case in GRID}
     best = {case: won for case, entries in races.items() if (won := winner(entries))}
     ratios = {case: won.answer.seconds / timer.ours(case).seconds for case, won in best.items()}
     rows = {case: _row(timer, case, races[case], number(ratios.get(case, nan))) for case in races}

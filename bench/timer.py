@@ -5,6 +5,7 @@ import subprocess
 import sys
 from dataclasses import asdict, dataclass, field, replace
 from math import inf, nan
+from pathlib import Path
 
 from bench import BUILD
 from bench.cases import FOLDER, Case, problem, problem_file
@@ -40,8 +41,10 @@ class Entry:
     verdict: str
 
 
-def bench_time(mode: str, subject: object, duration: float, limit: float) -> Ours:
-    command = [str(part) for part in (BUILD / "bench_time", mode, subject, duration)]
+def bench_time(
+    mode: str, subject: object, duration: float, limit: float, build: Path = BUILD
+) -> Ours:
+    command = [str(part) for part in (build / "bench_time", mode, subject, duration)]
     try:
         done = subprocess.run(command, stdout=subprocess.PIPE, timeout=limit, check=True)
     except subprocess.TimeoutExpired:
@@ -57,7 +60,7 @@ def _name(peer: Peer) -> str:
     return f"{peer.solver}, {peer.formulation}"
 
 
-def _no_larger(a: Case, b: Case) -> bool:
+def no_larger(a: Case, b: Case) -> bool:
     alike = (a.kind, a.gamma) == (b.kind, b.gamma) and not a.example and not b.example
     return alike and a.n <= b.n and a.T <= b.T
 
@@ -81,7 +84,7 @@ class Timer:
         if (case, mode) not in self.our_runs:
             late = [c for (c, _), found in self.our_runs.items() if found.status == "time-out"]
             found = Ours("skipped")
-            if patience > 1 or not any(_no_larger(c, case) for c in late):
+            if patience > 1 or not any(no_larger(c, case) for c in late):
                 limit = self.limit * patience + self.duration
                 found = bench_time(mode, problem_file(case), self.duration, limit)
             self.our_runs[case, mode] = found
@@ -93,7 +96,7 @@ class Timer:
         at least proportional to the program's size, and a third is allowed for fixed costs."""
         power = 1 if peer.formulation in SDPS else 2
         for (other, who), answer in self.peer_runs.items():
-            if who == peer and _no_larger(other, case):
+            if who == peer and no_larger(other, case):
                 if answer.status in OUT_OF_TIME and not 0 < answer.seconds < limit:
                     return True
                 if other.n == case.n and answer.seconds * (case.T / other.T) ** power > 1.5 * limit:
