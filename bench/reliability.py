@@ -21,7 +21,15 @@ from bench.comparison import (
 from bench.peers.run import run
 
 RESULTS = BUILD / "benchmark" / "campaign.json"
-VERDICTS = ("optimal", "infeasible", "inaccurate", "wrong-optimal", "wrong-infeasible", "failed")
+VERDICTS = (
+    "optimal",
+    "infeasible",
+    "stationary",
+    "inaccurate",
+    "wrong-optimal",
+    "wrong-infeasible",
+    "failed",
+)
 RIGHT = VERDICTS[:2]
 # Near the edge of feasibility, a violation of 1e-8 moves the objective by far more than that.
 LEEWAY = 1e-4
@@ -106,7 +114,7 @@ def measure(options: argparse.Namespace) -> int:
     RESULTS.parent.mkdir(exist_ok=True)
     RESULTS.write_text(json.dumps({"tables": tables, "not right": bad}, indent=1))
     print(f"Results are in {RESULTS}.")
-    return int(any(trial.verdict not in (*RIGHT, "inaccurate") for trial in found))
+    return int(any(trial.verdict not in (*RIGHT, "stationary", "inaccurate") for trial in found))
 
 
 def main() -> int:

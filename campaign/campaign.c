@@ -114,7 +114,7 @@ static void print_problem(const options *o, int family, int seed, const draft *d
         printf("%s,%d,%d,%d,%d,%s,%d,%d,%s,%.17g,%d,%g\n", family_name(family), seed, d->n, d->m,
                d->T, TERMINALS[d->terminal], d->constraint_count, d->feasible,
                verdict_name(j->verdict), j->objective, j->iterations, j->seconds);
-    else if (j->verdict > VERDICT_INFEASIBLE)
+    else if (j->verdict > VERDICT_STATIONARY)
         printf("%s %d: %s (%s %s, n %d, m %d, T %d, gamma %d, %s form, %d iterations): %s\n",
                family_name(family), seed, verdict_name(j->verdict),
                d->feasible ? "feasible" : "infeasible", TERMINALS[d->terminal], d->n, d->m, d->T,

@@ -1,8 +1,6 @@
 /* Dense linear algebra against plain loops. */
 #include "checks.h"
 
-#include "linalg/quasi.h"
-
 /* Every remainder of the tiles, and both sides of each crossover to BLAS. */
 static const int ORDERS[] = {1, 2, 3, 4, 5, 7, 8, 9, 12, 13, 15, 16, 39, 40, 49};
 #define FOR_ORDERS(n)                                                                              \
@@ -59,15 +57,13 @@ static void congruences(void **state) {
         const double *S = draw_covariance(&d, n, n, 1);
         const double *G = draw_matrix(&d, n, rows, 1);
         const double *expected = plain_congruence(&d, n, rows, G, S);
-        double *Gt = unset(&d, area(rows, n)), *work = unset(&d, area(rows, n)), *out[3];
-        for (int i = 0; i < 3; i++)
+        double *Gt = unset(&d, area(rows, n)), *work = unset(&d, area(rows, n)), *out[2];
+        for (int i = 0; i < 2; i++)
             out[i] = unset(&d, area(rows, rows));
         cs_transpose(n, rows, G, Gt);
         cs_congruence_t(n, rows, G, S, out[0], work);
         cs_congruence(rows, n, Gt, S, out[1], work);
-        cs_congruence_upper(rows, n, Gt, S, out[2], work);
-        cs_mirror((size_t)rows, (size_t)rows, out[2]);
-        for (int i = 0; i < 3; i++)
+        for (int i = 0; i < 2; i++)
             expect_close(area(rows, rows), out[i], expected, 1e-13);
         draft_clear(&d);
     }
@@ -254,52 +250,6 @@ static void polar_factors(void **state) {
     }
 }
 
-/* The unknowns after the pivots are solved for from the Schur complement. */
-static void check_quasi_definite(draft *d, int n, int pivots) {
-    size_t size = (size_t)n;
-    double *Z = draw_matrix(d, n, n, 0.2 / sqrt(n)), *signs = draft_array(d, n, 2);
-    cs_symmetrize(n, Z);
-    for (size_t i = 0; i < size; i++)
-        Z[i * size + i] = signs[2 * i] = draw_chance(d, 0.5) ? 1 : -1;
-    const double *x = draw_matrix(d, n, 1, 1);
-    double *b = plain_product(d, CS_NN, n, 1, n, Z, x);
-    for (int i = 0; i < n; i++)
-        for (int j = 0; j < i; j++)
-            Z[i * n + j] = NAN;
-    cs_quasi_factor(size, (size_t)pivots, signs, 2, Z, unset(d, cs_quasi_work(size)));
-    cs_quasi_forward(size, (size_t)pivots, Z, b);
-    int rest = n - pivots;
-    double *complement = draft_array(d, rest, rest);
-    for (int i = 0; i < rest; i++)
-        for (int j = i; j < rest; j++)
-            complement[i * rest + j] = complement[j * rest + i] = Z[(pivots + i) * n + pivots + j];
-    cs_solve_square(rest, complement, b + pivots);
-    cs_quasi_backward(size, (size_t)pivots, Z, b);
-    expect_close(size, b, x, 1e-12);
-    draft_clear(d);
-}
-
-static void quasi_definite_systems(void **state) {
-    (void)state;
-    static const int sizes[] = {1, 2, 9, 31, 32, 33, 39, 70, 140};
-    draft d = seeded(11);
-    for (size_t i = 0; i < LENGTH(sizes); i++) {
-        check_quasi_definite(&d, sizes[i], sizes[i]);
-        check_quasi_definite(&d, sizes[i], sizes[i] / 2);
-    }
-}
-
-static void a_lost_pivot_gets_its_expected_sign(void **state) {
-    (void)state;
-    draft d = seeded(12);
-    for (int sign = -1; sign <= 1; sign += 2) {
-        double Z[] = {1, 1, NAN, 1}, signs[] = {1, sign};
-        cs_quasi_factor(2, 2, signs, 1, Z, unset(&d, cs_quasi_work(2)));
-        assert_true(sign * Z[3] > 0 && sign * Z[3] < 1e-12);
-    }
-    draft_clear(&d);
-}
-
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(products),
@@ -312,8 +262,6 @@ int main(void) {
         cmocka_unit_test(spectra),
         cmocka_unit_test(singular_values),
         cmocka_unit_test(polar_factors),
-        cmocka_unit_test(quasi_definite_systems),
-        cmocka_unit_test(a_lost_pivot_gets_its_expected_sign),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

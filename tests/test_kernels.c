@@ -25,7 +25,7 @@ enum { EIGHT_LANES = COVSTEER_KERNELS_AVX512 + 1 };
 bool cs_choose_kernels(covsteer_kernels path, int n, int m, cs_kernels *kernels) {
     if ((int)path != EIGHT_LANES)
         return library_choice(path, n, m, kernels);
-    *kernels = (cs_kernels){cs_chain_portable(n, m), eight_lane_sources(n, m)};
+    *kernels = (cs_kernels){.chain = cs_chain_portable(n, m), .source = eight_lane_sources(n, m)};
     return true;
 }
 

@@ -203,7 +203,8 @@ static void each_kind_of_constraint_is_checked(void **state) {
         expect_pass(s);
         s->problem->constraints[0].bound[0] *= 1 - 1e-5;
         expect_failure(s, "constraints[0] is broken at stage");
-        expect_relative(verify(s).path_violation, 1e-5, 0.01);
+        s->problem->constraints[0].bound[0] *= 1 - 1e-3;
+        expect_relative(verify(s).path_violation, 1.01e-3, 0.005);
         covsteer_solution_free(s);
     }
 }

@@ -8,8 +8,9 @@
 #include <unistd.h>
 
 const char *verdict_name(verdict v) {
-    static const char *const names[] = {"optimal",       "infeasible",       "inaccurate",
-                                        "wrong-optimal", "wrong-infeasible", "failed"};
+    static const char *const names[] = {"optimal",    "infeasible",    "stationary",
+                                        "inaccurate", "wrong-optimal", "wrong-infeasible",
+                                        "failed"};
     return names[v];
 }
 
@@ -49,6 +50,10 @@ static void examine(const draft *d, const covsteer_solution *solution, judgement
         rule(j, wrong, "verify: ", check.message);
     else if (claims_feasible && beaten_by_witness(d, fmin(check.lower_bound, check.objective)))
         rule(j, wrong, "", "the witness does better than the lower bound");
+    else if (status == COVSTEER_STATIONARY && d->terminal == COVSTEER_HARD)
+        rule(j, VERDICT_INACCURATE, "", "stationary, though the problem is convex");
+    else if (status == COVSTEER_STATIONARY)
+        rule(j, VERDICT_STATIONARY, "", covsteer_solution_message(solution));
     else
         j->verdict = claims_feasible ? VERDICT_OPTIMAL : VERDICT_INFEASIBLE;
 }

@@ -7,6 +7,7 @@
 typedef enum {
     VERDICT_OPTIMAL,
     VERDICT_INFEASIBLE,
+    VERDICT_STATIONARY, /* of a soft or exact target */
     VERDICT_INACCURATE,
     VERDICT_WRONG_OPTIMAL,
     VERDICT_WRONG_INFEASIBLE,

@@ -105,14 +105,14 @@ void cs_gains_from_response(cs_gains *gains, cs_response *r, bool memoryless, co
 }
 
 void cs_gains_from_feedback(cs_gains *gains, const covsteer_problem *p, int j, const double *F,
-                            double *work) {
+                            size_t stride, double *work) {
     int n = p->n, m = p->m;
     size_t mn = (size_t)m * n, nn = (size_t)n * n, depth = (size_t)cs_depth(p);
     double *x = work, *next = x + nn;
     if (j == 0)
         clear_unborn(p, gains->K);
     cs_identity(n, 1, x);
-    for (int t = j; t < cs_window_end(p, j); t++, F += mn) {
+    for (int t = j; t < cs_window_end(p, j); t++, F += stride) {
         double *u = j == 0 ? gains->L + t * mn : gains->K + (t * depth + (size_t)(t - j)) * mn;
         cs_mul(CS_NN, m, n, n, F, x, u);
         cs_mul(CS_NN, n, n, n, cs_at(p->A, t), x, next);

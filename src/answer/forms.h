@@ -18,9 +18,10 @@ size_t cs_forms_work(int n, int m);
  * `added`, unless NULL, is the Z of a terminal covariance U'ZU to add through the lead source. */
 void cs_gains_from_response(cs_gains *gains, cs_response *r, bool memoryless, const double *added,
                             double *work);
-/* Source j's disturbance gains, from the feedback F that it meets at stages j, j + 1, ... */
+/* Source j's disturbance gains, from the feedback F that it meets at stages j, j + 1, ..., `stride`
+ * apart. */
 void cs_gains_from_feedback(cs_gains *gains, const covsteer_problem *p, int j, const double *F,
-                            double *work);
+                            size_t stride, double *work);
 /* Clears disturbance gains along the directions in which their source does not vary. Near the edge
  * of the dual's domain they are huge there, and would act on rounding errors. */
 void cs_gains_trim(cs_gains *gains, const covsteer_problem *p, double *work);

@@ -5,6 +5,8 @@
 #include "linalg/dense.h"
 #include "linalg/distance.h"
 
+#include "model/tolerances.h"
+
 #include <float.h>
 #include <math.h>
 
@@ -72,8 +74,30 @@ static double mean_rounding(const covsteer_problem *p, double *work) {
     return sqrt(square);
 }
 
-void cs_measure(cs_jury *jury, const cs_chain *chain, const double *eta, cs_sources *sources,
-                const double *frame, const double *predicted) {
+/* A growing open loop, or huge gains along a faint variance, can magnify even extended precision's
+ * rounding into the answer. A wary jury propagates twice, to see. */
+static void measure_precisely(cs_jury *jury) {
+    covsteer_solution *s = jury->solution;
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n;
+    const double *last = s->covariance + n * n * (size_t)p->T;
+    double cost =
+        jury->wary ? cs_precise_covariances(s, jury->gains.F, true, jury->root, jury->work) : 0;
+    for (size_t i = 0; jury->wary && i < n; i++)
+        jury->variances[i] = last[i * n + i];
+    jury->covariance_cost = cs_precise_covariances(s, jury->gains.F, false, jury->root, jury->work);
+    if (jury->wary && cost != jury->covariance_cost)
+        jury->spread_doubt = fabs(cost - jury->covariance_cost) / (cost + jury->mean_cost);
+    for (size_t i = 0; jury->wary && i < n; i++)
+        jury->spread_doubt =
+            fmax(jury->spread_doubt,
+                 fabs(jury->variances[i] - last[i * n + i]) /
+                     fmax(last[i * n + i], (p->terminal == COVSTEER_SOFT ? CS_LEAST_SCALE : 1) *
+                                               p->Sigma_d[i * n + i]));
+}
+
+void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const double *frame,
+                const double *predicted) {
     covsteer_solution *s = jury->solution;
     const covsteer_problem *p = s->problem;
     const double *F = jury->gains.F;
@@ -97,12 +121,43 @@ void cs_measure(cs_jury *jury, const cs_chain *chain, const double *eta, cs_sour
         cs_copy(n * n, s->covariance + n * n * (size_t)p->T, jury->root);
         quick = cs_cholesky(p->n, jury->root) && !cs_nearly_singular(p->n, jury->root);
     }
+    jury->spread_doubt = 0;
     if (!quick)
-        jury->covariance_cost = cs_precise_covariances(s, F, jury->root, jury->work);
+        measure_precisely(jury);
     jury->cost_doubt = 0;
     if (!steady)
-        jury->mean_cost =
-            cs_precise_mean(s, F, chain, eta, jury->drift, &jury->cost_doubt, jury->work);
+        jury->mean_cost = cs_precise_mean(s, F, plan, jury->drift, &jury->cost_doubt, jury->work);
+}
+
+/* A target may be as wide as it likes, so the mean's miss is also held against how far each state
+ * ranges. */
+static double miss_in_extents(const cs_jury *jury) {
+    const covsteer_solution *s = jury->solution;
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n, T = (size_t)p->T;
+    double *extent = jury->work, largest = 0, worst = 0;
+    for (size_t i = 0; i < n; i++) {
+        /* Its ends bound a state's extent from below, which usually settles it. */
+        double miss = fabs(s->mean[T * n + i] - p->mu_d[i]) + 2 * fabs(jury->drift[i]);
+        double variance = s->covariance[(T * n + i) * n + i];
+        worst = fmax(worst, miss / (fmax(fabs(p->mu_0[i]), fabs(p->mu_d[i])) + sqrt(variance)));
+    }
+    if (worst <= s->tolerance)
+        return worst;
+    for (size_t i = 0; i < n; i++) {
+        double mean = 0, variance = 0;
+        for (size_t t = 0; t <= T; t++) {
+            mean = fmax(mean, fabs(s->mean[t * n + i]));
+            variance = fmax(variance, s->covariance[(t * n + i) * n + i]);
+        }
+        extent[i] = mean + sqrt(variance);
+        largest = fmax(largest, extent[i]);
+    }
+    worst = 0;
+    for (size_t i = 0; i < n; i++)
+        worst = fmax(worst, (fabs(s->mean[T * n + i] - p->mu_d[i]) + 2 * fabs(jury->drift[i])) /
+                                fmax(extent[i], CS_LEAST_EXTENT * largest));
+    return worst;
 }
 
 /* How far the terminal moments are from the hard or exact condition. */
@@ -117,6 +172,8 @@ static double terminal_violation(const cs_jury *jury) {
     worst += 2 * deviations(p, work);
     if (worst > s->tolerance)
         worst -= mean_rounding(p, work);
+
+    worst = fmax(worst, miss_in_extents(jury));
 
     const double *covariance = s->covariance + nn * (size_t)p->T;
     bool exact = p->terminal == COVSTEER_EXACT;
@@ -155,7 +212,8 @@ bool cs_judge(cs_jury *jury, double slack) {
     if (p->terminal == COVSTEER_SOFT) {
         bool budget = !isnan(p->rho);
         double doubt = measure_distance(jury);
-        slack += (1e-13 * cs_trace(p->n, p->Sigma_d) - doubt) * (budget ? 1 : p->weight);
+        slack +=
+            (CS_DISTANCE_ROUNDING * cs_trace(p->n, p->Sigma_d) - doubt) * (budget ? 1 : p->weight);
         s->objective = budget ? s->distance : s->cost + p->weight * s->distance;
         if (budget && s->cost > p->rho * p->rho)
             jury->violation = s->cost / (p->rho * p->rho) - 1;
@@ -165,14 +223,18 @@ bool cs_judge(cs_jury *jury, double slack) {
     if (p->constraint_count > 0 && !jury->terminal_only)
         jury->violation = fmax(jury->violation, cs_margins(s, jury->work));
 
-    double gap = fabs(s->objective - s->lower_bound) - slack;
+    double excess = s->objective - s->lower_bound;
+    double gap = (excess < 0 ? -excess / jury->undercut : excess) - slack;
     jury->gap = gap <= 0 ? 0 : gap / s->objective;
+    /* An objective that rounding leaves in doubt cannot be stated at all. */
     if (2 * jury->cost_doubt > s->tolerance * s->cost)
-        jury->gap = fmax(jury->gap, 2 * jury->cost_doubt / s->cost);
+        jury->violation = fmax(jury->violation, 2 * jury->cost_doubt / s->cost);
+    jury->violation = fmax(jury->violation, CS_SAMPLES_OF_DOUBT * jury->spread_doubt);
+    if (slack < 0)
+        jury->violation = fmax(jury->violation, -slack / s->objective);
     bool feasible = jury->violation <= s->tolerance;
     if (feasible && s->has_certificate && jury->gap <= s->tolerance) {
         s->status = COVSTEER_OPTIMAL;
-        s->lower_bound = fmin(s->lower_bound, s->objective);
     }
     return feasible;
 }

@@ -3,6 +3,7 @@
 #define CS_JUDGE_H
 
 #include "answer/forms.h"
+#include "answer/moments.h"
 
 typedef struct {
     covsteer_solution *solution;
@@ -12,6 +13,9 @@ typedef struct {
     double *drift;      /* a sample of the rounding error in the terminal mean */
     double *root;       /* soft: of the terminal covariance */
     bool terminal_only; /* path constraints are left out */
+    double undercut;    /* the tolerances by which the objective may lie below the bound */
+    bool wary;          /* of the covariances' rounding */
+    double *variances, spread_doubt; /* of x(T) under other roundings, and how far they are off */
     double mean_cost, covariance_cost;
     double cost_doubt;     /* a sample of the rounding error in the cost of the mean */
     double violation, gap; /* relative, from cs_judge */
@@ -21,10 +25,10 @@ typedef struct {
 size_t cs_judge_work(const covsteer_solution *solution, int lanes);
 
 /* Completes the policy's form and fills its moments. The mean, u_bar and `mean_cost` must hold the
- * run of `chain` under `eta`. The kernels' result is kept only if it agrees with the `predicted`
+ * run of the plan. The kernels' result is kept only if it agrees with the `predicted`
  * terminal covariance, which is in `frame`. `sources` and `predicted` may be NULL. */
-void cs_measure(cs_jury *jury, const cs_chain *chain, const double *eta, cs_sources *sources,
-                const double *frame, const double *predicted);
+void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const double *frame,
+                const double *predicted);
 
 /* Sets the objective and the status, from the moments and the solution's lower bound. `slack` is
  * the part of the gap that rounding explains. Returns whether the policy is feasible. */

@@ -78,12 +78,16 @@ static void merge(size_t n, real *U, real *X) {
 
 /* Adds source j to the covariances of the stages j .. end - 1, and leaves its response at `end` in
  * the first rows of `path`. */
-static void follow_source(covsteer_solution *s, int j, int end, real *path, real *work) {
+static void follow_source(covsteer_solution *s, int j, int end, bool shaken, real *path,
+                          real *work) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T, depth = (size_t)cs_depth(p);
     bool history = s->form == COVSTEER_FORM_HISTORY;
     real *root = work, *u = root + n * n, *x = path;
     widen(n * n, cs_source_root(p, j), root);
+    uint32_t random = 1;
+    for (size_t e = 0; shaken && e < n * n; e++)
+        root[e] *= 1 + (real)DBL_EPSILON * cs_jitter(&random);
     memcpy(x, root, n * n * sizeof *x);
     for (size_t t = (size_t)j, age = 0; t < (size_t)end; t++, age++) {
         widen(n * m, NULL, u);
@@ -100,7 +104,8 @@ static void follow_source(covsteer_solution *s, int j, int end, real *path, real
 }
 
 /* `settled` is a root of the covariance from the sources that only F, or nothing, still answers. */
-double cs_precise_covariances(covsteer_solution *s, const double *F, double *root, void *memory) {
+double cs_precise_covariances(covsteer_solution *s, const double *F, bool shaken, double *root,
+                              void *memory) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
     real *settled = memory, *first = settled + n * n, *work = first + n * n,
@@ -110,12 +115,12 @@ double cs_precise_covariances(covsteer_solution *s, const double *F, double *roo
     cs_zero(T * m * m, s->input_covariance);
     widen(n * n, NULL, settled);
     if (!F) {
-        follow_source(s, next++, p->T, path, work);
+        follow_source(s, next++, p->T, shaken, path, work);
         memcpy(first, path, n * n * sizeof *first);
     }
     for (int t = 0; t <= p->T; t++) {
         for (; next <= p->T && (next + window <= t || t == p->T); next++) {
-            follow_source(s, next, t, path, work);
+            follow_source(s, next, t, shaken, path, work);
             merge(n, settled, path);
         }
         if (t == p->T && !F)
@@ -153,8 +158,8 @@ static real weighted_square(size_t size, const double *root, const real *x, real
 }
 
 /* Two rows run together: the mean itself, and a sample of its rounding error. */
-double cs_precise_mean(covsteer_solution *s, const double *F, const cs_chain *chain,
-                       const double *eta, double *drift, double *doubt, void *memory) {
+double cs_precise_mean(covsteer_solution *s, const double *F, const cs_plan *plan, double *drift,
+                       double *doubt, void *memory) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
     bool history = has_long_memory(s, F);
@@ -163,7 +168,7 @@ double cs_precise_mean(covsteer_solution *s, const double *F, const cs_chain *ch
     widen(n, p->mu_0, x);
     widen(n, NULL, x + n);
     for (size_t i = 0; i < n; i++)
-        pull[i] = eta ? -eta[i] : 0;
+        pull[i] = plan->eta ? -plan->eta[i] : 0;
     uint32_t random = 1;
     for (size_t t = 0; t <= T; t++) {
         real *deviation = deviations + (history ? 2 * n * t : 0);
@@ -175,10 +180,12 @@ double cs_precise_mean(covsteer_solution *s, const double *F, const cs_chain *ch
         }
         if (t == T)
             break;
-        widen(m, chain->k + t * m, u);
-        apply(1, m, n, chain->F + t * m * n, x, u);
-        if (eta)
-            apply(1, m, n, chain->N + t * m * n, pull, u);
+        widen(m, plan->k + t * m, u);
+        for (size_t i = 0; i < n; i++)
+            work[i] = plan->path ? x[i] - plan->path[t * n + i] : x[i];
+        apply(1, m, n, plan->F + t * m * n, work, u);
+        if (plan->eta)
+            apply(1, m, n, plan->N + t * m * n, pull, u);
         for (size_t a = 0; a < m; a++) {
             u[a] = s->u_bar[t * m + a] = (double)u[a];
             u[m + a] = 0;

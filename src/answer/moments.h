@@ -5,17 +5,23 @@
 
 #include "lq/kernels.h"
 
+/* The mean's inputs, as feedback: k + F (x - path) - N eta. `path` and `eta` may be NULL. */
+typedef struct {
+    const double *k, *F, *path, *N, *eta;
+} cs_plan;
+
 /* Bytes of aligned work for the functions below. */
 size_t cs_precise_work(const covsteer_solution *s);
 
 /* Fills the covariances under F if there is one, else under the solution's own gains. `root` gets a
- * root of the last one. Returns their cost. */
-double cs_precise_covariances(covsteer_solution *s, const double *F, double *root, void *work);
+ * root of the last one. Returns their cost. `shaken` rounds the sources' roots another way. */
+double cs_precise_covariances(covsteer_solution *s, const double *F, bool shaken, double *root,
+                              void *work);
 
-/* Fills mean and u_bar from `chain` and `eta`, letting each input correct the rounding of those
+/* Fills mean and u_bar from the plan, letting each input correct the rounding of those
  * before it. `drift` gets a sample of the error that is left in the terminal mean, and `doubt`
  * what that error does to the cost. Returns the cost. */
-double cs_precise_mean(covsteer_solution *s, const double *F, const cs_chain *chain,
-                       const double *eta, double *drift, double *doubt, void *work);
+double cs_precise_mean(covsteer_solution *s, const double *F, const cs_plan *plan, double *drift,
+                       double *doubt, void *work);
 
 #endif

@@ -1,4 +1,4 @@
-/* The code follows policy/controller.c operation by operation, so the two agree bit for bit. */
+/* The code follows run/controller.c operation by operation, so the two agree bit for bit. */
 #include "export/c_source.h"
 
 #include "io/number.h"

@@ -6,6 +6,14 @@
 
 #include <stdbool.h>
 
+typedef enum {
+    CS_CONVERGED,
+    CS_DIVERGING, /* the multipliers run away, as they do when no policy is feasible */
+    CS_STARVED,   /* a budget's multiplier does */
+    CS_ON_EDGE,   /* the optimum rests on random inputs */
+    CS_STOPPED    /* stalled, cancelled or out of iterations */
+} cs_outcome;
+
 typedef struct {
     covsteer_settings settings; /* with the defaults filled in */
     int iterations;
@@ -18,10 +26,5 @@ static inline bool cs_must_stop(const cs_monitor *monitor) {
 
 /* Before each iteration. False if it is not to be made. */
 bool cs_proceed(cs_monitor *monitor, double objective, double lower_bound, double violation);
-
-/* Long stable products decay through the subnormal numbers, which many processors handle a hundred
- * times slower. These treat them as zero on this thread, and put the mode back. */
-unsigned cs_flush_subnormals(void);
-void cs_restore_subnormals(unsigned mode);
 
 #endif

@@ -15,9 +15,10 @@ bool cs_choose_kernels(covsteer_kernels path, int n, int m, cs_kernels *kernels)
         kernels->source = n >= LANES_CROSSOVER ? cs_source_large_avx2(n, m)
                           : avx512             ? cs_source_avx512(n, m)
                                                : cs_source_avx2(n, m);
+        kernels->vectors = true;
         return true;
     }
 #endif
-    *kernels = (cs_kernels){cs_chain_portable(n, m), cs_source_portable(n, m)};
+    *kernels = (cs_kernels){cs_chain_portable(n, m), cs_source_portable(n, m), false};
     return any || path == COVSTEER_KERNELS_PORTABLE;
 }

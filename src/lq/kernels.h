@@ -88,6 +88,7 @@ typedef struct {
 typedef struct {
     const cs_chain_kernels *chain;
     const cs_source_kernels *source;
+    bool vectors; /* the processor's vector path is chosen */
 } cs_kernels;
 
 /* False when this processor or build lacks the path. */

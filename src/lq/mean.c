@@ -8,9 +8,8 @@
 /* Relative to the largest, a singular value of the inputs' effect below this is rounding. */
 static const double NO_EFFECT = 1e-13;
 
-void cs_mean_layout(cs_mean *mean, covsteer_solution *solution, const cs_chain_kernels *kernels,
-                    double *work, cs_arena *arena) {
-    const covsteer_problem *p = solution->problem;
+void cs_mean_layout(cs_mean *mean, const covsteer_problem *p, covsteer_solution *solution,
+                    const cs_chain_kernels *kernels, double *work, cs_arena *arena) {
     size_t n = (size_t)p->n;
     mean->problem = p;
     mean->kernels = kernels;
@@ -53,7 +52,8 @@ void cs_mean_centre(cs_mean *mean, double weight) {
     cs_copy((size_t)p->T * p->m, mean->chain.k, mean->k);
 }
 
-void cs_mean_repeat(cs_mean *mean) {
+/* Runs with eta and the chain's feedforward as they stand. */
+static void repeat(cs_mean *mean) {
     const covsteer_problem *p = mean->problem;
     size_t n = (size_t)p->n;
     mean->cost =
@@ -74,38 +74,7 @@ static void aim(cs_mean *mean) {
 
 void cs_mean_run(cs_mean *mean) {
     aim(mean);
-    cs_mean_repeat(mean);
-}
-
-void cs_mean_rewind(cs_mean *mean) {
-    cs_zero((size_t)mean->problem->n, mean->xi);
-    aim(mean);
-}
-
-/* With the cost-to-go's linear term p' x, the input moves by -S^-1 (B' p + u_push) / 2. */
-void cs_mean_push(cs_mean *mean, const double *x_push, const double *u_push) {
-    const covsteer_problem *p = mean->problem;
-    size_t n = (size_t)p->n, m = (size_t)p->m;
-    double *linear = mean->work, *earlier = linear + n, *g = earlier + n;
-    cs_copy(n, x_push + n * (size_t)p->T, linear);
-    for (int t = p->T - 1; t >= 0; t--) {
-        const double *S = mean->chain.S + t * m * m;
-        cs_copy(m, u_push + t * m, g);
-        cs_copy(n, x_push + t * n, earlier);
-        for (size_t i = 0; i < n; i++) {
-            cs_axpy(m, linear[i], cs_at(p->B, t) + i * m, g);
-            cs_axpy(n, linear[i], cs_at(p->A, t) + i * n, earlier);
-        }
-        for (size_t a = 0; a < m; a++)
-            cs_axpy(n, g[a], mean->chain.F + (t * m + a) * n, earlier);
-        cs_copy(n, earlier, linear);
-        for (size_t a = 0; a < m; a++)
-            cs_axpy(m - a - 1, -g[a], S + a * m + a + 1, g + a + 1);
-        for (size_t a = m; a-- > 0;)
-            g[a] = g[a] / S[a * m + a] - cs_dot(m - a - 1, S + a * m + a + 1, g + a + 1);
-        cs_axpy(m, -0.5, g, mean->chain.k + t * m);
-    }
-    cs_mean_repeat(mean);
+    repeat(mean);
 }
 
 /* Runs with xi + change. The old eta goes into the feedforward first: added to xi, a small change
@@ -117,12 +86,12 @@ static void correct(cs_mean *mean, const double *change) {
         mean->chain.k[a] -= cs_dot(n, mean->chain.N + a * n, mean->eta);
     cs_copy(n, change, mean->eta);
     cs_axpy(n, 1, change, mean->xi);
-    cs_mean_repeat(mean);
+    repeat(mean);
 }
 
 void cs_mean_start(cs_mean *mean) {
-    cs_mean_rewind(mean);
-    cs_mean_repeat(mean);
+    cs_zero((size_t)mean->problem->n, mean->xi);
+    cs_mean_run(mean);
     cs_copy((size_t)mean->problem->n, mean->miss, mean->free_miss);
     mean->free_cost = mean->cost;
 }
@@ -223,7 +192,7 @@ bool cs_mean_coast(cs_mean *mean, double tolerance) {
     cs_zero(inputs, mean->chain.k);
     cs_zero(n, mean->xi);
     cs_zero(n, mean->eta);
-    cs_mean_repeat(mean);
+    repeat(mean);
     return mean->coasting = true;
 }
 

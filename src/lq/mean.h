@@ -21,8 +21,8 @@ typedef struct {
     double *work;
 } cs_mean;
 
-void cs_mean_layout(cs_mean *mean, covsteer_solution *solution, const cs_chain_kernels *kernels,
-                    double *work, cs_arena *arena);
+void cs_mean_layout(cs_mean *mean, const covsteer_problem *p, covsteer_solution *solution,
+                    const cs_chain_kernels *kernels, double *work, cs_arena *arena);
 /* Takes over the sweep of a response that is centred in a diagonal frame. */
 void cs_mean_adopt(cs_mean *mean, const cs_response *response);
 /* Sweeps again, with the centre weight * I. */
@@ -31,12 +31,6 @@ void cs_mean_centre(cs_mean *mean, double weight);
 void cs_mean_start(cs_mean *mean);
 /* Fills path, u_bar, eta, miss and cost for xi. */
 void cs_mean_run(cs_mean *mean);
-/* Runs with eta and the chain's feedforward as they stand. */
-void cs_mean_repeat(cs_mean *mean);
-/* Goes back to xi = 0 and no pushes, without running. */
-void cs_mean_rewind(cs_mean *mean);
-/* Adds the cost x_push' x + u_push' u at each stage, and runs. */
-void cs_mean_push(cs_mean *mean, const double *x_push, const double *u_push);
 /* Runs with the xi that brings the miss to zero, or as near as the inputs can. */
 void cs_mean_reach(cs_mean *mean);
 /* If the mean arrives within `tolerance` with no inputs at all, runs that way and returns true. The

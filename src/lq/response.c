@@ -14,20 +14,6 @@ void cs_chain_layout(cs_chain *chain, const covsteer_problem *p, cs_arena *arena
     chain->Z = cs_take(arena, n * n);
 }
 
-/* D^(-1/2) U^-T */
-void cs_inverse_root(int m, const double *S, double *G) {
-    size_t w = (size_t)m;
-    for (size_t a = 0; a < w; a++)
-        for (size_t j = 0; j < w; j++) {
-            double entry = a == j;
-            for (size_t b = j; b < a; b++)
-                entry -= S[b * w + a] * G[b * w + j];
-            G[a * w + j] = entry;
-        }
-    for (size_t a = 0; a < w; a++)
-        cs_scale(a + 1, 1 / sqrt(S[a * w + a]), G + a * w, G + a * w);
-}
-
 void cs_weight_layout(cs_weight *weight, int n, cs_arena *arena) {
     weight->rows = cs_take(arena, 3 * (size_t)n * n);
     weight->weights = cs_take(arena, 2 * (size_t)n);

@@ -27,8 +27,6 @@ typedef struct {
 } cs_response;
 
 void cs_chain_layout(cs_chain *chain, const covsteer_problem *p, cs_arena *arena);
-/* G with G'G = S^-1, for one stage's S of a chain. */
-void cs_inverse_root(int m, const double *S, double *G);
 void cs_weight_layout(cs_weight *weight, int n, cs_arena *arena);
 /* The weight E' Lambda E, for any symmetric Lambda. Work: cs_work_size(n) + 2 n^2. */
 void cs_weight_set(cs_weight *weight, int n, const double *frame, const double *Lambda,

@@ -2,6 +2,7 @@
 #include "linalg/dense.h"
 #include "model/block.h"
 #include "model/discretize.h"
+#include "model/dust.h"
 #include "model/error.h"
 #include "model/keys.h"
 
@@ -92,6 +93,8 @@ static void lay_out(covsteer_problem *p, cs_arena *block) {
         p->W = take_discrete(p, COVSTEER_W, block);
         p->W_root = take_discrete(p, COVSTEER_W, block);
     }
+    p->dusted = cs_take(
+        block, isnan(p->dt) ? p->entries[COVSTEER_A].count + p->entries[COVSTEER_B].count : 0);
     copy_constraints(p, block);
     if (p->description)
         p->description = cs_take_copy(block, p->description, strlen(p->description) + 1);
@@ -191,11 +194,13 @@ covsteer_code cs_problem_prepare(covsteer_problem **copy, const covsteer_problem
     point_to_entries(p);
     p->has_Q = any_Q(p);
     covsteer_code code = isnan(p->dt) ? COVSTEER_OK : discretize(p, error);
-    if (code == COVSTEER_OK)
-        *copy = p;
-    else
+    if (code != COVSTEER_OK) {
         free(p);
-    return code;
+        return code;
+    }
+    cs_drop_dust(p);
+    *copy = p;
+    return COVSTEER_OK;
 }
 
 static covsteer_code update_scalar(covsteer_problem *p, covsteer_key key, const double *values,
@@ -245,5 +250,8 @@ covsteer_code cs_problem_update(covsteer_problem *problem, covsteer_key key, con
         CS_TRY(update_scalar(problem, key, values, count, error));
     else
         CS_TRY(update_array(problem, (int)key, values, count, changes_plant, error));
-    return changes_plant ? discretize(problem, error) : COVSTEER_OK;
+    if (changes_plant)
+        CS_TRY(discretize(problem, error));
+    cs_drop_dust(problem);
+    return COVSTEER_OK;
 }

@@ -72,7 +72,8 @@ struct covsteer_problem {
     /* Square upper triangular roots: W = W_root' W_root, and so on. */
     cs_staged W_root, Q_root, R_root;
     double *Sigma_0_root, *Sigma_d_root;
-    bool has_Q; /* some entry of Q is not zero */
+    bool has_Q;                 /* some entry of Q is not zero */
+    cs_staged clean_A, clean_B; /* without dust; see model/dust.h */
 
     char *description;                 /* or NULL */
     char **state_names, **input_names; /* n and m of them, or NULL */
@@ -82,6 +83,7 @@ struct covsteer_problem {
     int channels;             /* the columns of D, or 0 when W itself was given */
     size_t constraint_values; /* the doubles that a solution holds for the constraints */
     bool prepared;            /* then all of the above lies in one block with this struct */
+    double *dusted;           /* room for clean_A and clean_B */
     double *work;
 };
 

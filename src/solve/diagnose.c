@@ -36,7 +36,7 @@ static bool feasible(trial *t) {
         }
     }
     covsteer_solver_free(solver);
-    return t->status == COVSTEER_OPTIMAL;
+    return t->status == COVSTEER_OPTIMAL || t->status == COVSTEER_STATIONARY;
 }
 
 /* Each proof raises the lower end by all that it shows, so trials just above that end close in much

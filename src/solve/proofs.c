@@ -5,41 +5,6 @@
 #include "lq/least.h"
 
 #include <math.h>
-#include <stdarg.h>
-#include <stdio.h>
-
-void cs_remark(covsteer_solution *s, const char *format, ...) {
-    size_t used = strlen(s->message);
-    va_list arguments;
-    va_start(arguments, format);
-    (void)vsnprintf(s->message + used, sizeof s->message - used, format, arguments);
-    va_end(arguments);
-}
-
-void cs_clear_certificate(covsteer_solution *s) {
-    const covsteer_problem *p = s->problem;
-    s->has_certificate = true;
-    s->nu = s->penalty = 0;
-    cs_zero((size_t)p->n * p->n, s->Lambda);
-    cs_zero((size_t)p->n, s->eta);
-    for (int i = 0; i < p->constraint_count; i++) {
-        const cs_constraint *c = p->constraints + i;
-        size_t stages = (size_t)cs_constraint_stages(c), rows = (size_t)c->rows;
-        cs_zero(stages * (size_t)cs_constraint_width(c), s->constraints[i].multiplier);
-        cs_zero(stages * rows, s->constraints[i].mean_weight);
-        cs_zero(stages * rows * rows, s->constraints[i].covariance_weight);
-    }
-}
-
-void cs_declare_infeasible(covsteer_solution *s, cs_cause cause, const char *message) {
-    cs_clear_certificate(s);
-    s->status = COVSTEER_INFEASIBLE;
-    s->cause = cause;
-    s->has_policy = false;
-    s->objective = s->cost = s->distance = s->lower_bound = NAN;
-    s->message[0] = '\0';
-    cs_remark(s, "%s", message);
-}
 
 static void set_direction(covsteer_solution *s, const double *direction) {
     size_t n = (size_t)s->problem->n;
@@ -86,7 +51,7 @@ bool cs_prove_covariance(covsteer_solver *solver) {
     double *rows = solver->dual.scratch;
     bool moved = false;
     positive_rows(solver, rows, solver->jury.work);
-    double least = cs_least_variance(s->problem, n, rows, &moved, solver->jury.work);
+    double least = cs_least_variance(&solver->plant, n, rows, &moved, solver->jury.work);
     if (!(least > 1 + 1e-10) || !isfinite(least))
         return false;
     cs_declare_infeasible(s, CS_CAUSE_COVARIANCE,
@@ -125,7 +90,7 @@ bool cs_prove_fixed_variance(covsteer_solver *solver) {
     cs_mul(CS_NN, 1, n, k, turn + (sign > 0 ? (size_t)(k - 1) * k : 0), fixed, V);
     cs_mul(CS_NN, 1, n, n, V, mean->frame, rows);
     bool moved = false;
-    double variance = cs_least_variance(p, 1, rows, &moved, solver->jury.work);
+    double variance = cs_least_variance(&solver->plant, 1, rows, &moved, solver->jury.work);
     if ((moved && !unseen) || !(sign * (variance - 1) > 1e-9))
         return false;
     cs_declare_infeasible(

@@ -1,13 +1,18 @@
 /* The life of a solver: set up, update, solve. */
 #include "solve/solver.h"
 
-#include "constraints/path.h"
 #include "linalg/dense.h"
+#include "model/dust.h"
 #include "model/error.h"
 #include "model/sized.h"
+#include "model/tolerances.h"
 #include "platform/clock.h"
+#include "platform/subnormals.h"
 
 #include <math.h>
+
+/* The terminal weight's dual rarely converges after this many, and the general loop may. */
+enum { TERMINAL_ITERATIONS = 60 };
 
 static covsteer_code read_settings(const covsteer_settings *given, covsteer_settings *s,
                                    covsteer_error *error) {
@@ -23,8 +28,6 @@ static covsteer_code read_settings(const covsteer_settings *given, covsteer_sett
     if (s->max_iterations < 0 || s->max_iterations > 10000000)
         return cs_refuse(error, "max_iterations", "must lie between 1 and 10,000,000, not %d",
                          s->max_iterations);
-    if (s->max_iterations == 0)
-        s->max_iterations = s->method == COVSTEER_CCP ? 10000 : 300;
     if (s->tolerance == 0)
         s->tolerance = 1e-8;
     if (s->ccp_tolerance == 0)
@@ -46,23 +49,27 @@ static covsteer_code check_choices(const covsteer_problem *p, covsteer_settings 
         return cs_refuse(error, "method", "ccp does not take constraints; use the dual method");
     if (!cs_choose_kernels(s->kernels, p->n, p->m, kernels))
         return cs_refuse(error, "kernels", "this processor lacks the chosen instruction set");
-    return COVSTEER_OK;
+    return cs_course_admits(p, error);
 }
 
 static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena) {
     covsteer_solution *s = solver->solution;
     double *work = cs_take_aligned(arena, cs_judge_work(s, kernels.source->lanes));
-    solver->jury = (cs_jury){.solution = s, .kernels = kernels, .work = work};
+    solver->jury = (cs_jury){.solution = s, .kernels = kernels, .work = work, .undercut = 1};
     solver->jury.drift = cs_take(arena, (size_t)s->problem->n);
+    solver->jury.variances = cs_take(arena, (size_t)s->problem->n);
     solver->jury.root = cs_take(arena, (size_t)s->problem->n * s->problem->n);
     cs_gains_layout(&solver->jury.gains, s, arena);
-    cs_response_layout(&solver->response, s->problem, kernels, work, arena);
-    cs_mean_layout(&solver->mean, s, kernels.chain, work, arena);
+    cs_response_layout(&solver->response, &solver->plant, kernels, work, arena);
+    cs_mean_layout(&solver->mean, &solver->plant, s, kernels.chain, work, arena);
     cs_dual_layout(&solver->dual, &solver->response, &solver->mean, work, arena);
     solver->dual.refutes = cs_prove_covariance;
     solver->dual.solver = solver;
     if (s->problem->terminal == COVSTEER_SOFT)
         cs_ccp_layout(&solver->ccp, &solver->response, &solver->mean, arena);
+    if (solver->has_course)
+        cs_course_layout(&solver->course, &solver->jury, &solver->response.sources,
+                         &solver->monitor, arena);
 }
 
 covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem *problem,
@@ -80,11 +87,17 @@ covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem 
     if (!solver)
         return cs_out_of_memory(error);
     solver->monitor.settings = settings;
-    code = cs_solution_new(&solver->solution, problem, settings.form,
-                           settings.method == COVSTEER_CCP ? settings.max_iterations : 0, error);
+    solver->limit_given = settings.max_iterations > 0;
+    if (!solver->limit_given)
+        solver->monitor.settings.max_iterations = settings.method == COVSTEER_CCP ? 10000 : 500;
+    code = cs_solution_new(
+        &solver->solution, problem, settings.form,
+        settings.method == COVSTEER_CCP ? solver->monitor.settings.max_iterations : 0, error);
     if (!code) {
         solver->solution->method = settings.method;
         solver->solution->tolerance = settings.tolerance;
+        solver->plant = cs_without_dust(solver->solution->problem);
+        solver->has_course = problem->constraint_count > 0 || cs_course_is_small(problem);
         cs_arena arena = {0};
         layout(solver, kernels, &arena);
         if (cs_arena_open(&arena))
@@ -93,8 +106,6 @@ covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem 
             code = cs_out_of_memory(error);
         solver->memory = arena.block;
     }
-    if (!code && problem->constraint_count > 0)
-        code = cs_path_new(&solver->path, solver, error);
     if (code) {
         covsteer_solver_free(solver);
         return code;
@@ -107,7 +118,6 @@ covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem 
 void covsteer_solver_free(covsteer_solver *solver) {
     if (!solver)
         return;
-    cs_path_free(solver->path);
     covsteer_solution_free(solver->solution);
     free(solver->memory);
     free(solver);
@@ -134,6 +144,10 @@ covsteer_code covsteer_solver_update(covsteer_solver *solver, covsteer_key key,
     covsteer_code code = cs_problem_update(p, key, values, count, error);
     if (code)
         return code;
+    /* What counts as dust depends on the sizes of the states too. */
+    solver->new_plant |= p->clean_A.data != p->A.data || p->clean_B.data != p->B.data ||
+                         solver->plant.A.data != p->A.data || solver->plant.B.data != p->B.data;
+    solver->plant = cs_without_dust(p);
     bool mean = key == COVSTEER_MU_0 || key == COVSTEER_MU_D;
     if (p->terminal == COVSTEER_SOFT || !(mean || key == COVSTEER_C))
         solver->change = fmax(solver->change, change);
@@ -166,6 +180,41 @@ static void explain_inaccuracy(const covsteer_solver *solver) {
         cs_remark(s, "No finite policy was found.");
 }
 
+static void explain_missing_proof(const covsteer_solver *solver) {
+    covsteer_solution *s = solver->solution;
+    if (cs_must_stop(&solver->monitor))
+        cs_remark(s, "Stopped after %d iterations. ", s->iterations);
+    cs_remark(s, "The policy is feasible, but not proved optimal.");
+}
+
+/* The terminal weight's dual needs no loop over time, so it goes first. A proof of infeasibility
+ * from it holds for the whole problem, and so does an optimum that meets the path constraints.
+ * Returns whether that settles it. */
+static bool solve_without_path(covsteer_solver *solver) {
+    covsteer_solution *s = solver->solution;
+    int limit = solver->monitor.settings.max_iterations;
+    bool more = solver->has_course && s->method == COVSTEER_DUAL;
+    if (more && limit > TERMINAL_ITERATIONS)
+        solver->monitor.settings.max_iterations = TERMINAL_ITERATIONS;
+    solver->jury.terminal_only = true;
+    solver->jury.undercut = 1;
+    solver->jury.wary = s->form != COVSTEER_FORM_STATE;
+    cs_solve_terminal(solver);
+    solver->jury.terminal_only = false;
+    solver->monitor.settings.max_iterations = limit;
+    /* Only a bound that its own policy has borne out is carried on. */
+    if (more && s->status == COVSTEER_INACCURATE && !cs_must_stop(&solver->monitor) &&
+        !solver->no_choice)
+        s->has_certificate = false;
+    if (s->has_policy && s->problem->constraint_count > 0) {
+        bool optimal = s->status == COVSTEER_OPTIMAL;
+        s->status = cs_judge(&solver->jury, 0) && optimal ? COVSTEER_OPTIMAL : COVSTEER_INACCURATE;
+    }
+    if (solver->no_choice && s->has_policy && solver->jury.violation <= s->tolerance)
+        return true;
+    return s->status != COVSTEER_INACCURATE || !more || cs_must_stop(&solver->monitor);
+}
+
 covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **solution,
                              covsteer_error *error) {
     if (!solver || !solution)
@@ -176,21 +225,29 @@ covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **
     solver->monitor.iterations = 0;
     solver->monitor.cancelled = false;
     solver->response.flops = solver->least_factor = 0;
-    solver->diagnosed = false;
+    solver->diagnosed = solver->no_choice = false;
 
     unsigned mode = cs_flush_subnormals();
-    if (solver->path)
-        cs_path_solve(solver->path);
-    else
-        cs_solve_terminal(solver);
+    bool settled = solve_without_path(solver);
+    if (!settled)
+        cs_course_solve(&solver->course);
     cs_restore_subnormals(mode);
 
     s->iterations = solver->monitor.iterations;
+    bool cut_short =
+        solver->monitor.cancelled || (solver->limit_given && cs_must_stop(&solver->monitor));
+    if (s->status == COVSTEER_INACCURATE && s->has_policy && !cut_short &&
+        s->method == COVSTEER_DUAL && solver->jury.violation <= s->tolerance)
+        s->status = COVSTEER_STATIONARY;
+    if (s->status <= COVSTEER_STATIONARY && s->lower_bound > s->objective)
+        s->lower_bound = s->objective;
     if (s->status == COVSTEER_INACCURATE)
         explain_inaccuracy(solver);
     else if (s->status != COVSTEER_INFEASIBLE)
         s->message[0] = '\0';
-    solver->warm = s->status == COVSTEER_OPTIMAL && !solver->path;
+    if (s->status == COVSTEER_STATIONARY && s->method == COVSTEER_DUAL)
+        explain_missing_proof(solver);
+    solver->warm = s->status == COVSTEER_OPTIMAL && settled;
     solver->new_plant = solver->new_start = false;
     solver->change = 0;
     s->solve_seconds = solver->setup_seconds + cs_now() - start;

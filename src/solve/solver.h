@@ -2,19 +2,23 @@
 #define CS_SOLVER_H
 
 #include "answer/judge.h"
+#include "answer/verdict.h"
+#include "outer/course.h"
 #include "terminal/ccp.h"
 #include "terminal/dual.h"
 
 struct covsteer_solver {
     covsteer_solution *solution;
     void *memory;
+    covsteer_problem plant; /* the solution's problem without dust */
     cs_monitor monitor;
     cs_response response;
     cs_mean mean;
     cs_dual dual;
     cs_ccp ccp;
     cs_jury jury;
-    struct cs_path *path; /* NULL without path constraints */
+    cs_course course;
+    bool has_course; /* false for a problem without path constraints that is too large for one */
 
     bool warm;                 /* the dual holds the last answer */
     bool new_plant, new_start; /* since then */
@@ -22,6 +26,8 @@ struct covsteer_solver {
     double setup_seconds;      /* not yet counted in a solve */
     double least_factor;       /* that the last proof shows Sigma_d must grow by */
     bool diagnosed;
+    bool limit_given; /* a solve that the caller's own limit cuts short makes no claim */
+    bool no_choice;   /* the budget allows the cheapest policy only */
 };
 
 /* Solves the problem as if it had no path constraints. */
@@ -32,13 +38,6 @@ bool cs_prove_mean(covsteer_solver *solver);
 bool cs_prove_covariance(covsteer_solver *solver);
 bool cs_prove_fixed_variance(covsteer_solver *solver);
 bool cs_prove_budget(covsteer_solver *solver, double least_cost);
-/* The status and the message, with a certificate of zeros to fill. */
-void cs_declare_infeasible(covsteer_solution *solution, cs_cause cause, const char *message);
-/* A certificate of zeros. */
-void cs_clear_certificate(covsteer_solution *solution);
-/* Appends to the solution's message. */
-void cs_remark(covsteer_solution *solution, const char *format, ...)
-    __attribute__((format(printf, 2, 3)));
 
 /* The floating-point operations in the sweeps, evaluations and Newton systems of the last solve. */
 double cs_solver_flops(const covsteer_solver *solver);

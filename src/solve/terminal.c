@@ -2,6 +2,7 @@
 #include "solve/solver.h"
 
 #include "linalg/dense.h"
+#include "model/tolerances.h"
 
 #include <float.h>
 #include <math.h>
@@ -48,31 +49,36 @@ static double certify(covsteer_solver *solver) {
     cs_scale(n * n, s->nu, s->Lambda, s->Lambda);
     if (d->soft) {
         allow_for_rounding(solver);
+        cs_keep_transport_definite(s, d->work);
         return 0;
     }
-    double rounding = 0;
-    for (size_t i = 0; i < n; i++) {
+    for (size_t i = 0; i < n; i++)
         s->eta[i] = 2 * mean->frame[i * n + i] * mean->xi[i];
-        rounding += fabs(s->eta[i]) * (fabs(p->mu_d[i]) + fabs(p->mu_0[i]));
-    }
     s->penalty = d->penalty;
     cs_mul(CS_NN, p->n, 1, p->n, mean->centre, mean->miss, d->work);
     double penalty = cs_dot(n, mean->miss, d->work);
     s->lower_bound += mean->cost + 2 * cs_dot(n, mean->xi, mean->miss) + penalty;
     for (size_t e = 0; e < n * n; e++) /* what rounding the certificate may take from it */
         s->lower_bound -= DBL_EPSILON * fabs(s->Lambda[e] * p->Sigma_d[e]);
+    /* Towards a weakly controllable target, the inputs are the small difference of large terms.
+     * Their rounding leaves the mean short of the minimum that the bound takes it for. */
+    double terms = 0;
+    for (size_t i = 0; i < n; i++)
+        terms += fabs(mean->xi[i]) * sqrt(mean->chain.Y[i * n + i]);
+    s->lower_bound -= pow(CS_SWEEP_ROUNDING * terms, 2);
     if (s->lower_bound <= 0) { /* no cost is negative */
         cs_clear_certificate(s);
         s->nu = 1;
         s->lower_bound = 0;
     }
-    return 16 * DBL_EPSILON * rounding + fmin(penalty, s->penalty * s->tolerance * s->tolerance);
+    return fmin(penalty, s->penalty * s->tolerance * s->tolerance);
 }
 
 static void measure(covsteer_solver *solver, const double *predicted) {
     solver->jury.mean_cost = solver->mean.cost;
-    cs_measure(&solver->jury, &solver->mean.chain, solver->mean.eta, &solver->response.sources,
-               solver->response.frame, predicted);
+    const cs_chain *chain = &solver->mean.chain;
+    cs_plan plan = {.k = chain->k, .F = chain->F, .N = chain->N, .eta = solver->mean.eta};
+    cs_measure(&solver->jury, &plan, &solver->response.sources, solver->response.frame, predicted);
 }
 
 /* The best response to the dual's point, with its moments. */
@@ -146,6 +152,7 @@ static bool settle_least_budget(covsteer_solver *solver) {
     if (least < rho * rho * (1 - 1e-12))
         return false;
     spend_nothing(solver);
+    solver->no_choice = true;
     return true;
 }
 
@@ -241,8 +248,8 @@ static void solve_from_start(covsteer_solver *solver) {
         return;
     explain(solver, converged);
     /* A gap can remain when x(0) does not vary in every direction. The procedure then polishes. */
-    if (d->soft && cs_nearly_singular(p->n, p->Sigma_0_root) && s->has_policy &&
-        !cs_must_stop(&solver->monitor))
+    if (d->soft && !solver->has_course && cs_nearly_singular(p->n, p->Sigma_0_root) &&
+        s->has_policy && !cs_must_stop(&solver->monitor))
         descend(solver, true, 0.01 * s->tolerance * s->objective);
 }
 

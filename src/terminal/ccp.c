@@ -140,7 +140,9 @@ static double spend_budget(cs_ccp *ccp, double w) {
     over[0] = over[1] = cost_at(ccp, w, &miss) / budget - 1;
     for (int i = 0; (over[0] > 0) == (over[1] > 0); i++) {
         int side = over[0] <= 0;
-        if (side ? x[1] > log(1e10 * alpha) : x[0] < log(1e-20 * alpha))
+        if (!isfinite(x[side]))
+            return w;
+        if (!(side ? x[1] <= log(1e10 * alpha) : x[0] >= log(1e-20 * alpha)))
             return exp(x[side]);
         x[!side] = x[side];
         over[!side] = over[side];

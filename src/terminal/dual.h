@@ -10,7 +10,7 @@
 
 #include "ipm/monitor.h"
 #include "lq/mean.h"
-#include "terminal/cone.h"
+#include "terminal/barrier.h"
 #include "terminal/newton.h"
 
 typedef struct {
@@ -29,9 +29,9 @@ typedef struct {
     cs_mean_tradeoff tradeoff;
     /* Hard: Lambda >= 0, and Z is the slack. Otherwise the domain of g, I + U Delta U' >= 0, and
      * U'ZU is covariance that the policy must add to its best response. */
-    cs_cone domain;
-    double *added;     /* U'ZU, or the slack */
-    cs_cone transport; /* soft: M >= 0 */
+    cs_barrier domain;
+    double *added;        /* U'ZU, or the slack */
+    cs_barrier transport; /* soft: M >= 0 */
     double log_domain, log_transport;
 
     bool recentred;  /* the response has left the sweep that the mean shares */
@@ -44,15 +44,6 @@ typedef struct {
     covsteer_solver *solver;
     double *scratch, *work;
 } cs_dual;
-
-typedef enum {
-    CS_CONVERGED,
-    CS_DIVERGING, /* the multipliers prove infeasibility */
-    CS_STARVED,   /* nu has passed nu_limit */
-    CS_WIDENED,   /* more constraints have joined; start again */
-    CS_OVERFULL,  /* there is no point to answer with */
-    CS_STOPPED    /* stalled, cancelled or out of iterations */
-} cs_outcome;
 
 /* dual_point.c */
 void cs_dual_layout(cs_dual *d, cs_response *response, cs_mean *mean, double *work,

@@ -27,8 +27,8 @@ static double spending(const cs_dual *d) {
 }
 
 static double complementarity(const cs_dual *d, double s, double t) {
-    double sum = cs_cone_gap(&d->domain, s, t);
-    return d->soft ? sum + cs_cone_gap(&d->transport, s, t) / d->nu : sum;
+    double sum = cs_barrier_gap(&d->domain, s, t);
+    return d->soft ? sum + cs_barrier_gap(&d->transport, s, t) / d->nu : sum;
 }
 
 static double cone_order(const cs_dual *d) {
@@ -67,9 +67,9 @@ static double right_side(cs_dual *d, step *s) {
 }
 
 static void aim(cs_dual *d, double tau, double correct) {
-    cs_cone_aim(&d->domain, tau, correct, d->work);
+    cs_barrier_aim(&d->domain, tau, correct, d->work);
     if (d->soft)
-        cs_cone_aim(&d->transport, tau * d->nu, correct, d->work);
+        cs_barrier_aim(&d->transport, tau * d->nu, correct, d->work);
 }
 
 static void solve(cs_dual *d, step *s) {
@@ -135,14 +135,14 @@ static double follow(cs_dual *d, step *s) {
         cs_copy(nn, s->E, d->domain.dP);
     else
         cs_congruence(n, n, d->response->lead_U, s->E, d->domain.dP, d->work);
-    cs_cone_follow(&d->domain, d->work);
+    cs_barrier_follow(&d->domain, d->work);
     s->along = cs_step_within(n, d->domain.P, d->domain.dP, 1, d->work);
     double fits = cs_step_within(n, d->domain.Z, d->domain.dZ, 1, d->work);
     if (!d->soft)
         return fits;
-    cs_cone *M = &d->transport;
+    cs_barrier *M = &d->transport;
     cs_combine(nn, -d->nu * (1 + s->theta), s->E, -d->nu * s->theta, d->Lambda, M->dP);
-    cs_cone_follow(M, d->work);
+    cs_barrier_follow(M, d->work);
     double t = cs_step_within(n, M->P, M->dP, 1, d->work);
     s->along = fmin(s->along, t * (1 + s->theta) / (1 + t * s->theta));
     return fmin(fits, cs_step_within(n, M->Z, M->dZ, 1, d->work));

@@ -23,9 +23,9 @@ void cs_dual_layout(cs_dual *d, cs_response *response, cs_mean *mean, double *wo
     d->hard = p->terminal == COVSTEER_HARD;
     d->soft = p->terminal == COVSTEER_SOFT;
     cs_newton_layout(&d->newton, response, arena);
-    cs_cone_layout(&d->domain, p->n, arena);
+    cs_barrier_layout(&d->domain, p->n, arena);
     if (d->soft)
-        cs_cone_layout(&d->transport, p->n, arena);
+        cs_barrier_layout(&d->transport, p->n, arena);
     d->target = cs_take(arena, nn);
     d->target_root = cs_take(arena, nn);
     d->added = cs_take(arena, nn);

@@ -2,6 +2,7 @@
 #include "terminal/dual.h"
 
 #include "linalg/dense.h"
+#include "model/tolerances.h"
 
 #include <math.h>
 
@@ -20,9 +21,34 @@ static double authority(const covsteer_problem *p, int t, double *work) {
     return sum;
 }
 
-/* A weight on Sigma_d^-1 at which the last inputs just begin to matter. Work: n m. */
+/* The last inputs may reach only states that the target leaves free. A weight to suit them would be
+ * so heavy for the inputs before that the sweep would lose its digits. Returns the authority of the
+ * last earlier input that has a leap more than all later ones, or 0. Work: 2 n + m. */
+static double delayed_authority(const covsteer_problem *p, double *work) {
+    size_t n = (size_t)p->n, m = (size_t)p->m;
+    double *x = work, *next = x + n, *u = next + n, most = 0, found = 0;
+    for (size_t a = 0; a < m; a++)
+        u[a] = 1 / sqrt((double)(a + 2)); /* a mix that no plant's symmetry cancels */
+    cs_solve_upper(p->m, 1, cs_at(p->R_root, p->T - 1), u);
+    for (size_t i = 0; i < n; i++)
+        x[i] = cs_dot(m, cs_at(p->B, p->T - 1) + i * m, u);
+    for (int t = p->T - 1; t >= 0 && t >= p->T - p->n; t--) {
+        double sum = 0;
+        for (size_t i = 0; i < n; i++) {
+            sum += x[i] * x[i] / p->Sigma_d[i * n + i];
+            next[i] = cs_dot(n, cs_at(p->A, t) + i * n, x);
+        }
+        found = most > 0 && sum > CS_AUTHORITY_LEAP * most ? sum : found;
+        most = fmax(most, sum);
+        cs_copy(n, next, x);
+    }
+    return found;
+}
+
+/* A weight on Sigma_d^-1 at which the last inputs just begin to matter. */
 static double natural_weight(const covsteer_problem *p, double *work) {
     double most = authority(p, p->T - 1, work);
+    most = fmax(most, delayed_authority(p, work));
     for (int t = 0; (p->B.stride || p->R.stride) && t<p->T; t += most> 0 ? 1 + p->T / 8 : 1)
         most = fmax(most, authority(p, t, work));
     return most > 0 ? 0.1 * p->n / most : 1;

@@ -50,8 +50,10 @@ void cs_loop_clear(cs_audit *audit);
 void cs_loop_step(cs_audit *audit, int t, int rows, cs_wide *X, const cs_wide *U);
 /* Leaves a response to the next cs_loop_follow, from stage t on. */
 void cs_loop_join(cs_audit *audit, int t, int rows, const cs_wide *X);
-/* Runs all that has joined to the end, under state feedback F (T x m x n) or, with NULL, none. */
-void cs_loop_follow(cs_audit *audit, const cs_wide *F);
+/* Runs all that has joined to the end, under state feedback F (T x m x n) or, with NULL, none.
+ * Unless `kept` is NULL, it has an n x n projector for each stage, which the responses pass first.
+ */
+void cs_loop_follow(cs_audit *audit, const cs_wide *F, const cs_wide *kept);
 /* The root of Cov C z at stage t, with as many rows as z has entries. */
 void cs_loop_output(const cs_audit *audit, const cs_constraint *c, int t, cs_wide *out);
 

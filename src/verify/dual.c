@@ -1,6 +1,8 @@
 /* The lower bound, or the value of a proof of infeasibility, from a certificate. */
 #include "verify/dual.h"
 
+#include "model/dust.h"
+
 #include <float.h>
 #include <math.h>
 
@@ -27,6 +29,8 @@ static void allocate(cs_dual *d) {
     d->window = cs_value_new(a);
     if (has_chance(a->problem)) {
         d->shared_gains = cs_pool_take(&a->pool, (size_t)a->T * a->m * a->n);
+        if (d->nu == 0)
+            d->kept = cs_pool_take(&a->pool, (size_t)(a->T + 1) * a->n * a->n);
         d->window_gains = cs_pool_take(&a->pool, (size_t)cs_depth(a->problem) * a->m * a->n);
     }
 }
@@ -98,7 +102,7 @@ static cs_bound failure(const char *why) {
 }
 
 static cs_bound evaluate(cs_dual *d) {
-    bool chance = d->shared_gains != NULL;
+    bool chance = d->shared_gains && !d->chords;
     /* The chance terms are tangents, which give a bound only if the rest is convex without them. */
     if (chance && d->Lambda.minus_rows) {
         cs_dual_weigh(d, CS_WITHOUT_CHANCE);
@@ -123,7 +127,23 @@ static bool nu_qualifies(const cs_dual *d) {
     return isnan(d->audit->problem->rho) ? d->nu == !d->proof : d->nu >= 0;
 }
 
-cs_bound cs_audit_bound(cs_audit *a, bool proof, cs_wide enough) {
+static cs_bound best_reading(cs_dual *d, cs_wide enough) {
+    cs_bound best = evaluate(d);
+    /* The best Lambda may lie on the edge of G's domain, and its doubles a little outside. */
+    static const double retreats[] = {1e-17, 1e-15, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9, 1e-7, 1};
+    for (size_t i = 0; i < sizeof retreats / sizeof *retreats; i++) {
+        if (!d->Lambda.minus_rows || best.value > enough)
+            break;
+        cs_wide_scale(d->Lambda.minus_rows * d->audit->n, 1 - (cs_wide)retreats[i],
+                      d->Lambda.minus);
+        cs_bound bound = evaluate(d);
+        if (bound.value > best.value)
+            best = bound;
+    }
+    return best;
+}
+
+static cs_bound read_certificate(cs_audit *a, bool proof, cs_wide enough) {
     cs_dual d = {.audit = a, .proof = proof, .nu = a->solution->nu};
     if (!nu_qualifies(&d))
         return failure("nu has a value that this kind of problem does not allow");
@@ -132,16 +152,20 @@ cs_bound cs_audit_bound(cs_audit *a, bool proof, cs_wide enough) {
         return failure("out of memory");
     if (!proof || a->problem->terminal != COVSTEER_SOFT)
         split_Lambda(&d);
-    cs_bound best = evaluate(&d);
-    /* The best Lambda may lie on the edge of G's domain, and its doubles a little outside. */
-    static const double retreats[] = {1e-17, 1e-15, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9, 1e-7, 1};
-    for (size_t i = 0; i < sizeof retreats / sizeof *retreats; i++) {
-        if (!d.Lambda.minus_rows || best.value > enough)
-            break;
-        cs_wide_scale(d.Lambda.minus_rows * a->n, 1 - (cs_wide)retreats[i], d.Lambda.minus);
-        cs_bound bound = evaluate(&d);
-        if (bound.value > best.value)
-            best = bound;
-    }
-    return best;
+    cs_bound best = best_reading(&d, enough);
+    if (best.value > enough || !proof || a->problem->terminal != COVSTEER_EXACT || !d.shared_gains)
+        return best;
+    d.chords = true;
+    d.Lambda.plus_rows = d.Lambda.minus_rows = 0;
+    split_Lambda(&d);
+    cs_bound other = best_reading(&d, enough);
+    return other.value > best.value ? other : best;
+}
+
+cs_bound cs_audit_bound(cs_audit *a, bool proof, cs_wide enough) {
+    const covsteer_problem *given = a->problem, clean = cs_without_dust(given);
+    a->problem = &clean;
+    cs_bound bound = read_certificate(a, proof, enough);
+    a->problem = given;
+    return bound;
 }

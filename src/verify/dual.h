@@ -10,6 +10,7 @@
 typedef struct {
     cs_audit *audit;
     bool proof;
+    bool chords; /* deviations are bounded below by chords, in place of tangents */
     cs_wide nu;
     cs_wide sum, sum_size; /* of the terms so far, and of their magnitudes */
     cs_wide doubt;         /* what rounding inside the terms may have added to the sum */
@@ -22,6 +23,7 @@ typedef struct {
     cs_sweep covariance_sweep, mean_sweep;
     cs_value shared, open_loop, window;
     cs_wide *shared_gains, *window_gains; /* NULL when no term needs V */
+    cs_wide *kept;                        /* with free inputs: the projectors for cs_loop_follow */
 } cs_dual;
 
 static inline void cs_dual_add(cs_dual *dual, cs_wide term) {

@@ -3,8 +3,31 @@
 
 #include <math.h>
 
+/* The most that the deviation of a half-space's row can be on any feasible policy, for an exact
+ * target: between the row and its opposite, and at the last stage. */
+static cs_wide ceiling(const cs_audit *a, const cs_constraint *c, int t, int j) {
+    int size = a->of[c->on].size;
+    const double *row = c->C + j * size;
+    cs_wide most = t == a->T ? 0 : INFINITY;
+    for (int i = 0; t == a->T && i < size; i++) {
+        cs_wide entry = 0;
+        for (int k = i; k < size; k++)
+            entry += a->Sigma_d[i * size + k] * row[k];
+        most = hypotl(most, entry);
+    }
+    for (int i = 0; i < c->rows; i++) {
+        int k = 0;
+        while (k < size && c->C[i * size + k] == -row[k])
+            k++;
+        if (k == size)
+            most = fminl(most, ((cs_wide)c->bound[i] + c->bound[j]) / (2 * c->quantile));
+    }
+    return fmaxl(most, 0);
+}
+
 /* A rows x rows root of the part of K that qualifies, for constraint i at stage t. */
-static void weight_root(const cs_audit *a, int i, int t, cs_wide *G) {
+static void weight_root(const cs_dual *d, int i, int t, cs_wide *G) {
+    const cs_audit *a = d->audit;
     const cs_constraint *c = &a->problem->constraints[i];
     size_t rows = (size_t)c->rows;
     const double *K = a->solution->constraints[i].covariance_weight + (t - c->first) * rows * rows;
@@ -13,8 +36,9 @@ static void weight_root(const cs_audit *a, int i, int t, cs_wide *G) {
         return;
     if (c->type != COVSTEER_HALFSPACE)
         cs_wide_root(c->rows, K, G);
-    for (size_t j = 0; c->type == COVSTEER_HALFSPACE && j < rows * rows; j += rows + 1)
-        G[j] = sqrtl(fmax(K[j], 0));
+    for (size_t j = 0; c->type == COVSTEER_HALFSPACE && j < rows; j++)
+        if (!d->chords || isfinite(ceiling(a, c, t, (int)j)))
+            G[j * (rows + 1)] = sqrtl(fmax(K[j * (rows + 1)], 0));
 }
 
 static void weigh_constraint(cs_dual *d, int i) {
@@ -25,7 +49,7 @@ static void weigh_constraint(cs_dual *d, int i) {
     for (int k = 0; k < rows * size; k++)
         Ct[k % size * rows + k / size] = c->C[k];
     for (int t = c->first; t <= c->last; t++) {
-        weight_root(a, i, t, G);
+        weight_root(d, i, t, G);
         cs_wide_product(rows, size, rows, G, Ct, X);
         cs_wide_absorb(size, rows, cs_root_at(d->weights[c->on], t), X);
     }
@@ -86,6 +110,22 @@ static void add_norm_term(cs_dual *d, const cs_constraint *c, cs_wide *G, const 
     cs_dual_add(d, -multiplier * c->bound[0]);
 }
 
+/* A deviation up to its ceiling is at least V / ceiling, which is linear in V. */
+static void add_chord_terms(cs_dual *d, const cs_constraint *c, int t, const cs_wide *G,
+                            cs_wide *y) {
+    int rows = c->rows;
+    if (c->type == COVSTEER_NORM) {
+        cs_wide need = cs_wide_dot(rows * rows, G, G) * c->bound[0] / c->quantile / c->quantile;
+        cs_dual_add(d, -cs_worse(cs_wide_length(rows, y), need) * c->bound[0]);
+        return;
+    }
+    for (int j = 0; j < rows; j++) {
+        cs_wide K = G[j * rows + j] * G[j * rows + j];
+        y[j] = cs_worse(y[j], K > 0 ? K * ceiling(d->audit, c, t, j) / c->quantile : 0);
+        cs_dual_add(d, -y[j] * c->bound[j]);
+    }
+}
+
 static void add_slope(cs_dual *d, const cs_constraint *c, int t, const cs_wide *y) {
     size_t size = (size_t)d->audit->of[c->on].size;
     for (size_t k = 0; k < c->rows * size; k++) {
@@ -99,9 +139,14 @@ static void add_stage(cs_dual *d, int i, int t) {
     cs_audit *a = d->audit;
     const cs_constraint *c = &a->problem->constraints[i];
     cs_wide *G = a->work[0], *X = a->work[1], *y = a->work[2];
-    weight_root(a, i, t, G);
+    weight_root(d, i, t, G);
     cs_wide_load(c->rows,
                  a->solution->constraints[i].mean_weight + (size_t)(t - c->first) * c->rows, y);
+    if (cs_is_chance(c) && d->chords) {
+        add_chord_terms(d, c, t, G, y);
+        add_slope(d, c, t, y);
+        return;
+    }
     if (cs_is_chance(c))
         cs_loop_output(a, c, t, X);
     switch (c->type) {

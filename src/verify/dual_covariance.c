@@ -29,6 +29,26 @@ static bool is_silent(const cs_audit *a, int j) {
     return rows == 0;
 }
 
+/* Free inputs leave a cost-to-go of low rank. What lies outside its rows never shows in a weighted
+ * output, but on an unstable plant it would grow until its rounding did. P projects it away. */
+static void project_on_value(int n, const cs_value *V, cs_wide *P, cs_wide *rows) {
+    bool whole = V->plus_rows == n || V->minus_rows > 0;
+    cs_wide_copy(V->plus_rows * n, V->plus, rows);
+    for (int i = 0; !whole && i < V->plus_rows; i++) {
+        cs_wide *row = rows + i * n;
+        for (int k = 0; k < 2 * i; k++) { /* twice, for what the first pass leaves */
+            cs_wide along = cs_wide_dot(n, row, rows + k % i * n);
+            for (int j = 0; j < n; j++)
+                row[j] -= along * rows[k % i * n + j];
+        }
+        cs_wide length = cs_wide_length(n, row);
+        cs_wide_scale(n, length > 0 ? 1 / length : 0, row);
+    }
+    cs_wide_square(whole ? 0 : V->plus_rows, n, rows, P);
+    for (int i = 0; whole && i < n; i++)
+        P[i * n + i] = 1;
+}
+
 /* The sweep ends at the first source that needs it: before that, it may be unbounded. */
 static bool add_shared_sources(cs_dual *d, bool respond) {
     cs_audit *a = d->audit;
@@ -39,6 +59,8 @@ static bool add_shared_sources(cs_dual *d, bool respond) {
     for (int t = a->T, rows; t >= first; t--) {
         if (t < a->T && !step_back(d, t, true, &d->shared, gain_at(d, gains, t)))
             return false;
+        if (respond && d->kept)
+            project_on_value(a->n, &d->shared, d->kept + (size_t)t * a->n * a->n, a->work[0]);
         if (!shares_sweep(a, t))
             continue;
         add_source(d, t, &d->shared);
@@ -47,7 +69,7 @@ static bool add_shared_sources(cs_dual *d, bool respond) {
             cs_loop_join(a, t, rows, source);
     }
     if (respond)
-        cs_loop_follow(a, gains);
+        cs_loop_follow(a, gains, d->kept);
     return true;
 }
 
@@ -83,7 +105,7 @@ static bool add_truncated_sources(cs_dual *d, bool respond) {
             follow_window(d, j, end);
     }
     if (respond)
-        cs_loop_follow(a, NULL);
+        cs_loop_follow(a, NULL, NULL);
     return true;
 }
 

@@ -147,6 +147,34 @@ static void step_adjoint(cs_dual *d, int t, adjoint *z) {
         z->p[i] = next[i] + d->slopes[COVSTEER_ON_STATE][(size_t)t * n + i];
 }
 
+/* An unstable plant would magnify the error until it swamps p. But the effect of an input, which
+ * should be zero, measures that error, and is used as a Kalman filter would. The correction is
+ * within the rounding that the effect was allowed. */
+static void correct_adjoint(cs_dual *d, const double *v, int stride, cs_wide miss, cs_wide noise,
+                            adjoint *z) {
+    int n = d->audit->n;
+    cs_wide *seen = d->audit->work[0], *rows = d->audit->work[1];
+    for (int i = 0; i < n; i++) {
+        seen[i] = 0;
+        for (int k = i; k < n; k++)
+            seen[i] += z->spread[i * n + k] * v[k * stride];
+    }
+    cs_wide total = hypotl(cs_wide_length(n, seen), noise);
+    if (total == 0)
+        return;
+    for (int k = 0; k < n; k++) {
+        cs_wide gain = 0;
+        for (int i = 0; i <= k; i++)
+            gain += seen[i] / total * z->spread[i * n + k];
+        z->p[k] -= gain * (miss / total);
+        for (int i = 0; i < n; i++)
+            rows[i * n + k] = z->spread[i * n + k] - seen[i] / (total + noise) * gain;
+    }
+    z->rounding = fmaxl(z->rounding, fabsl(miss) / total);
+    cs_wide_zero(n * n, z->spread);
+    cs_wide_absorb(n, n, z->spread, rows);
+}
+
 /* With nothing quadratic, H is finite only if no input moves the linear function. */
 static bool add_linear_mean(cs_dual *d) {
     cs_audit *a = d->audit;
@@ -157,12 +185,14 @@ static bool add_linear_mean(cs_dual *d) {
         for (int j = 0; j < m; j++) {
             size_t k = (size_t)t * m + j;
             effect e = effect_of(n, &z, cs_at(a->problem->B, t) + j, m);
-            cs_wide excess = fabsl(e.value + d->slopes[COVSTEER_ON_INPUT][k]) -
-                             RESIDUAL * (e.terms + d->slope_sizes[COVSTEER_ON_INPUT][k]);
-            if (!(excess <= CARRIED_ROUNDING * e.spread))
+            cs_wide miss = e.value + d->slopes[COVSTEER_ON_INPUT][k];
+            cs_wide terms = e.terms + d->slope_sizes[COVSTEER_ON_INPUT][k];
+            if (!(fabsl(miss) <= RESIDUAL * terms + CARRIED_ROUNDING * e.spread))
                 return false;
-            if (excess > 0)
-                z.rounding = fmaxl(z.rounding, excess / e.spread);
+            cs_wide noise = RESIDUAL / CARRIED_ROUNDING * terms;
+            if (e.spread > noise)
+                correct_adjoint(d, cs_at(a->problem->B, t) + j, m, miss,
+                                fmaxl(noise, RESIDUAL * e.spread), &z);
         }
         add_constant(d, &z, cs_at(a->problem->c, t));
         step_adjoint(d, t, &z);

@@ -78,14 +78,17 @@ void cs_loop_join(cs_audit *a, int t, int rows, const cs_wide *X) {
     add_to(a, cs_root_at(a->joining, t), a->n, rows, X);
 }
 
-void cs_loop_follow(cs_audit *a, const cs_wide *F) {
+void cs_loop_follow(cs_audit *a, const cs_wide *F, const cs_wide *kept) {
     int n = a->n, m = a->m;
     cs_wide *X = a->scratch + n * a->widest, *U = X + n * a->widest;
     cs_wide_zero(n * n, X);
     for (int t = 0; t <= a->T; t++) {
         cs_wide *joined = cs_root_at(a->joining, t);
         cs_wide_absorb(n, n, joined, X);
-        cs_wide_copy(n * n, joined, X);
+        if (kept)
+            cs_wide_product(n, n, n, joined, kept + (size_t)t * n * n, X);
+        else
+            cs_wide_copy(n * n, joined, X);
         cs_wide_zero(n * n, joined);
         if (F && t < a->T)
             cs_wide_product(n, m, n, X, F + (size_t)t * m * n, U);

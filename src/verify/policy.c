@@ -51,7 +51,7 @@ static void propagate_state_form(cs_audit *a) {
         const cs_wide *source = cs_source(a, j, &rows);
         cs_loop_join(a, j, rows, source);
     }
-    cs_loop_follow(a, F);
+    cs_loop_follow(a, F, NULL);
 }
 
 /* Each source on its own while inputs answer it, and then with the rest in open loop. */
@@ -71,7 +71,7 @@ static void propagate_disturbance_form(cs_audit *a) {
         }
         cs_loop_join(a, end, rows, X);
     }
-    cs_loop_follow(a, NULL);
+    cs_loop_follow(a, NULL, NULL);
 }
 
 static cs_wide propagate_history_form(cs_audit *a) {

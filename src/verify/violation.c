@@ -10,6 +10,8 @@
 static const double MEAN_ROUNDING = 64 * DBL_EPSILON;
 /* A limit of 0 on a quantity with no variance has no scale but this share of its peak over time. */
 static const double LEAST_SCALE = 1e-6;
+/* A state that never moves has this share of the largest state's extent as its own. */
+static const double LEAST_EXTENT = 1e-4;
 
 void cs_note(cs_finding *finding, cs_wide value, const char *format, ...) {
     if (isnan(finding->value) || value <= finding->value)
@@ -49,7 +51,8 @@ static extent measure(cs_audit *a, const cs_moments *z) {
     return e;
 }
 
-/* The miss in the norm of Sigma_d^-1, less the rounding of the means in that norm. */
+/* The miss in the norm of Sigma_d^-1, less the rounding of the means in that norm. A target may be
+ * as wide as it likes, so each state's miss is also held against how far that state ranges. */
 static cs_wide terminal_miss(cs_audit *a) {
     int n = a->n;
     const cs_moments *x = &a->of[COVSTEER_ON_STATE];
@@ -62,9 +65,15 @@ static cs_wide terminal_miss(cs_audit *a) {
         miss[i] = x->mean[(size_t)a->T * n + i] - a->problem->mu_d[i];
         rounding[i * n + i] = MEAN_ROUNDING * e.mean[i];
     }
+    cs_wide largest = 0, worst = 0;
+    for (int i = 0; i < n; i++)
+        largest = fmaxl(largest, e.mean[i] + e.deviation[i]);
+    for (int i = 0; i < n; i++)
+        worst = cs_worse(worst, relative(fabsl(miss[i]), fmaxl(e.mean[i] + e.deviation[i],
+                                                               LEAST_EXTENT * largest)));
     cs_wide_divide(1, n, a->Sigma_d, miss);
     cs_wide_divide(n, n, a->Sigma_d, rounding);
-    return cs_wide_length(n, miss) - cs_wide_length(n * n, rounding);
+    return cs_worse(worst, cs_wide_length(n, miss) - cs_wide_length(n * n, rounding));
 }
 
 void cs_audit_terminal(cs_audit *a, cs_wide cost, cs_finding *finding) {

@@ -1,0 +1,126 @@
+/* The lower bound that the loop's multipliers give. */
+#include "answer/certificate.h"
+
+#include "answer/verdict.h"
+#include "linalg/dense.h"
+#include "linalg/symmetric.h"
+#include "model/tolerances.h"
+#include "terms/term.h"
+
+#include <float.h>
+#include <math.h>
+
+/* Where rounding leaves a deviation's supply short of its need, raises the rows that pay. */
+static void meet_needs(cs_draft *d) {
+    const cs_program *q = &d->ipm->program;
+    cs_draft_supply(d);
+    for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++) {
+        double *raise = d->ipm->step.v + stage->local_at;
+        for (const cs_block *b = stage->spreads; b < stage->spreads + stage->count.spread_blocks;
+             b++)
+            if (b->local >= 0)
+                raise[b->local] = cs_draft_need(d, b) / d->supply[stage->local_at + b->local];
+        for (size_t i = 0; i < stage->count.rows; i++) {
+            double factor = 1;
+            for (int k = 0; k < stage->row[i].count; k++)
+                factor = fmax(factor, raise[stage->row[i].local[k]]);
+            d->theta[stage->row_at + i] *= factor;
+        }
+    }
+    cs_draft_supply(d);
+}
+
+/* The certificate's weight on e' Sigma_d^-1 e. It vanishes on every feasible policy, and keeps the
+ * mean's sweep stable: it costs the scale to miss any state by its extent, within reason. */
+static double choose_penalty(const cs_program *q) {
+    double least = INFINITY, most = 0;
+    for (size_t i = 0; i < q->n; i++) {
+        double ratio = q->problem->Sigma_d[i * q->n + i] / pow(q->extent[q->m + i], 2);
+        least = fmin(least, ratio);
+        most = fmax(most, ratio);
+    }
+    return q->scale * fmin(most, least / CS_LEAST_PIVOT);
+}
+
+/* The least of nu cost + the rows' terms + the target's quadratic, over the mean. */
+static double mean_part(cs_draft *d, double nu, double penalty) {
+    cs_ipm *ipm = d->ipm;
+    const cs_program *q = &ipm->program;
+    const cs_block *target = cs_target_block(q, false);
+    double *weights = ipm->system.weights, *targets = ipm->system.targets, *z = ipm->step.z;
+    size_t count = (q->T + 1) * q->width;
+    cs_zero(q->total.rows, weights);
+    cs_zero(q->total.rows, targets);
+    for (size_t i = 0; target && i < q->n; i++) {
+        size_t at = (size_t)target->at + i;
+        double unit = q->row[at].unit;
+        /* Sigma_d is at most n times its diagonal. */
+        weights[at] = target->elasticity > 0 ? 1 / target->elasticity
+                                             : 2 * penalty * unit * unit / (double)q->n /
+                                                   q->problem->Sigma_d[i * q->n + i];
+        targets[at] =
+            q->h[at] - cs_dot(q->width, q->a + at * q->width, ipm->point.z + count - q->width);
+        if (target->elasticity > 0)
+            d->theta[at] = 0;
+    }
+    cs_draft_slope(d, NULL);
+    cs_regulator_factor(&ipm->regulator, nu, weights, false);
+    cs_demand demand = {ipm->point.z, 1, 1, targets, NULL, d->slope};
+    cs_regulator_solve(&ipm->regulator, &demand, z, ipm->step.v, targets);
+    cs_axpy(count, 1, ipm->point.z, z);
+
+    double sum = nu * cs_path_cost(q, z, z);
+    for (size_t t = 0; t <= q->T; t++)
+        for (size_t i = q->stages[t].row_at; i < q->stages[t].row_at + q->stages[t].count.rows;
+             i++) {
+            double excess = cs_dot(q->width, q->a + i * q->width, z + t * q->width) - q->h[i];
+            sum += (d->theta[i] + (weights[i] > 0 ? weights[i] * excess / 2 : 0)) * excess;
+        }
+    return sum;
+}
+
+/* tr(Lambda M^-1 Sigma_d), which in the block's coordinates is tr(K M^-1 goal h^-1). */
+static double transport_part(const cs_draft *d, const cs_block *block) {
+    const cs_program *q = &d->ipm->program;
+    int n = block->order;
+    size_t order = q->n, square = order * order;
+    double *work = q->work, *K = cs_carve(&work, square), *M = cs_carve(&work, square);
+    double *goal = cs_carve(&work, square), sum = 0;
+    cs_unpack(order, d->K + block->at - q->total.rows, K);
+    cs_unpack(order, q->h + block->at, M);
+    cs_axpy(square, -1 / d->ipm->x.weight, K, M);
+    if (!cs_cholesky(n, M))
+        return NAN;
+    cs_mul(CS_TN, n, n, n, cs_transport_goal(block), cs_transport_goal(block), goal);
+    cs_cholesky_solve(n, n, M, goal);
+    for (size_t e = 0; e < square; e++)
+        sum += K[e] * goal[e] / q->problem->Sigma_d[e % order * (order + 1)];
+    return sum;
+}
+
+void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
+    const cs_program *q = &ipm->program;
+    const covsteer_problem *p = q->problem;
+    const cs_block *target = cs_target_block(q, true);
+    /* A deviation's term is a tangent, which bounds the Lagrangian only if the rest is convex. */
+    if (ipm->feedback.pull > 0 ||
+        (q->indefinite && q->total.locals > 0 && !cs_ipm_convex_under(ipm, 0)))
+        return;
+    cs_draft d = cs_draft_of(ipm);
+    double nu = ipm->point.all[CS_NU], size = 0, doubt = cs_draft_respond(&d, nu);
+    meet_needs(&d);
+    double penalty = p->terminal == COVSTEER_SOFT ? 0 : choose_penalty(q);
+    double bound = nu * ipm->feedback.cost[0] + cs_draft_spreads(&d, &size);
+    bound += mean_part(&d, nu, penalty) - (q->budget ? nu * p->rho * p->rho : 0);
+    if (target && target->cone == CS_TRANSPORT)
+        bound -= transport_part(&d, target);
+    bound -= 4 * DBL_EPSILON * size + doubt;
+    if (!(bound > 0) || !isfinite(bound) || (s->has_certificate && bound < s->lower_bound))
+        return;
+    cs_draft_write(&d, s);
+    s->nu = nu;
+    s->penalty = penalty;
+    s->lower_bound = bound;
+    if (q->indefinite && p->terminal == COVSTEER_SOFT)
+        cs_keep_transport_definite(s, q->work);
+}

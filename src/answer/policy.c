@@ -1,0 +1,108 @@
+#include "answer/policy.h"
+
+#include "linalg/dense.h"
+
+#include "model/tolerances.h"
+
+#include <math.h>
+
+void cs_candidate_layout(cs_candidate *c, const covsteer_problem *p, size_t lanes,
+                         cs_arena *arena) {
+    size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
+    c->u = cs_take(arena, T * m);
+    c->x = cs_take(arena, (T + 1) * n);
+    c->F = cs_take(arena, T * m * n);
+    c->gains = cs_take(arena, T * lanes * m * n);
+}
+
+void cs_candidate_take(cs_candidate *c, const cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    for (size_t t = 0; t <= q->T; t++) {
+        cs_copy(t < q->T ? q->m : 0, ipm->point.z + t * q->width, c->u + t * q->m);
+        cs_copy(q->n, ipm->point.z + t * q->width + q->m, c->x + t * q->n);
+    }
+    cs_regulator_gains(&ipm->regulator, c->F);
+    cs_feedback_gains(&ipm->feedback, c->gains);
+}
+
+/* One node of that. `root` is of the covariance that its state has under the new gains. */
+static void absorb_node(const cs_ipm *ipm, size_t t, const cs_lq_node *node, const double *root,
+                        double *F, double *next, double *variances, double *work) {
+    const cs_program *q = &ipm->program;
+    const covsteer_problem *p = q->problem;
+    size_t n = q->n, m = q->m;
+    /* Responses to independent units of randomness: n of the state, and m of xi. */
+    double *x = cs_carve(&work, (n + m) * n), *u = cs_carve(&work, (n + m) * m);
+    cs_zero((n + m) * n, x);
+    cs_copy(n * n, root, x);
+    if (node->controlled) {
+        cs_mul(CS_NT, p->n, p->m, p->n, x, F, u);
+        for (size_t e = 0; e < m * m; e++)
+            u[n * m + e] = sqrt(ipm->feedback.temperature) * node->J[e % m * q->width + e / m];
+        for (size_t e = 0; e < (n + m) * m; e++)
+            variances[e % m] += u[e] * u[e];
+        cs_feedback_from_rows(p, (int)t, p->n + p->m, x, u, F, F, work);
+    }
+    cs_mul(CS_NT, p->n, p->m, p->n, x, F, u);
+    cs_mul(CS_NT, p->n, p->n, p->n, x, cs_at(p->clean_A, (int)t), work);
+    cs_gemm(CS_NT, p->n, p->n, p->m, 1, u, cs_at(p->clean_B, (int)t), 1, work);
+    cs_absorb_rows(p->n, p->n, next, work);
+}
+
+void cs_candidate_absorb(cs_candidate *c, const cs_ipm *ipm, double *units, double *work) {
+    const cs_program *q = &ipm->program;
+    const cs_feedback *f = &ipm->feedback;
+    size_t n = q->n, m = q->m, size = f->lanes * n * n;
+    double *roots[] = {q->work, q->work + size};
+    cs_zero(m, units);
+    cs_zero(size, roots[0]);
+    for (size_t t = 0; t < q->T; t++) {
+        double *now = roots[t & 1], *next = roots[!(t & 1)];
+        cs_zero(size, next);
+        for (size_t lane = 0; lane < f->lanes; lane++) {
+            const cs_lq_node *node = cs_node_at(f, t, lane);
+            if (node->entered) {
+                cs_copy(n * n, cs_source_root(q->problem, (int)t), work);
+                cs_absorb_rows((int)n, (int)n, now + lane * n * n, work);
+            }
+            if (node->sources)
+                absorb_node(ipm, t, node, now + lane * n * n,
+                            c->gains + (t * f->lanes + lane) * m * n,
+                            next + (size_t)node->next * n * n, units, work);
+        }
+    }
+    for (size_t a = 0; a < m; a++)
+        units[a] = (double)m * units[a] + pow(CS_LEAST_SCALE * q->extent[a], 2);
+    const cs_lq_node *last = cs_node_at(f, q->T, 0);
+    for (size_t i = 0; i < n; i++)
+        units[m + i] = (double)n * ((last->sources ? last->Sigma[i * q->width + m + i] : 0) +
+                                    CS_LEAST_SCALE * q->problem->Sigma_d[i * n + i]);
+}
+
+static void write_gains(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury) {
+    const covsteer_problem *p = jury->solution->problem;
+    size_t size = (size_t)p->m * (size_t)p->n, lanes = ipm->feedback.lanes;
+    if (jury->gains.F) {
+        cs_copy((size_t)p->T * size, c->gains, jury->gains.F);
+        return;
+    }
+    for (int j = 0; j < p->T; j++) {
+        /* A source in a window moves on by a lane at each stage. */
+        size_t lane = cs_first_lane(p, j);
+        cs_gains_from_feedback(&jury->gains, p, j, c->gains + ((size_t)j * lanes + lane) * size,
+                               (lanes + (lane > 0)) * size, jury->work);
+    }
+}
+
+void cs_candidate_write(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury, cs_sources *sources,
+                        const double *predicted) {
+    const cs_program *q = &ipm->program;
+    covsteer_solution *s = jury->solution;
+    write_gains(c, ipm, jury);
+    cs_copy(q->T * q->m, c->u, s->u_bar);
+    cs_copy((q->T + 1) * q->n, c->x, s->mean);
+    jury->mean_cost = ipm->mean_cost;
+    cs_identity((int)q->n, 1, q->work);
+    cs_measure(jury, &(cs_plan){.k = c->u, .F = jury->gains.F ? c->gains : c->F, .path = c->x},
+               sources, q->work, predicted);
+}

@@ -1,0 +1,47 @@
+/* Entries that are each at least 0. */
+#include "cones/cone.h"
+
+#include <math.h>
+
+static int degree(const cs_block *block) {
+    return block->size;
+}
+
+static void start(const cs_block *block, cs_vectors *x, double least, double mu) {
+    for (int i = block->at; i < block->at + block->size; i++) {
+        x->slack[i] = fabs(x->room[i]) > least ? fabs(x->room[i]) : least;
+        x->theta[i] = mu / x->slack[i];
+    }
+}
+
+static bool scale(const cs_block *block, cs_vectors *x) {
+    for (int i = 0; i < block->size; i++)
+        block->scaling[i] = x->slack[block->at + i] / x->theta[block->at + i];
+    return true;
+}
+
+static void aim(const cs_block *block, cs_vectors *x, double mu, bool correct) {
+    for (int i = block->at; i < block->at + block->size; i++)
+        x->aim[i] = (correct ? mu - x->dslack[i] * x->dtheta[i] : mu) / x->theta[i] - x->slack[i];
+}
+
+static double follow(const cs_block *block, cs_vectors *x, double most) {
+    for (int i = block->at; i < block->at + block->size; i++) {
+        x->dslack[i] = x->aim[i] - block->scaling[i - block->at] * x->dtheta[i];
+        if (x->slack[i] + most * x->dslack[i] < 0)
+            most = -x->slack[i] / x->dslack[i];
+        if (x->theta[i] + most * x->dtheta[i] < 0)
+            most = -x->theta[i] / x->dtheta[i];
+    }
+    return most;
+}
+
+static double depth(const cs_block *block, const double *value, double *work) {
+    (void)work;
+    double least = 0;
+    for (int i = 0; i < block->size; i++)
+        least = value[i] >= least ? least : value[i];
+    return least;
+}
+
+const cs_cone cs_orthant = {degree, start, scale, aim, follow, depth};

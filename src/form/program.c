@@ -1,0 +1,241 @@
+#include "form/program.h"
+
+#include "linalg/dense.h"
+#include "linalg/symmetric.h"
+#include "model/tolerances.h"
+
+#include <math.h>
+
+/* A diagonal on the mean, with its axes for a second-order cone. */
+static size_t mean_scaling(cs_cone_kind cone, size_t rows) {
+    return cone == CS_SECOND_ORDER ? rows * (rows + 3) : rows;
+}
+
+/* A map on packed matrices, and one matrix. */
+static size_t spread_scaling(size_t order) {
+    return cs_packed_size(order) * cs_packed_size(order) + order * order;
+}
+
+void cs_count_mean(cs_counts *count, cs_cone_kind cone, int rows) {
+    count->mean_blocks++;
+    count->rows += (size_t)rows;
+    count->scaling += mean_scaling(cone, (size_t)rows);
+}
+
+void cs_count_spread(cs_counts *count, int order, bool deviation) {
+    count->spread_blocks++;
+    count->locals += deviation;
+    count->outputs += (size_t)order;
+    count->entries += cs_packed_size((size_t)order);
+    count->scaling += spread_scaling((size_t)order);
+}
+
+void cs_counts_add(cs_counts *count, size_t times, const cs_counts *more) {
+    count->mean_blocks += times * more->mean_blocks;
+    count->rows += times * more->rows;
+    count->locals += times * more->locals;
+    count->spread_blocks += times * more->spread_blocks;
+    count->outputs += times * more->outputs;
+    count->entries += times * more->entries;
+    count->scaling += times * more->scaling;
+}
+
+static cs_staged take_staged(const cs_program *q, bool varies, size_t rows, cs_arena *arena) {
+    size_t size = rows * q->width;
+    return (cs_staged){cs_take_aligned(arena, varies ? size * q->T : size), varies ? size : 0};
+}
+
+void cs_program_layout(cs_program *q, const covsteer_problem *p, const cs_counts *most,
+                       double *work, cs_arena *arena) {
+    *q = (cs_program){.problem = p, .n = (size_t)p->n, .m = (size_t)p->m, .T = (size_t)p->T};
+    q->width = cs_width(p);
+    q->work = work;
+    q->plant = take_staged(q, p->A.stride || p->B.stride, q->n, arena);
+    q->cost = take_staged(q, p->Q.stride || p->R.stride, q->n + q->m, arena);
+    q->a = cs_take_aligned(arena, most->rows * q->width);
+    q->C = cs_take_aligned(arena, most->outputs * q->width);
+    q->extent = cs_take(arena, q->width);
+    q->stages = cs_take_bytes(arena, (q->T + 1) * sizeof *q->stages);
+    q->means = cs_take_bytes(arena, most->mean_blocks * sizeof *q->means);
+    q->spreads = cs_take_bytes(arena, most->spread_blocks * sizeof *q->spreads);
+    q->row = cs_take_bytes(arena, most->rows * sizeof *q->row);
+    q->scaling = cs_take(arena, most->scaling);
+    q->h = cs_take(arena, most->rows + most->entries);
+    q->spread_h = cs_take(arena, most->entries);
+}
+
+static void load_root(size_t size, const double *root, size_t width, double *triangle) {
+    for (size_t i = 0; i < size; i++)
+        cs_scale(size, root[i * size + i], root + i * size, triangle + i * width);
+}
+
+void cs_program_load(cs_program *q) {
+    const covsteer_problem *p = q->problem;
+    size_t n = q->n, m = q->m, width = q->width;
+    for (int t = 0; t < (q->plant.stride ? p->T : 1); t++) {
+        double *row = cs_at(q->plant, t);
+        cs_zero(n * width, row);
+        for (size_t i = 0; i < n; i++, row += width) {
+            cs_copy(m, cs_at(p->clean_B, t) + i * m, row);
+            cs_copy(n, cs_at(p->clean_A, t) + i * n, row + m);
+        }
+    }
+    for (int t = 0; t < (q->cost.stride ? p->T : 1); t++) {
+        double *triangle = cs_at(q->cost, t);
+        cs_zero((n + m) * width, triangle);
+        load_root(m, cs_at(p->R_root, t), width, triangle);
+        load_root(n, cs_at(p->Q_root, t), width, triangle + m * width + m);
+    }
+}
+
+void cs_program_begin(cs_program *q, cs_version version) {
+    q->version = version;
+    q->indefinite = version.target == CS_AS_GIVEN && q->problem->terminal != COVSTEER_HARD;
+    q->budget = q->indefinite && !isnan(q->problem->rho) && version.weight == 0;
+    q->weight = q->budget ? 1 : version.weight > 0 ? version.weight : q->problem->weight;
+    q->total = (cs_counts){0};
+}
+
+cs_stage *cs_stage_begin(cs_program *q, int t) {
+    const cs_counts *before = &q->total;
+    q->stages[t] = (cs_stage){.row_at = before->rows,
+                              .entry_at = before->entries,
+                              .local_at = before->locals,
+                              .means = q->means + before->mean_blocks,
+                              .spreads = q->spreads + before->spread_blocks,
+                              .row = q->row + before->rows,
+                              .a = q->a + before->rows * q->width,
+                              .C = q->C + before->outputs * q->width};
+    return q->stages + t;
+}
+
+void cs_stage_end(cs_program *q, cs_stage *stage) {
+    for (size_t i = 0; i < stage->count.mean_blocks; i++) {
+        cs_block *block = stage->means + i;
+        block->scaling = q->scaling + q->total.scaling + stage->count.scaling;
+        stage->count.scaling += mean_scaling(block->cone, (size_t)block->size);
+    }
+    cs_counts_add(&q->total, 1, &stage->count);
+}
+
+void cs_program_end(cs_program *q) {
+    cs_copy(q->total.entries, q->spread_h, q->h + q->total.rows);
+    for (size_t i = 0; i < q->total.spread_blocks; i++)
+        q->spreads[i].at += (int)q->total.rows;
+}
+
+double cs_unit_of(const cs_program *q, covsteer_signal on, int rows, const double *C) {
+    size_t size = (size_t)cs_signal_size(q->problem, on);
+    const double *extent = q->extent + cs_signal_at(q, on);
+    double most = 0;
+    for (; rows > 0; rows--, C += size) {
+        double sum = 0;
+        for (size_t i = 0; i < size; i++)
+            sum += fabs(C[i]) * extent[i];
+        most = sum > most ? sum : most;
+    }
+    return most > 0 ? most : 1;
+}
+
+/* A row over a signal, as one over z. */
+static void place(const cs_program *q, covsteer_signal on, double factor, const double *row,
+                  double *to) {
+    cs_zero(q->width, to);
+    if (row)
+        cs_scale((size_t)cs_signal_size(q->problem, on), factor, row, to + cs_signal_at(q, on));
+}
+
+cs_block *cs_add_mean(cs_program *q, cs_stage *stage, cs_cone_kind cone, int constraint) {
+    cs_block *block = stage->means + stage->count.mean_blocks++;
+    *block = (cs_block){.cone = cone,
+                        .constraint = constraint,
+                        .at = (int)(stage->row_at + stage->count.rows),
+                        .first = (int)stage->count.rows,
+                        .local = -1,
+                        .elasticity = q->version.elastic};
+    return block;
+}
+
+cs_row *cs_add_row(cs_program *q, cs_stage *stage, covsteer_signal on, const double *a, double h,
+                   double unit) {
+    size_t i = stage->count.rows++;
+    stage->means[stage->count.mean_blocks - 1].size++;
+    place(q, on, 1 / unit, a, stage->a + i * q->width);
+    bool endless = h / unit > CS_NO_BOUND; /* its multiplier then reaches the user as zero */
+    q->h[stage->row_at + i] = endless ? CS_NO_BOUND : h / unit;
+    stage->row[i] = (cs_row){.unit = endless ? INFINITY : unit};
+    return stage->row + i;
+}
+
+void cs_row_charge(cs_row *row, int local, double factor) {
+    row->local[row->count] = local;
+    row->on_local[row->count++] = factor;
+}
+
+double *cs_new_h(const cs_program *q, const cs_block *block) {
+    return q->spread_h + block->at;
+}
+
+/* For the rows of C that have just been placed. */
+static cs_block *add_block(cs_program *q, cs_stage *stage, cs_cone_kind cone, int constraint,
+                           int order, bool deviation) {
+    cs_block *block = stage->spreads + stage->count.spread_blocks;
+    *block = (cs_block){.cone = order == 1 && cone == CS_PSD ? CS_ORTHANT : cone,
+                        .constraint = constraint,
+                        .at = (int)(stage->entry_at + stage->count.entries),
+                        .size = (int)cs_packed_size((size_t)order),
+                        .first = (int)stage->count.outputs,
+                        .order = order,
+                        .local = deviation ? (int)stage->count.locals : -1,
+                        .elasticity = q->version.elastic && !deviation,
+                        .scaling = q->scaling + q->total.scaling + stage->count.scaling};
+    cs_count_spread(&stage->count, order, deviation);
+    cs_zero((size_t)block->size, cs_new_h(q, block));
+    cs_packed_shift((size_t)order, !deviation, cs_new_h(q, block));
+    return block;
+}
+
+static double *place_outputs(const cs_program *q, const cs_stage *stage, covsteer_signal on,
+                             int order, double factor, const double *C) {
+    double *to = stage->C + stage->count.outputs * q->width;
+    for (size_t i = 0; i < (size_t)order; i++)
+        place(q, on, factor, C + i * (size_t)cs_signal_size(q->problem, on), to + i * q->width);
+    return to;
+}
+
+cs_block *cs_add_spread(cs_program *q, cs_stage *stage, cs_cone_kind cone, int constraint,
+                        covsteer_signal on, int order, const double *C) {
+    place_outputs(q, stage, on, order, 1, C);
+    return add_block(q, stage, cone, constraint, order, false);
+}
+
+static bool same_rows(size_t count, double sign, const double *x, const double *y) {
+    for (size_t i = 0; i < count; i++)
+        if (fabs(x[i] - sign * y[i]) > CS_SAME_ROW * fabs(x[i]))
+            return false;
+    return true;
+}
+
+int cs_add_deviation(cs_program *q, cs_stage *stage, int constraint, covsteer_signal on, int order,
+                     const double *C, double unit, double ceiling) {
+    const double *rows = place_outputs(q, stage, on, order, 1 / unit, C);
+    size_t count = (size_t)order * q->width;
+    ceiling = q->version.chords ? fmin(fmax(ceiling / unit, 1 / CS_NO_BOUND), CS_NO_BOUND) : 0;
+    for (size_t i = 0; i < stage->count.spread_blocks; i++) {
+        const cs_block *block = stage->spreads + i;
+        const double *other = stage->C + (size_t)block->first * q->width;
+        if (block->local >= 0 && block->order == order && block->ceiling == ceiling &&
+            (same_rows(count, 1, rows, other) || same_rows(count, -1, rows, other)))
+            return block->local;
+    }
+    cs_block *block = add_block(q, stage, CS_PSD, constraint, order, true);
+    block->ceiling = ceiling;
+    return block->local;
+}
+
+const cs_block *cs_deviation(const cs_stage *stage, int local) {
+    const cs_block *block = stage->spreads + local;
+    while (block->local != local)
+        block++;
+    return block;
+}

@@ -1,0 +1,146 @@
+/* The solver's problem: a conic program in stages, over z = [u; x] and a few local unknowns v.
+ *
+ * Each block keeps its `room` inside a cone:
+ *
+ *     on the mean      room = h - a E z - (a few entries of v)
+ *     on the spread    room = h - Cov(C z)              a bound
+ *                      room = s I - Cov(C z) / s        a deviation: s >= the largest sigma of C z
+ *
+ * z keeps the user's units. Each row of a or C is divided by its own unit, and so is s. A symmetric
+ * matrix is packed by linalg/symmetric.h. */
+#ifndef CS_PROGRAM_H
+#define CS_PROGRAM_H
+
+#include "linalg/arena.h"
+#include "model/problem.h"
+
+typedef enum { CS_ORTHANT, CS_SECOND_ORDER, CS_PSD, CS_ZERO, CS_TRANSPORT } cs_cone_kind;
+
+enum {
+    CS_TARGET = -1,    /* in place of the index of a constraint */
+    CS_ROW_LOCALS = 3, /* the most local unknowns in one row */
+    CS_CHUNK = 4       /* rows over z are padded to a multiple of this */
+};
+
+typedef struct {
+    cs_cone_kind cone;
+    int constraint; /* that it came from; a deviation may serve others too */
+    int at, size;   /* its entries in a vector over all blocks */
+    int first;      /* its first row of `a`, or of `C`, in the stage */
+    int order;      /* the rows of C; 0 on the mean */
+    int local;      /* a deviation's s in the stage; else -1 */
+    double ceiling; /* if positive, a deviation divides by this bound on s: a convex relaxation */
+    double elasticity; /* the block may break by this times its multiplier, at a quadratic cost */
+    double *scaling;   /* the cone's own memory */
+} cs_block;
+
+typedef struct {
+    double unit;
+    int count, local[CS_ROW_LOCALS];
+    double on_local[CS_ROW_LOCALS];
+} cs_row;
+
+typedef struct {
+    size_t mean_blocks, rows, locals;
+    size_t spread_blocks, outputs, entries; /* outputs are rows of C; entries are packed */
+    size_t scaling;                         /* doubles */
+} cs_counts;
+
+typedef struct {
+    cs_counts count;
+    size_t row_at, entry_at, local_at; /* entry_at counts from the first entry on a spread */
+    cs_block *means, *spreads;
+    cs_row *row;
+    double *a, *C;
+} cs_stage;
+
+/* The version of the problem that is posed. */
+typedef struct {
+    enum { CS_AS_GIVEN, CS_AS_BOUND, CS_DROPPED } target;
+    double weight; /* if positive, on a soft target's distance in place of its budget */
+    bool elastic;  /* least squares of the violations, with the cost fading out */
+    bool chords;   /* deviations have ceilings, which makes the program convex in the moments */
+} cs_version;
+
+typedef struct {
+    const covsteer_problem *problem;
+    cs_version version;
+    bool indefinite; /* the target may ask for a wider covariance, with a negative weight */
+    bool budget;
+    double weight; /* on a soft target's distance */
+    size_t n, m, T, width;
+    cs_staged plant; /* [B A] without dust, n rows */
+    cs_staged cost; /* a triangle (linalg/rows.inc) of n + m rows, with |z|^2 as the stage's cost */
+    double *extent; /* of each entry of z over the horizon */
+    double scale;   /* of the cost */
+
+    cs_stage *stages;
+    cs_counts total;
+    cs_block *means, *spreads; /* of all stages in turn */
+    cs_row *row;
+    double *a, *C, *scaling;
+    double *h;        /* over the rows, then over the entries on spreads */
+    double *spread_h; /* while the program is being built */
+    double *work;
+} cs_program;
+
+static inline size_t cs_padded(size_t count) {
+    return (count + CS_CHUNK - 1) / CS_CHUNK * CS_CHUNK;
+}
+static inline size_t cs_width(const covsteer_problem *p) {
+    return cs_padded((size_t)p->n + (size_t)p->m);
+}
+static inline size_t cs_entry_count(const cs_program *q) {
+    return q->total.rows + q->total.entries;
+}
+static inline size_t cs_block_count(const cs_program *q) {
+    return q->total.mean_blocks + q->total.spread_blocks;
+}
+/* The blocks on means, and then those on spreads. */
+static inline cs_block *cs_block_at(const cs_program *q, size_t i) {
+    return i < q->total.mean_blocks ? q->means + i : q->spreads + (i - q->total.mean_blocks);
+}
+/* Where a signal starts in z. */
+static inline size_t cs_signal_at(const cs_program *q, covsteer_signal on) {
+    return on == COVSTEER_ON_STATE ? q->m : 0;
+}
+
+/* ---- Counting. The counts are ceilings: rows that share a deviation need less. ---- */
+
+void cs_count_mean(cs_counts *count, cs_cone_kind cone, int rows);
+void cs_count_spread(cs_counts *count, int order, bool deviation);
+/* count += times * more */
+void cs_counts_add(cs_counts *count, size_t times, const cs_counts *more);
+
+/* ---- Building: begin, then each stage in turn, then end. ---- */
+
+void cs_program_layout(cs_program *q, const covsteer_problem *p, const cs_counts *most,
+                       double *work, cs_arena *arena);
+/* Takes in the plant and the cost, which may have been updated. */
+void cs_program_load(cs_program *q);
+void cs_program_begin(cs_program *q, cs_version version);
+cs_stage *cs_stage_begin(cs_program *q, int t);
+void cs_stage_end(cs_program *q, cs_stage *stage);
+void cs_program_end(cs_program *q);
+
+/* The largest size that a row of C z has when z has its extents; 1 if they are all zero. */
+double cs_unit_of(const cs_program *q, covsteer_signal on, int rows, const double *C);
+/* A block on the mean, whose rows follow. */
+cs_block *cs_add_mean(cs_program *q, cs_stage *stage, cs_cone_kind cone, int constraint);
+/* The row (h - a z) / unit of the last such block. `a` may be NULL for zero. */
+cs_row *cs_add_row(cs_program *q, cs_stage *stage, covsteer_signal on, const double *a, double h,
+                   double unit);
+/* Takes `factor` times a local unknown from a row's room. */
+void cs_row_charge(cs_row *row, int local, double factor);
+/* The block I - Cov(C z). */
+cs_block *cs_add_spread(cs_program *q, cs_stage *stage, cs_cone_kind cone, int constraint,
+                        covsteer_signal on, int order, const double *C);
+/* The local unknown that bounds the deviation of C z / unit. Rows equal up to sign share one.
+ * `ceiling` is a known bound on the deviation of C z, or infinity. */
+int cs_add_deviation(cs_program *q, cs_stage *stage, int constraint, covsteer_signal on, int order,
+                     const double *C, double unit, double ceiling);
+const cs_block *cs_deviation(const cs_stage *stage, int local);
+/* The h of a block on a spread that was just added. */
+double *cs_new_h(const cs_program *q, const cs_block *block);
+
+#endif

@@ -1,0 +1,90 @@
+/* The interior-point loop: Mehrotra's predictor and corrector over a program's blocks, with the
+ * gains as the best response to their weights. */
+#ifndef CS_IPM_H
+#define CS_IPM_H
+
+#include "ipm/monitor.h"
+#include "newton/system.h"
+
+typedef struct {
+    cs_program program;
+    cs_feedback feedback;
+    cs_regulator regulator;
+    cs_system system;
+    cs_monitor *monitor;
+
+    cs_point point, step, last;
+    cs_point best; /* the feasible point of least objective so far */
+    double *path;  /* the least-cost z that meets the equalities */
+    double *h;     /* the program's, loosened where only rounding could break it */
+    double degree, scale;
+
+    /* At the point. */
+    cs_vectors x;
+    double *K, *inverse_divisor;
+    double mean_cost, cost, objective, gap;
+    double violation; /* of the worst constraint, relative to its own size */
+    double *last_room, *last_V;
+
+    /* Of this run. */
+    double best_objective; /* infinite if there is none */
+    double least_violation;
+    double remaining; /* the share of the start's residuals that the steps have left */
+    double borne_out; /* the share of the last step that the best response bore out */
+    double drift;     /* what the last step left to gain by moving the deviations */
+    int damping_level;
+    int idle_steps;   /* in a row, without progress */
+    double record;    /* the error at the last progress */
+    double travelled; /* the sum of the steps' lengths */
+    double milestone; /* that sum at the last progress */
+} cs_ipm;
+
+/* layout.c */
+void cs_ipm_layout(cs_ipm *ipm, const covsteer_problem *p, bool vectors, cs_monitor *monitor,
+                   cs_arena *arena);
+/* Poses a version of the problem, in the units that the program holds. */
+void cs_ipm_pose(cs_ipm *ipm, cs_version version);
+void cs_point_copy(const cs_ipm *ipm, const cs_point *from, cs_point *to);
+
+/* units.c */
+/* Takes in the problem, and finds its extents, the scale of its cost, and `path`. */
+void cs_find_units(cs_ipm *ipm);
+/* The weight on the cost that a solve starts from. */
+double cs_first_nu(const covsteer_problem *p);
+
+/* start.c */
+/* A first point for the program as posed. False if there is none in double precision. */
+bool cs_ipm_start(cs_ipm *ipm);
+
+/* point.c */
+/* Fills in all that depends on the point. False outside the domain of the best response. */
+bool cs_ipm_evaluate(cs_ipm *ipm);
+/* Replaces predicted slacks by the true ones where those will do. */
+void cs_take_true_slacks(cs_ipm *ipm);
+/* The gap and the violation, once the slacks are settled. */
+void cs_ipm_measure(cs_ipm *ipm);
+/* What the gap is held against. */
+double cs_ipm_size(const cs_ipm *ipm);
+/* Sets the room of a stage's rows. */
+void cs_row_room(cs_ipm *ipm, size_t t);
+/* The room of a stage's rows if each deviation were the true sigma. Work: its locals. */
+void cs_true_room(cs_ipm *ipm, size_t t, double *room);
+
+/* step.c */
+/* One iteration, which aims at no less than `least_gap`. Returns the length of its step, or 0. */
+double cs_ipm_step(cs_ipm *ipm, double least_gap);
+/* Whether the Lagrangian is convex with this share of the deviations' weights. The sweep that tells
+ * replaces the gains. */
+bool cs_ipm_convex_under(cs_ipm *ipm, double share);
+
+/* loop.c */
+/* The largest share of a final variance that random inputs supply. */
+double cs_ipm_randomness(const cs_ipm *ipm);
+/* The final covariance, weighed by the target's multiplier. */
+double cs_ipm_worth(const cs_ipm *ipm);
+/* The Lagrangian at the point, less the objective. It estimates the lower bound's lead. */
+double cs_ipm_lead(const cs_ipm *ipm);
+/* Iterates from the present point. With `watchful`, gives up when the multipliers run away. */
+cs_outcome cs_ipm_run(cs_ipm *ipm, double tolerance, bool watchful);
+
+#endif

@@ -1,0 +1,88 @@
+/* The loop's memory. It is all taken beforehand, for the most that the terms can ask. */
+#include "ipm/ipm.h"
+
+#include "linalg/dense.h"
+#include "terms/term.h"
+
+typedef struct {
+    cs_counts most;
+    size_t feedback, regulator, system, work;
+} census;
+
+static size_t larger(size_t a, size_t b) {
+    return a > b ? a : b;
+}
+
+static census take_census(const covsteer_problem *p) {
+    census c = {0};
+    for (int t = 0; t <= p->T;) {
+        cs_counts count;
+        int end = cs_count_stage(p, t, &count);
+        size_t times = (size_t)(end - t), width = cs_width(p) + count.rows + count.outputs;
+        cs_counts_add(&c.most, times, &count);
+        c.feedback += times * cs_feedback_stage_size(p, &count);
+        c.regulator += times * cs_regulator_stage_size(p, &count);
+        c.system += times * cs_system_stage_size(p, &count);
+        c.work = larger(larger(c.work, cs_feedback_work(p, &count)),
+                        larger(cs_regulator_work(p, &count), cs_system_work(p, &count)));
+        c.work = larger(c.work, 3 * cs_work_size((int)width) + count.entries);
+        t = end;
+    }
+    return c;
+}
+
+void cs_ipm_layout(cs_ipm *ipm, const covsteer_problem *p, bool vectors, cs_monitor *monitor,
+                   cs_arena *arena) {
+    census c = take_census(p);
+    cs_program *q = &ipm->program;
+    size_t entries = c.most.rows + c.most.entries;
+    ipm->monitor = monitor;
+    cs_program_layout(q, p, &c.most, cs_take_aligned(arena, c.work), arena);
+    cs_feedback_layout(&ipm->feedback, q, &c.most, c.feedback, vectors, arena);
+    cs_regulator_layout(&ipm->regulator, q, c.regulator, vectors, arena);
+    cs_system_layout(&ipm->system, &ipm->feedback, &ipm->regulator, &c.most, c.system, arena);
+    cs_point *points[] = {&ipm->point, &ipm->step, &ipm->last, &ipm->best};
+    for (size_t i = 0; i < sizeof points / sizeof(cs_point *); i++)
+        points[i]->all = cs_take_aligned(arena, cs_point_size(q, &c.most));
+    ipm->path = cs_take_aligned(arena, (q->T + 1) * q->width);
+    ipm->h = cs_take(arena, entries);
+    ipm->x = (cs_vectors){.h = ipm->h, .work = q->work};
+    ipm->x.aim = cs_take(arena, entries);
+    ipm->x.room = cs_take(arena, entries);
+    ipm->x.V = cs_take(arena, entries);
+    ipm->last_room = cs_take(arena, entries);
+    ipm->last_V = cs_take(arena, entries);
+    ipm->K = cs_take(arena, c.most.entries);
+    ipm->inverse_divisor = cs_take(arena, c.most.entries);
+}
+
+void cs_ipm_pose(cs_ipm *ipm, cs_version version) {
+    cs_program *q = &ipm->program;
+    cs_system *s = &ipm->system;
+    cs_pose(q, version);
+    cs_feedback_bind(&ipm->feedback);
+    cs_regulator_bind(&ipm->regulator);
+    cs_system_bind(s);
+    cs_point_bind(&ipm->point, q);
+    cs_point_bind(&ipm->step, q);
+    cs_point_bind(&ipm->last, q);
+    cs_point_bind(&ipm->best, q);
+    ipm->feedback.pull = ipm->feedback.temperature = 0;
+    ipm->x.theta = ipm->point.theta;
+    ipm->x.slack = ipm->point.slack;
+    ipm->x.dtheta = ipm->step.theta;
+    ipm->x.dslack = ipm->step.slack;
+    ipm->x.weight = q->weight;
+    s->point = &ipm->point;
+    s->x = &ipm->x;
+    s->K = ipm->K;
+    s->inverse_divisor = ipm->inverse_divisor;
+
+    ipm->degree = q->budget + (q->indefinite ? (double)ipm->feedback.inputs : 0);
+    for (size_t b = 0; b < cs_block_count(q); b++)
+        ipm->degree += cs_cone_of(cs_block_at(q, b))->degree(cs_block_at(q, b));
+}
+
+void cs_point_copy(const cs_ipm *ipm, const cs_point *from, cs_point *to) {
+    cs_copy(cs_point_size(&ipm->program, &ipm->program.total), from->all, to->all);
+}

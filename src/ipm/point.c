@@ -1,0 +1,229 @@
+/* The best response at a point, and how far that is from an answer. */
+#include "ipm/ipm.h"
+
+#include "linalg/dense.h"
+#include "linalg/symmetric.h"
+#include "model/tolerances.h"
+
+#include <math.h>
+
+static void find_weights(cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    for (size_t t = 0; t <= q->T; t++) {
+        const cs_stage *stage = q->stages + t;
+        for (size_t b = 0; b < stage->count.spread_blocks; b++) {
+            const cs_block *block = stage->spreads + b;
+            double inverse = block->local < 0 ? 1
+                             : block->ceiling > 0
+                                 ? 1 / block->ceiling
+                                 : 1 / ipm->point.v[stage->local_at + block->local];
+            for (size_t i = (size_t)block->at; i < (size_t)block->at + (size_t)block->size; i++) {
+                ipm->inverse_divisor[i - q->total.rows] = inverse;
+                ipm->K[i - q->total.rows] = ipm->point.theta[i] * inverse;
+            }
+        }
+    }
+}
+
+void cs_row_room(cs_ipm *ipm, size_t t) {
+    const cs_program *q = &ipm->program;
+    const cs_stage *stage = q->stages + t;
+    const double *z = ipm->point.z + t * q->width, *v = ipm->point.v + stage->local_at;
+    for (size_t i = 0; i < stage->count.rows; i++) {
+        double room = ipm->h[stage->row_at + i] - cs_dot(q->width, stage->a + i * q->width, z);
+        for (int k = 0; k < stage->row[i].count; k++)
+            room -= stage->row[i].on_local[k] * v[stage->row[i].local[k]];
+        ipm->x.room[stage->row_at + i] = room;
+    }
+}
+
+static void find_room(cs_ipm *ipm, size_t t) {
+    const cs_program *q = &ipm->program;
+    const cs_stage *stage = q->stages + t;
+    const double *v = ipm->point.v + stage->local_at;
+    cs_row_room(ipm, t);
+    for (size_t e = stage->entry_at; e < stage->entry_at + stage->count.entries; e++) {
+        size_t i = q->total.rows + e;
+        ipm->x.V[i] = ipm->feedback.V[e];
+        if (q->indefinite)
+            ipm->x.V[i] += ipm->feedback.temperature * ipm->feedback.Y[e];
+        ipm->x.room[i] = ipm->h[i] - ipm->x.V[i] * ipm->inverse_divisor[e];
+    }
+    for (size_t b = 0; b < stage->count.spread_blocks; b++) {
+        const cs_block *block = stage->spreads + b;
+        if (block->local >= 0)
+            cs_packed_shift((size_t)block->order, v[block->local], ipm->x.room + block->at);
+    }
+}
+
+/* Lets the elastic blocks give. Returns the price of their excess. */
+static double stretch(cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    double price = 0;
+    for (size_t b = q->version.elastic ? 0 : q->total.mean_blocks - 1; b < cs_block_count(q); b++) {
+        const cs_block *block = cs_block_at(q, b);
+        size_t size = (size_t)block->size;
+        double *room = ipm->x.room + block->at, *theta = ipm->point.theta + block->at;
+        if (block->elasticity == 0)
+            continue;
+        price += q->version.elastic ? block->elasticity * cs_dot(size, theta, theta) / 2
+                                    : cs_dot(size, room, room) / (2 * block->elasticity);
+        cs_axpy(size, block->elasticity, theta, room);
+    }
+    return price;
+}
+
+bool cs_ipm_evaluate(cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    cs_feedback *f = &ipm->feedback;
+    find_weights(ipm);
+    f->temperature = ipm->point.all[CS_TEMPERATURE];
+    if (!cs_riccati_sweep(f, ipm->K, ipm->point.all[CS_NU], NULL))
+        return false;
+    cs_propagate(f);
+    for (size_t t = 0; t <= q->T; t++)
+        find_room(ipm, t);
+    ipm->mean_cost = cs_path_cost(q, ipm->point.z, ipm->point.z);
+    ipm->cost = ipm->mean_cost + f->cost[0] + f->anchor_cost[0] +
+                f->temperature * (f->cost[1] + f->anchor_cost[1]);
+    ipm->objective = q->budget || q->version.elastic ? 0 : ipm->cost;
+    ipm->x.distance = ipm->x.unrest = 0;
+    bool soft = q->indefinite && q->problem->terminal == COVSTEER_SOFT;
+    if (soft || q->version.elastic)
+        ipm->objective += stretch(ipm);
+    if (soft && !cs_transport_measure(q->spreads + q->total.spread_blocks - 1, &ipm->x))
+        return false;
+    ipm->objective += ipm->x.distance;
+    return isfinite(ipm->objective + ipm->cost + cs_dot(q->total.entries, ipm->K, f->V));
+}
+
+/* Raises a deviation that the variance has outgrown, and keeps its weight. A slack above its s
+ * would let s reach zero first, where the iteration jams. The rows take the infeasibility instead.
+ */
+static void outgrow(cs_ipm *ipm, const cs_block *block, double depth, double *s) {
+    size_t size = (size_t)block->size, at = (size_t)block->at, e = at - ipm->program.total.rows;
+    const cs_vectors *x = &ipm->x;
+    double slack = x->slack[at];
+    double raised = size == 1 ? slack / 2 + sqrt(slack * slack / 4 + x->V[at]) : *s - depth;
+    for (size_t i = 0; i < size; i++) {
+        x->theta[at + i] = ipm->K[e + i] * raised;
+        ipm->inverse_divisor[e + i] = 1 / raised;
+        x->room[at + i] = -x->V[at + i] / raised;
+    }
+    cs_packed_shift((size_t)block->order, *s = raised, x->room + at);
+    if (size > 1)
+        cs_copy(size, x->room + at, x->slack + at);
+    else
+        x->slack[at] = slack;
+}
+
+void cs_take_true_slacks(cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    const cs_vectors *x = &ipm->x;
+    for (size_t t = 0; t <= q->T; t++) {
+        const cs_stage *stage = q->stages + t;
+        for (size_t b = 0; b < stage->count.spread_blocks; b++) {
+            const cs_block *block = stage->spreads + b;
+            size_t size = (size_t)block->size, at = (size_t)block->at;
+            if (block->cone == CS_ZERO || block->cone == CS_TRANSPORT)
+                continue;
+            cs_combine(size, 1, x->room + at, -CS_TRUE_SLACK, x->slack + at, q->work);
+            double depth =
+                size == 1 ? *q->work : cs_semidefinite.depth(block, q->work, q->work + size);
+            if (size == 1 ? depth > 0 : depth == 0) {
+                cs_copy(size, x->room + at, x->slack + at);
+            } else if (block->local >= 0 && block->ceiling == 0 &&
+                       -depth * ipm->inverse_divisor[at - q->total.rows] > CS_OUTGROWN) {
+                double *s = ipm->point.v + stage->local_at + block->local, before = *s;
+                outgrow(ipm, block, depth, s);
+                for (size_t i = 0; i < stage->count.rows; i++)
+                    for (int k = 0; k < stage->row[i].count; k++)
+                        if (stage->row[i].local[k] == block->local)
+                            x->room[stage->row_at + i] -= stage->row[i].on_local[k] * (*s - before);
+            }
+        }
+    }
+    double spare = pow(q->problem->rho, 2) - ipm->cost;
+    if (q->budget && spare > CS_TRUE_SLACK * ipm->point.all[CS_SPARE])
+        ipm->point.all[CS_SPARE] = spare;
+}
+
+double cs_ipm_size(const cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    const covsteer_problem *p = q->problem;
+    if (q->indefinite && p->terminal == COVSTEER_SOFT)
+        return ipm->objective + CS_DISTANCE_ROUNDING / ipm->monitor->settings.tolerance *
+                                    ipm->x.weight * cs_trace(p->n, p->Sigma_d);
+    return ipm->objective + (q->version.elastic ? 0 : CS_LEAST_OBJECTIVE * ipm->scale);
+}
+
+void cs_true_room(cs_ipm *ipm, size_t t, double *room) {
+    const cs_program *q = &ipm->program;
+    const cs_stage *stage = q->stages + t;
+    double *work = room + stage->count.rows, *spare = cs_carve(&work, stage->count.locals);
+    for (size_t b = 0; b < stage->count.spread_blocks; b++) {
+        const cs_block *block = stage->spreads + b;
+        if (block->local < 0)
+            continue;
+        size_t order = (size_t)block->order;
+        double variance = ipm->x.V[block->at];
+        if (order > 1) {
+            cs_unpack(order, ipm->x.V + block->at, work + order);
+            cs_eigen(block->order, work + order, work, NULL, work + order * (order + 1));
+            variance = work[order - 1];
+        }
+        spare[block->local] =
+            ipm->point.v[stage->local_at + block->local] - (variance > 0 ? sqrt(variance) : 0);
+    }
+    for (size_t i = 0; i < stage->count.rows; i++) {
+        room[i] = ipm->x.room[stage->row_at + i];
+        for (int k = 0; k < stage->row[i].count; k++)
+            room[i] += stage->row[i].on_local[k] * spare[stage->row[i].local[k]];
+    }
+}
+
+/* As the final check does, this holds a row against its bound, and against its unit at most. */
+static double violation_at(cs_ipm *ipm, size_t t) {
+    const cs_program *q = &ipm->program;
+    const cs_stage *stage = q->stages + t;
+    double *room = q->work, *work = room + stage->count.rows, worst = 0;
+    cs_true_room(ipm, t, room);
+    for (size_t b = 0; b < stage->count.mean_blocks; b++) {
+        const cs_block *block = stage->means + b;
+        if (block->elasticity > 0)
+            continue;
+        for (int i = 0; i < block->size; i++) {
+            int lead = block->cone == CS_SECOND_ORDER ? 0 : i;
+            double size = fabs(q->h[block->at + lead]);
+            if (size < CS_LEAST_EXTENT)
+                size =
+                    fmax(fabs(cs_dot(q->width, stage->a + (size_t)(block->first + lead) * q->width,
+                                     ipm->point.z + t * q->width)),
+                         CS_LEAST_EXTENT);
+            room[block->first + i] /= size > 1 ? 1 : size;
+        }
+        double depth = cs_cone_of(block)->depth(block, room + block->first, work);
+        worst = -depth <= worst ? worst : -depth;
+    }
+    for (size_t b = 0; b < stage->count.spread_blocks; b++) {
+        const cs_block *block = stage->spreads + b;
+        if (block->local < 0)
+            worst = fmax(worst, -cs_cone_of(block)->depth(block, ipm->x.room + block->at, work));
+    }
+    return worst;
+}
+
+void cs_ipm_measure(cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    const double *head = ipm->point.all;
+    ipm->gap = cs_dot(cs_entry_count(q), ipm->point.theta, ipm->point.slack) +
+               head[CS_TEMPERATURE] * (double)ipm->feedback.inputs + head[CS_NU] * head[CS_SPARE];
+    ipm->violation = NAN;
+    /* A convex program has no use for it before the gap closes. */
+    if (q->version.elastic || (!q->indefinite && !ipm->monitor->settings.callback &&
+                               ipm->gap > CS_NEARLY_CLOSED * cs_ipm_size(ipm)))
+        return;
+    ipm->violation = q->budget ? fmax(ipm->cost / pow(q->problem->rho, 2) - 1, 0) : 0;
+    for (size_t t = 0; t <= q->T; t++)
+        ipm->violation = fmax(ipm->violation, violation_at(ipm, t));
+}

@@ -1,0 +1,240 @@
+/* The first point: the least-cost path, slacks of about a unit, and centred multipliers whose gap
+ * is the size of the objective. A loose bound gets a large slack and a tiny multiplier. */
+#include "ipm/ipm.h"
+
+#include "linalg/dense.h"
+#include "linalg/symmetric.h"
+#include "model/tolerances.h"
+
+#include <math.h>
+
+/* In the units of each row. */
+static const double LEAST_SLACK = 0.3, LEAST_DEVIATION = 0.4;
+/* The first gap, in units of the cost's scale. It grows with the square of the worst violation, as
+ * the cost of mending that does. */
+static const double LEAST_GAP = 3, GAP_PER_VIOLATION = 300, MOST_GAP = 100;
+/* A variance of this many times its bound is too far out to start from. */
+static const double TOO_WIDE = 3;
+enum { MOST_RAISES = 20 };
+
+/* A deviation starts well inside the room that its rows leave. */
+static void start_locals(cs_ipm *ipm, size_t t) {
+    const cs_program *q = &ipm->program;
+    const cs_stage *stage = q->stages + t;
+    double *v = ipm->point.v + stage->local_at;
+    for (size_t l = 0; l < stage->count.locals; l++)
+        v[l] = INFINITY;
+    for (size_t i = 0; i < stage->count.rows; i++) {
+        const cs_row *row = stage->row + i;
+        double room = q->h[stage->row_at + i] -
+                      cs_dot(q->width, stage->a + i * q->width, ipm->point.z + t * q->width);
+        for (int k = 0; k < row->count; k++)
+            v[row->local[k]] = fmin(v[row->local[k]], room / (3 * row->on_local[k]));
+    }
+    for (size_t l = 0; l < stage->count.locals; l++)
+        v[l] = fmax(v[l], LEAST_DEVIATION);
+}
+
+/* Slacks and multipliers, as if there were no variance. */
+static void centre(cs_ipm *ipm, double mu) {
+    const cs_program *q = &ipm->program;
+    cs_vectors *x = &ipm->x;
+    for (size_t t = 0; t <= q->T; t++) {
+        const cs_stage *stage = q->stages + t;
+        const double *v = ipm->point.v + stage->local_at;
+        cs_row_room(ipm, t);
+        for (size_t b = 0; b < stage->count.mean_blocks; b++)
+            cs_cone_of(stage->means + b)->start(stage->means + b, x, LEAST_SLACK, mu);
+        for (size_t b = 0; b < stage->count.spread_blocks; b++) {
+            const cs_block *block = stage->spreads + b;
+            x->room[block->at] = block->local < 0 ? 1 : v[block->local];
+            cs_cone_of(block)->start(block, x, 0, mu);
+        }
+    }
+    double *head = ipm->point.all;
+    head[CS_NU] = q->version.elastic ? CS_ELASTIC_COST * mu * fmax(ipm->degree, 1) / q->scale
+                  : q->budget        ? cs_first_nu(q->problem) * mu * ipm->degree / ipm->scale
+                                     : 1;
+    head[CS_TEMPERATURE] = q->indefinite ? mu : 0;
+    head[CS_SPARE] = q->budget ? pow(q->problem->rho, 2) / 2 : 0;
+}
+
+/* Moves each deviation clear of its variance. Returns whether any had to. */
+static bool clear_deviations(cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    bool moved = false;
+    for (size_t t = 0; t <= q->T; t++)
+        for (size_t b = 0; b < q->stages[t].count.spread_blocks; b++) {
+            const cs_block *block = q->stages[t].spreads + b;
+            if (block->local < 0)
+                continue;
+            double *s = ipm->point.v + q->stages[t].local_at + block->local;
+            double variance = cs_packed_trace((size_t)block->order, ipm->x.V + block->at);
+            double need = block->ceiling > 0 ? variance / block->ceiling : sqrt(variance);
+            if (*s < need) {
+                *s = 2 * need;
+                moved = true;
+            }
+        }
+    return moved;
+}
+
+/* The largest variance in the units of a bound on it. */
+static double widest(const cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    double most = 0;
+    for (size_t b = 0; b < q->total.spread_blocks; b++) {
+        const cs_block *block = q->spreads + b;
+        size_t order = (size_t)block->order;
+        for (size_t i = 0; block->local < 0 && block->cone != CS_TRANSPORT && i < order; i++)
+            most = fmax(most, ipm->x.V[(size_t)block->at + cs_packed_at(order, i, i)]);
+    }
+    return most;
+}
+
+/* The sum of the logarithms of an exact target's variances, where they fall far short. */
+static double shortfall(const cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    const cs_block *block = q->spreads + q->total.spread_blocks - 1;
+    double sum = 0;
+    for (size_t i = 0; q->indefinite && block->cone == CS_ZERO && i < q->n; i++)
+        sum -= log(fmin(
+            10 * ipm->x.V[(size_t)block->at + cs_packed_at(q->n, i, i)] + CS_LEAST_VARIANCE, 1));
+    return sum;
+}
+
+static bool is_fixed(const cs_program *q, const double *rows, int count, const double *reached) {
+    for (size_t e = 0; e < (size_t)count * q->width; e++)
+        if (rows[e] != 0 && reached[e % q->width] != 0)
+            return false;
+    return true;
+}
+
+static void loosen_mean(cs_ipm *ipm, const cs_stage *stage, const cs_block *block, double *room,
+                        const double *reached, double allowed) {
+    const cs_program *q = &ipm->program;
+    bool whole = block->cone == CS_SECOND_ORDER;
+    for (int i = 0; i < (whole ? 1 : block->size); i++) {
+        double *own = room + block->first + i, *h = ipm->h + block->at + i;
+        if (!is_fixed(q, stage->a + (size_t)(block->first + i) * q->width, whole ? block->size : 1,
+                      reached))
+            continue;
+        double depth = whole ? cs_second_order.depth(block, own, NULL) : *own;
+        double rounding = allowed * fmax(fabs(*h), CS_LEAST_SCALE);
+        if (block->cone == CS_ZERO && fabs(depth) <= rounding)
+            *h -= depth;
+        else if (block->cone != CS_ZERO && depth >= -rounding)
+            *h += 1;
+    }
+}
+
+/* What no input reaches is the same under every policy. If it holds to the tolerance it is no
+ * constraint, and must not leave the loop without an interior. */
+static void loosen_fixed(cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    size_t n = q->n, m = q->m, width = q->width, count = 0;
+    double *reached = ipm->step.z, *next = reached + width, *room = q->work;
+    double allowed = ipm->monitor->settings.tolerance / 2;
+    for (size_t j = 0; j < width; j++)
+        reached[j] = j < m;
+    for (size_t t = 0; t <= q->T && (count < n || q->plant.stride); t++) {
+        const cs_stage *stage = q->stages + t;
+        cs_true_room(ipm, t, room);
+        for (size_t b = 0; b < stage->count.mean_blocks; b++) {
+            const cs_block *block = stage->means + b;
+            cs_axpy((size_t)block->size, -block->elasticity, ipm->point.theta + block->at,
+                    room + block->first);
+            if (block->elasticity == 0 || q->version.elastic)
+                loosen_mean(ipm, stage, block, room, reached, allowed);
+        }
+        for (size_t b = 0; b < stage->count.spread_blocks; b++) {
+            const cs_block *block = stage->spreads + b;
+            size_t order = (size_t)block->order;
+            for (size_t i = 0; block->local < 0 && block->cone != CS_TRANSPORT && i < order; i++) {
+                size_t at = (size_t)block->at + cs_packed_at(order, i, i);
+                if (fabs(ipm->x.V[at] - 1) <= allowed &&
+                    is_fixed(q, stage->C + ((size_t)block->first + i) * width, 1, reached))
+                    ipm->h[at] = block->cone == CS_ZERO ? ipm->x.V[at]
+                                 : order == 1           ? 2
+                                              : fmax(ipm->x.V[at], 1) * (1 + CS_BOUND_ROUNDING);
+            }
+        }
+        count = 0;
+        for (size_t i = 0; t < q->T && i < n; i++)
+            count += next[i] = !is_fixed(q, cs_at(q->plant, (int)t) + i * width, 1, reached);
+        cs_copy(n, next, reached + m);
+    }
+}
+
+static double first_scale(const cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    if (q->version.elastic)
+        return 1;
+    return q->budget ? cs_first_nu(q->problem) * pow(q->problem->rho, 2) : q->scale;
+}
+
+static double first_mu(cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    double worst = 0;
+    for (size_t t = 0; t <= q->T; t++)
+        cs_row_room(ipm, t);
+    for (const cs_block *b = q->means; b < q->means + q->total.mean_blocks; b++)
+        worst = fmax(worst, -cs_cone_of(b)->depth(b, ipm->x.room + b->at, q->work));
+    return fmin(MOST_GAP, LEAST_GAP + GAP_PER_VIOLATION * worst * worst) * ipm->scale /
+           fmax(ipm->degree, 1);
+}
+
+/* The multipliers are raised while that still brings a covariance towards its bound or target, or
+ * the objective is far above their gap. */
+static bool find_centre(cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    double mu = first_mu(ipm), last_width = INFINITY, last_lack = INFINITY;
+    for (int i = 0;; i++) {
+        centre(ipm, mu);
+        if (!cs_ipm_evaluate(ipm))
+            return false;
+        if (i == MOST_RAISES)
+            return true;
+        double width = widest(ipm), lack = shortfall(ipm);
+        bool moved = clear_deviations(ipm);
+        bool narrows = width > TOO_WIDE && (width < 0.9 * last_width || mu < ipm->scale);
+        bool widens = lack > 0 && lack < last_lack - 1;
+        bool costly = !q->budget && ipm->objective > 10 * mu * ipm->degree;
+        if (!q->version.elastic && (narrows || widens || costly))
+            mu *= 10;
+        else if (!moved)
+            return true;
+        last_width = width;
+        last_lack = lack;
+    }
+}
+
+bool cs_ipm_start(cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    cs_zero(CS_POINT_HEAD, ipm->point.all);
+    cs_zero(CS_POINT_HEAD, ipm->step.all);
+    cs_copy((q->T + 1) * q->width, ipm->path, ipm->point.z);
+    cs_copy(cs_entry_count(q), q->h, ipm->h);
+    for (size_t b = 0; b < q->total.mean_blocks; b++)
+        for (int i = 0; q->means[b].cone == CS_ORTHANT && i < q->means[b].size; i++)
+            ipm->h[q->means[b].at + i] += CS_BOUND_ROUNDING * fabs(q->h[q->means[b].at + i]);
+    for (size_t t = 0; t <= q->T; t++)
+        start_locals(ipm, t);
+    ipm->scale = first_scale(ipm);
+    ipm->x.floor = CS_FIRST_VARIANCE;
+    if (!find_centre(ipm))
+        return false;
+    if (q->indefinite && !q->budget && !q->version.elastic)
+        ipm->scale = fmax(ipm->scale, ipm->objective);
+    loosen_fixed(ipm);
+    if (!cs_ipm_evaluate(ipm))
+        return false;
+    cs_take_true_slacks(ipm);
+    cs_ipm_measure(ipm);
+    ipm->best_objective = ipm->record = INFINITY;
+    ipm->damping_level = ipm->idle_steps = 0;
+    ipm->least_violation = INFINITY;
+    ipm->borne_out = ipm->remaining = 1;
+    ipm->drift = ipm->travelled = ipm->milestone = 0;
+    return true;
+}

@@ -1,0 +1,196 @@
+/* One iteration: a predictor, a corrector, and a step that the best response bears out. */
+#include "ipm/ipm.h"
+
+#include "linalg/dense.h"
+#include "linalg/symmetric.h"
+#include "model/tolerances.h"
+
+#include <math.h>
+
+enum { MOST_TRIALS = 40, GENTLE_TRIALS = 3 };
+/* The most that one step raises the gap by, to get back to the central path. */
+static const double MOST_RISE = 10;
+/* Where the program is not convex, the least that a step aims at: shares of the gap, for each unit
+ * of an exact target's miss and for random inputs, and a share of what is still in motion. */
+static const double AIM_PER_MISS = 0.4, AIM_IF_RANDOM = 0.1, AIM_PER_UNREST = 0.3;
+
+bool cs_ipm_convex_under(cs_ipm *ipm, double share) {
+    const cs_program *q = &ipm->program;
+    double *K = ipm->system.trial;
+    for (size_t b = 0; b < q->total.spread_blocks; b++) {
+        const cs_block *block = q->spreads + b;
+        size_t at = (size_t)block->at - q->total.rows;
+        cs_scale((size_t)block->size, block->local < 0 ? 1 : share, ipm->K + at, K + at);
+    }
+    return cs_riccati_sweep(&ipm->feedback, K, ipm->point.all[CS_NU], NULL);
+}
+
+/* A deviation is concave in the variance. Against a target that widens the covariance, that can
+ * make the Newton step climb. It cannot if the Lagrangian is convex under the share of the
+ * deviations' weights whose concavity is left out. */
+static double choose_damping(cs_ipm *ipm) {
+    static const double shares[] = {0, 0.01, 0.03, 0.1, 0.2, 0.4, 0.7, 1};
+    const cs_program *q = &ipm->program;
+    if (!q->indefinite || q->version.chords || q->total.locals == 0)
+        return 0;
+    int level = ipm->damping_level > 1 ? ipm->damping_level - 2 : 0;
+    while (shares[level] < 1 && !cs_ipm_convex_under(ipm, shares[level]))
+        level++;
+    ipm->damping_level = level;
+    return shares[level];
+}
+
+static double within(double value, double change, double most) {
+    return value + most * change < 0 ? -value / change : most;
+}
+
+/* The Newton direction towards mu. Returns the longest step that stays inside the cones. */
+static double find_direction(cs_ipm *ipm, double mu, bool correct, double accuracy) {
+    const cs_program *q = &ipm->program;
+    cs_system *s = &ipm->system;
+    const double *head = ipm->point.all;
+    double *change = ipm->step.all, nu = head[CS_NU], spare_aim = 0;
+    for (size_t b = 0; b < cs_block_count(q); b++)
+        cs_cone_of(cs_block_at(q, b))->aim(cs_block_at(q, b), &ipm->x, mu, correct);
+    s->dtemperature = q->indefinite ? mu - head[CS_TEMPERATURE] : 0;
+    s->dnu = 0;
+    if (q->version.elastic) {
+        double cost = fmax(q->scale, ipm->cost / CS_ELASTIC_RANGE);
+        s->dnu = CS_ELASTIC_COST * mu * ipm->degree / cost / nu - 1;
+    }
+    if (q->budget) {
+        spare_aim = (mu - (correct ? change[CS_NU] * change[CS_SPARE] : 0)) / nu - head[CS_SPARE];
+        s->spare_aim = spare_aim + ipm->cost + head[CS_SPARE] - pow(q->problem->rho, 2);
+    }
+    cs_system_solve(s, accuracy, &ipm->step);
+    change[CS_SPARE] = q->budget ? spare_aim - head[CS_SPARE] * change[CS_NU] / nu : 0;
+
+    double most = within(head[CS_SPARE], change[CS_SPARE], 1 / CS_TO_BOUNDARY);
+    most = within(nu, change[CS_NU], most);
+    for (size_t b = 0; b < cs_block_count(q); b++)
+        most = cs_cone_of(cs_block_at(q, b))->follow(cs_block_at(q, b), &ipm->x, most);
+    for (size_t l = 0; l < q->total.locals && !q->version.chords; l++)
+        most = within(ipm->point.v[l], ipm->step.v[l], most);
+    return most;
+}
+
+static double gap_after(const cs_ipm *ipm, double length) {
+    const double *head = ipm->point.all, *change = ipm->step.all;
+    double gap =
+        (head[CS_NU] + length * change[CS_NU]) * (head[CS_SPARE] + length * change[CS_SPARE]) +
+        (head[CS_TEMPERATURE] + length * change[CS_TEMPERATURE]) * (double)ipm->feedback.inputs;
+    for (size_t i = 0; i < cs_entry_count(&ipm->program); i++)
+        gap += (ipm->x.theta[i] + length * ipm->x.dtheta[i]) *
+               (ipm->x.slack[i] + length * ipm->x.dslack[i]);
+    return gap;
+}
+
+/* The best response is not linear: when a weight falls a hundredfold, its variance can jump. */
+static bool as_predicted(cs_ipm *ipm, double length) {
+    const cs_program *q = &ipm->program;
+    const cs_vectors *x = &ipm->x;
+    double surprise = q->indefinite ? CS_SURPRISE_NOT_CONVEX : CS_SURPRISE;
+    for (size_t b = 0; b < q->total.spread_blocks; b++) {
+        const cs_block *block = q->spreads + b;
+        size_t size = (size_t)block->size, at = (size_t)block->at, e = at - q->total.rows;
+        double *spare = q->work, inverse = ipm->inverse_divisor[e];
+        if (block->ceiling > 0)
+            continue;
+        bool bound = cs_cone_of(block)->degree(block) > 0;
+        for (size_t i = 0; i < size; i++) {
+            double predicted = x->slack[at + i] -
+                               (1 - length) * (ipm->last.slack[at + i] - ipm->last_room[at + i]);
+            spare[i] = bound ? x->room[at + i] - predicted
+                             : ipm->last_V[at + i] + length * ipm->system.dV[e + i] - x->V[at + i];
+            spare[i] += CS_SURPRISE_SHARE * ipm->last_V[at + i] * inverse;
+        }
+        cs_packed_shift((size_t)block->order, surprise / inverse, spare);
+        if (!((size == 1 ? *spare : cs_semidefinite.depth(block, spare, spare + size)) >= 0))
+            return false;
+    }
+    return true;
+}
+
+static double search(cs_ipm *ipm, double length) {
+    const cs_program *q = &ipm->program;
+    size_t size = cs_point_size(q, &q->total);
+    cs_point_copy(ipm, &ipm->point, &ipm->last);
+    cs_copy(cs_entry_count(q), ipm->x.room, ipm->last_room);
+    cs_copy(q->total.entries, ipm->x.V + q->total.rows, ipm->last_V + q->total.rows);
+    for (int trial = 0; trial < MOST_TRIALS && length > 0; trial++) {
+        cs_combine(size, 1, ipm->last.all, length, ipm->step.all, ipm->point.all);
+        if (cs_ipm_evaluate(ipm) && as_predicted(ipm, length)) {
+            cs_take_true_slacks(ipm);
+            return length;
+        }
+        length *= trial < GENTLE_TRIALS ? 0.8 : 0.5;
+    }
+    cs_point_copy(ipm, &ipm->last, &ipm->point);
+    cs_ipm_evaluate(ipm);
+    return 0;
+}
+
+/* What the damping held back: the gain that another such step of the deviations promises. */
+static double find_drift(const cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    double sum = 0;
+    for (size_t t = 0; ipm->system.damping > 0 && t <= q->T; t++)
+        for (size_t b = 0; b < q->stages[t].count.spread_blocks; b++) {
+            const cs_block *block = q->stages[t].spreads + b;
+            if (block->local >= 0)
+                sum += cs_packed_trace((size_t)block->order, ipm->K + block->at - q->total.rows) *
+                       pow(ipm->step.v[q->stages[t].local_at + block->local], 2);
+        }
+    return ipm->system.damping * sum;
+}
+
+/* The gap to aim at, after a predictor that could go `most` of its way. This is Mehrotra's rule,
+ * held back while the point is too far from feasible to follow. */
+static double choose_aim(const cs_ipm *ipm, double most, double least_gap) {
+    const cs_program *q = &ipm->program;
+    double gap = ipm->gap, miss = 0;
+    double share = gap > 0 ? gap_after(ipm, fmin(most, 1)) / gap : 0;
+    double aim = fmax(gap * pow(share, 3), least_gap);
+    if (q->indefinite) {
+        const cs_block *target = q->spreads + q->total.spread_blocks - 1;
+        if (target->cone == CS_ZERO)
+            miss = -cs_zero_cone.depth(target, ipm->x.room + target->at, NULL);
+        aim = fmax(aim, AIM_PER_UNREST * (find_drift(ipm) + ipm->x.unrest));
+        aim = fmax(aim, gap * fmin(AIM_IF_RANDOM, cs_ipm_randomness(ipm) / AIM_IF_RANDOM));
+        aim = fmax(aim, gap * AIM_PER_MISS * miss);
+    }
+    aim = fmin(aim, gap);
+    /* The target needs more randomness than this temperature gives short of the domain's edge. */
+    if (miss > CS_FAR && ipm->borne_out < 1 / MOST_RISE)
+        aim = MOST_RISE * gap;
+    /* A bound that leads the objective shows that the gap understates the way still to go. */
+    if (most < CS_SLOW_STEP)
+        aim = fmax(aim, MOST_RISE * fmin(cs_ipm_lead(ipm), gap));
+    return aim;
+}
+
+double cs_ipm_step(cs_ipm *ipm, double least_gap) {
+    const cs_program *q = &ipm->program;
+    cs_system *s = &ipm->system;
+    double degree = fmax(ipm->degree, 1);
+    for (size_t b = 0; b < cs_block_count(q); b++)
+        if (!cs_cone_of(cs_block_at(q, b))->scale(cs_block_at(q, b), &ipm->x))
+            return 0;
+    s->mu = fmax(ipm->gap, least_gap) / degree;
+    s->proximal = CS_DUAL_PROXIMAL / ipm->scale;
+    s->damping = choose_damping(ipm);
+    cs_system_factor(s);
+
+    /* The predictor need only be right on average, and the corrector in every slack. */
+    double aim = choose_aim(ipm, find_direction(ipm, 0, false, sqrt(degree)), least_gap);
+    double longest = fmin(1, CS_TO_BOUNDARY * find_direction(ipm, aim / degree, true, 1));
+    ipm->drift = find_drift(ipm);
+    if (q->indefinite && q->problem->terminal == COVSTEER_SOFT) {
+        double floor = aim / (ipm->x.weight * cs_trace(q->problem->n, q->problem->Sigma_d));
+        ipm->x.floor = fmin(ipm->x.floor, fmax(floor * floor, CS_LEAST_VARIANCE));
+    }
+    double length = search(ipm, longest);
+    ipm->borne_out = length / longest;
+    cs_ipm_measure(ipm);
+    return length;
+}

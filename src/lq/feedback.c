@@ -1,0 +1,153 @@
+#include "lq/feedback.h"
+
+#include "linalg/dense.h"
+#include "linalg/symmetric.h"
+#include "lq/response.h"
+
+#include <math.h>
+enum { SHARED, OPEN, NEWEST };
+
+static size_t lane_count(const covsteer_problem *p) {
+    return cs_truncated(p) ? (size_t)cs_depth(p) + NEWEST : 1;
+}
+
+static void node_layout(cs_lq_node *node, const covsteer_problem *p, size_t outputs,
+                        cs_arena *arena) {
+    size_t n = (size_t)p->n, m = (size_t)p->m, width = cs_width(p);
+    node->J = cs_take(arena, m * width);
+    node->E = cs_take(arena, (n + outputs) * width);
+    node->Et = cs_take(arena, (n + m) * width);
+    node->Sigma = cs_take(arena, n * width);
+    node->change = cs_take(arena, m * width);
+    node->anchor = cs_take(arena, p->terminal == COVSTEER_HARD ? 0 : m * width);
+    node->V = cs_take(arena, cs_padded(outputs * outputs));
+    node->Y = cs_take(arena, cs_padded(outputs * outputs));
+}
+
+size_t cs_feedback_stage_size(const covsteer_problem *p, const cs_counts *count) {
+    cs_arena arena = {0};
+    node_layout(&(cs_lq_node){0}, p, count->outputs, &arena);
+    return lane_count(p) * arena.used / sizeof(double);
+}
+
+size_t cs_feedback_work(const covsteer_problem *p, const cs_counts *count) {
+    size_t width = cs_width(p), rows = count->outputs + 4 * width;
+    return (8 * lane_count(p) + 4) * width * (width + 1) + 4 * rows * (width + 2) +
+           3 * cs_work_size((int)count->outputs) + 64 * cs_packed_size((size_t)p->n);
+}
+
+void cs_feedback_layout(cs_feedback *f, const cs_program *q, const cs_counts *most, size_t memory,
+                        bool vectors, cs_arena *arena) {
+    *f = (cs_feedback){.program = q, .lanes = lane_count(q->problem), .work = q->work};
+    f->kernels = cs_feedback_portable(q);
+#ifdef __x86_64__
+    if (vectors)
+        f->kernels = cs_feedback_avx2(q);
+#endif
+    (void)vectors;
+    f->nodes = cs_take_bytes(arena, (q->T + 1) * f->lanes * sizeof *f->nodes);
+    f->memory = cs_take_aligned(arena, memory);
+    f->V = cs_take(arena, most->entries);
+    f->Y = cs_take(arena, most->entries);
+    f->peak = cs_take(arena, q->width);
+}
+
+size_t cs_first_lane(const covsteer_problem *p, int j) {
+    return cs_window_end(p, j) == p->T ? SHARED : NEWEST;
+}
+
+static int next_lane(const cs_feedback *f, size_t t, size_t lane) {
+    if (lane == SHARED || t + 1 >= f->program->T)
+        return SHARED;
+    return lane == OPEN || lane + 1 == f->lanes ? OPEN : (int)lane + 1;
+}
+
+void cs_feedback_bind(cs_feedback *f) {
+    const cs_program *q = f->program;
+    const covsteer_problem *p = q->problem;
+    cs_arena arena = {.base = (char *)f->memory};
+    for (size_t i = 0; i < (q->T + 1) * f->lanes; i++)
+        f->nodes[i].sources = 0;
+    f->inputs = 0;
+    for (size_t t = 0; t <= q->T; t++)
+        for (size_t lane = 0; lane < f->lanes; lane++) {
+            cs_lq_node *node = cs_node_at(f, t, lane);
+            node->entered = lane == cs_first_lane(p, (int)t) &&
+                            !cs_all_zero(q->n * q->n, cs_source_root(p, (int)t));
+            node->sources += node->entered;
+            if (!node->sources)
+                continue;
+            node->controlled = t < q->T && lane != OPEN;
+            node->next = next_lane(f, t, lane);
+            node_layout(node, p, q->stages[t].count.outputs, &arena);
+            f->inputs += node->controlled ? q->m : 0;
+            if (t < q->T)
+                cs_node_at(f, t + 1, (size_t)node->next)->sources += node->sources;
+        }
+}
+
+/* The kernel sums X[i][k] Y[j][l] over the nodes, where H E is the sum of X E Y + Y E X. */
+void cs_final_curvature(cs_feedback *f, const double *frame, double *H) {
+    size_t n = f->program->n, size = cs_packed_size(n);
+    double *products = H + size * size;
+    f->kernels.final_curvature(f, frame, products);
+    cs_symmetrize((int)size, products);
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = i; j < n; j++)
+            for (size_t k = 0; k < n; k++) {
+                const double *ik = products + cs_packed_at(n, i, k) * size;
+                const double *jk = products + cs_packed_at(n, j, k) * size;
+                for (size_t l = k; l < n; l++)
+                    *H++ = (i == j ? 1 : CS_SQRT_2) * (k == l ? 1 : CS_SQRT_2) *
+                           (ik[cs_packed_at(n, j, l)] + jk[cs_packed_at(n, i, l)]);
+            }
+}
+
+/* An anchor charges for an input's departure relative to its own variance, and this many times as
+ * much for its effect relative to the variances of x(T). */
+static const double ON_EFFECT = 3;
+
+/* `P` weighs x(t+1) by what it does to x(T) under the gains, and `earlier` gets that for x(t). */
+static void anchor_node(const cs_program *q, int t, const cs_lq_node *node, const double *F,
+                        const double *variances, const double *P, double *earlier, double *work) {
+    const covsteer_problem *p = q->problem;
+    size_t n = q->n, m = q->m;
+    double *closed = cs_carve(&work, n * n), *effect = cs_carve(&work, m * m);
+    cs_copy(n * n, cs_at(p->clean_A, t), closed);
+    cs_gemm(CS_NN, p->n, p->n, p->m, 1, cs_at(p->clean_B, t), F, 1, closed);
+    cs_congruence_t(p->n, p->n, closed, P, earlier, work);
+    cs_congruence_t(p->n, p->m, cs_at(p->clean_B, t), P, effect, work);
+    for (size_t a = 0; a < m; a++) {
+        double *row = node->anchor + a * q->width;
+        cs_zero(q->width, row);
+        row[a] = sqrt(1 / variances[a] + ON_EFFECT * fabs(effect[a * m + a]));
+        cs_scale(n, -row[a], F + a * n, row + m);
+    }
+}
+
+void cs_feedback_anchor(cs_feedback *f, const double *gains, const double *variances) {
+    const cs_program *q = f->program;
+    size_t n = q->n, square = n * n, size = f->lanes * square;
+    double *last = f->work + (q->T & 1) * size;
+    cs_zero(square, last);
+    for (size_t i = 0; i < n; i++)
+        last[i * n + i] = 1 / variances[q->m + i];
+    for (size_t t = q->T; t-- > 0;)
+        for (size_t lane = 0; lane < f->lanes; lane++) {
+            const cs_lq_node *node = cs_node_at(f, t, lane);
+            if (node->sources)
+                anchor_node(q, (int)t, node, gains + (t * f->lanes + lane) * q->m * n, variances,
+                            f->work + !(t & 1) * size + (size_t)node->next * square,
+                            f->work + (t & 1) * size + lane * square, f->work + 2 * size);
+        }
+}
+
+void cs_feedback_gains(const cs_feedback *f, double *F) {
+    const cs_program *q = f->program;
+    for (const cs_lq_node *node = f->nodes; node < cs_node_at(f, q->T, 0); node++)
+        for (size_t a = 0; a < q->m; a++, F += q->n)
+            if (node->sources)
+                cs_copy(q->n, node->J + a * q->width + q->m, F);
+            else
+                cs_zero(q->n, F);
+}

@@ -1,0 +1,101 @@
+/* The gains' best response to a weight K on each block of a program's spreads, and the covariances
+ * that it gives.
+ *
+ * Sources of randomness that meet the same gains share a *lane*. With full history there is one.
+ * With a truncated one, lane 0 has x(0) and the sources whose window reaches the end, lane 1 those
+ * whose window has closed, and lane 2 + k the source that entered k stages ago. A *node* is one
+ * lane at one stage.
+ *
+ * With S the Hessian of a node's cost-to-go in u, its input is u = F x + S^(-1/2) xi. A policy has
+ * xi = 0. The barrier that keeps S definite under a negative weight draws xi at random, with the
+ * `temperature` as its variance. */
+#ifndef CS_FEEDBACK_H
+#define CS_FEEDBACK_H
+
+#include "form/program.h"
+
+typedef struct {
+    int sources;     /* that it carries; 0 for a node that is not in use */
+    int next;        /* its lane at the next stage */
+    bool controlled; /* the inputs may answer it */
+    bool entered;    /* this stage's source joins it */
+    double *J;       /* m rows: u, over [xi; x] */
+    double *E;       /* n + outputs rows: x(t+1) and C z, over [xi; x] */
+    double *Et;      /* n + m rows: the transpose of the first n, under the columns of x */
+    double *Sigma;   /* n rows: Cov x, random inputs included */
+    double *change;  /* m rows: of the cost-to-go, in a product with the curvature */
+    double *anchor;  /* m rows: u - F x in units, for an earlier F */
+    double *V, *Y;   /* outputs x outputs: Cov C z with xi = 0, and from xi of unit variance */
+} cs_lq_node;
+
+typedef struct cs_feedback cs_feedback;
+
+typedef struct {
+    bool (*sweep)(cs_feedback *f, const double *K, double nu, const double *ridge);
+    void (*propagate)(cs_feedback *f);
+    void (*curvature)(cs_feedback *f, const double *dK, double *dV);
+    void (*final_curvature)(cs_feedback *f, const double *frame, double *products);
+} cs_feedback_kernels;
+
+struct cs_feedback {
+    const cs_program *program;
+    cs_feedback_kernels kernels;
+    size_t lanes;
+    cs_lq_node *nodes; /* `lanes` at each stage */
+    double *memory, *work;
+    size_t inputs;      /* the entries of xi, over all nodes */
+    double temperature; /* set by the caller */
+    double pull;        /* likewise: the anchors' weight, as a part of the cost */
+
+    /* What cs_propagate finds, each with xi = 0 and from xi of unit variance. */
+    double *V, *Y; /* packed, for each block */
+    double cost[2], anchor_cost[2];
+
+    /* Found only while `watch` is set. */
+    bool watch;
+    double value; /* nu cost + K V, as the sweep sees it */
+    double *peak; /* the largest variance of each entry of z */
+};
+
+static inline cs_lq_node *cs_node_at(const cs_feedback *f, size_t t, size_t lane) {
+    return f->nodes + t * f->lanes + lane;
+}
+
+/* Doubles of `memory` for one stage, and of `work` for the largest. */
+size_t cs_feedback_stage_size(const covsteer_problem *p, const cs_counts *count);
+size_t cs_feedback_work(const covsteer_problem *p, const cs_counts *count);
+void cs_feedback_layout(cs_feedback *f, const cs_program *q, const cs_counts *most, size_t memory,
+                        bool vectors, cs_arena *arena);
+/* Lays the nodes out for the program as it now stands. The same program keeps its anchors. */
+void cs_feedback_bind(cs_feedback *f);
+
+/* The Riccati sweep for nu times the cost, the weights K and, unless NULL, about `ridge` on each
+ * entry of z. False where no minimum exists. */
+static inline bool cs_riccati_sweep(cs_feedback *f, const double *K, double nu,
+                                    const double *ridge) {
+    return f->kernels.sweep(f, K, nu, ridge);
+}
+/* The covariances under the last sweep's gains. */
+static inline void cs_propagate(cs_feedback *f) {
+    f->kernels.propagate(f);
+}
+/* The change of V + temperature Y when K changes by dK: minus the curvature H times dK. */
+static inline void cs_curvature(cs_feedback *f, const double *dK, double *dV) {
+    f->kernels.curvature(f, dK, dV);
+}
+/* The part of H that takes a weight on C x(T) to Cov C x(T), on packed matrices, where `frame`
+ * holds the n rows of C over z. Work: as many doubles again, after H. */
+void cs_final_curvature(cs_feedback *f, const double *frame, double *H);
+
+/* Anchors each node at a gain, laid out as by cs_feedback_gains, given the variances that
+ * cs_candidate_absorb finds. */
+void cs_feedback_anchor(cs_feedback *f, const double *gains, const double *variances);
+/* The m x n gain of each node before the last stage. */
+void cs_feedback_gains(const cs_feedback *f, double *F);
+/* The lane that source j enters. */
+size_t cs_first_lane(const covsteer_problem *p, int j);
+
+cs_feedback_kernels cs_feedback_portable(const cs_program *q),
+    cs_feedback_avx2(const cs_program *q);
+
+#endif

@@ -1,0 +1,117 @@
+/* The solver's tolerances, each with its reason. verify/ keeps its own. */
+#ifndef CS_TOLERANCES_H
+#define CS_TOLERANCES_H
+
+/* ---- The data ---- */
+
+/* Of its column's largest entry: some fifty roundings, which is what expm leaves. */
+#define CS_DUST 1e-14
+/* The same with each state in units of its own size, which the data give only roughly. */
+#define CS_DUST_IN_OWN_UNITS 1e-9
+/* A bound of more units than this is none. Its square is still finite. */
+#define CS_NO_BOUND 1e100
+/* Rows that differ by a few roundings are one row. */
+#define CS_SAME_ROW 1e-15
+/* A stage whose inputs do this many times more than the next stage's sets the first weight. The
+ * sweep loses about that factor of its precision otherwise. */
+#define CS_AUTHORITY_LEAP 1e5
+
+/* ---- The final check ---- */
+
+/* A limit of zero on a signal without variance is measured against this share of its peak. */
+#define CS_LEAST_SCALE 1e-6
+/* A state that never moves has this share of the largest state's extent as its own. */
+#define CS_LEAST_EXTENT 1e-4
+/* A squared distance is a difference of traces, and is known to this share of them. */
+#define CS_DISTANCE_ROUNDING 1e-13
+/* What a sweep's rounding adds up to in a gain, as a share of its terms. */
+#define CS_SWEEP_ROUNDING 1e-13
+/* One sample of a rounding error may be this many times smaller than another. */
+#define CS_SAMPLES_OF_DOUBT 20
+/* The least eigenvalue of a soft certificate's M, relative to Lambda: well above its rounding. */
+#define CS_TRANSPORT_MARGIN 1e-14
+/* A policy that is feasible only to the tolerance may cost less than the bound. Up to this many
+ * tolerances less, it is still the optimum; beyond, the data do not determine one. */
+#define CS_UNDERCUT 100
+
+/* ---- The interior-point loop. Rows are in their own units, and costs in that of the cost. ---- */
+
+/* The proximal term on the multipliers, which copes with repeated rows and with constraints that
+ * leave no interior. More would slow the way to a weakly controllable target. */
+#define CS_DUAL_PROXIMAL 1e-26
+/* The same on a waypoint, whose rows often say more than the inputs can do. They then disagree by
+ * their rounding, and the multipliers drift by that over this. */
+#define CS_WAYPOINT_PROXIMAL 1e-17
+/* The same while the units are found, where a target out of reach must not stretch them. */
+#define CS_UNITS_PROXIMAL 1e-10
+/* Every inequality is loosened by this share of its bound, which is its own rounding. */
+#define CS_BOUND_ROUNDING 1e-15
+/* The share of the way to the cones' boundary that a step takes. */
+#define CS_TO_BOUNDARY 0.99
+/* A step may bring more variance than predicted by this share of what there was, ... */
+#define CS_SURPRISE_SHARE 0.25
+/* ... and by this many units. Less where the program is not convex, and may have no way back. */
+#define CS_SURPRISE 2
+#define CS_SURPRISE_NOT_CONVEX 0.01
+/* A deviation is raised when the variance exceeds it by this share. Newton steps mend less. */
+#define CS_OUTGROWN 0.1
+/* A block's true slack replaces the predicted one down to this share of it. */
+#define CS_TRUE_SLACK 0.1
+/* The loop does not aim below this share of the wanted gap, where rounding would lead it. */
+#define CS_LEAST_AIM 1e-2
+/* An objective below this share of the cost's scale counts as zero. */
+#define CS_LEAST_OBJECTIVE 1e-14
+/* The share of the user's tolerance that the loop asks of itself. The rest is for rounding. */
+#define CS_LOOP_TOLERANCE 0.3
+/* A relative violation or gap beyond this says little about the optimum. */
+#define CS_FAR 0.3
+/* A step shorter than this shows a point far from the central path. */
+#define CS_SLOW_STEP 0.3
+/* A step shorter than this makes no progress. */
+#define CS_SHORT_STEP 1e-3
+/* A bound this many times the objective means that the multipliers are running away. */
+#define CS_RUNAWAY 1e3
+/* A pivot is kept above this share of its diagonal entry, below which it is rounding. */
+#define CS_LEAST_PIVOT 1e-14
+/* The share of the target's variance that stands in where nothing gives x(T) any. */
+#define CS_LEAST_VARIANCE 2.5e-19
+/* The same at the start, from where it falls with the gap. */
+#define CS_FIRST_VARIANCE 1e-4
+/* From this relative gap or violation on, a point shows where the optimum is. */
+#define CS_NEARLY_CLOSED 1e-3
+/* The relative gap at which a problem that is not convex counts as stationary. */
+#define CS_STATIONARY 1e-6
+/* A policy this near to the objective of one with random inputs is as good. */
+#define CS_NEAR_BEST 1e-4
+/* Convex-concave rounds end when one gains less than this share, as the paper's do. */
+#define CS_ROUND_GAIN 1e-3
+/* The optimum rests on random inputs if they supply this share of a variance at this violation and
+ * gap. A convex program must show it beyond doubt, since it may yet end with a proof. */
+#define CS_EDGE_SHARE 0.1
+#define CS_EDGE_VIOLATION 0.1
+#define CS_EDGE_GAP 2e-3
+#define CS_SURE_EDGE_SHARE 1e-3
+#define CS_SURE_EDGE_VIOLATION 1e-4
+#define CS_SURE_EDGE_GAP 1e-9
+
+/* ---- Proofs of infeasibility ---- */
+
+/* The cost's weight in the elastic program, as a share of the gap. It only keeps the path finite.
+ */
+#define CS_ELASTIC_COST 1e-4
+/* Past this many times the cost's scale, that weight falls as the cost rises. */
+#define CS_ELASTIC_RANGE 100
+/* An input's effect on a mean is none below this share of its terms: a tenth of what verify takes.
+ */
+#define CS_NO_EFFECT_ON_MEAN 1e-9
+/* Likewise for what the plant carries back of the multipliers' own rounding. */
+#define CS_CARRIED_ROUNDING 1e-11
+/* The cost's weight that stands for free inputs: too little to matter, and too much for an input to
+ * act through rounding. */
+#define CS_FREE_INPUTS 1e-28
+/* A proof's value must exceed this share of its terms. */
+#define CS_PROOF_MARGIN 1e-11
+/* A conflict names the parts that have at least this share of the largest multiplier. */
+#define CS_PART_OF_CONFLICT 1e-3
+
+#endif

@@ -1,0 +1,123 @@
+/* Generalised conjugate residuals on w, for the residual (true dV) - (the estimate's dV). Both are
+ * held in units of the slacks. The predictor's pairs serve the corrector too. */
+#include "newton/system.h"
+
+#include "linalg/dense.h"
+#include "linalg/symmetric.h"
+
+#include <math.h>
+
+enum {
+    KEPT_PAIRS = 160, /* beyond these, the later half is forgotten */
+    MOST_STEPS = 120  /* in one solve; what is left then is a residual like any other */
+};
+
+static size_t kept_pairs(size_t entries) {
+    return entries < KEPT_PAIRS ? entries + 2 : KEPT_PAIRS;
+}
+
+void cs_krylov_layout(cs_system *s, const cs_counts *most, cs_arena *arena) {
+    s->gauge = cs_take(arena, most->entries);
+    s->w = cs_take(arena, most->entries);
+    s->residual = cs_take(arena, most->entries);
+    s->trial = cs_take(arena, most->entries);
+    s->first_dV = cs_take(arena, most->entries);
+    s->correction.all = cs_take_aligned(arena, cs_point_size(s->program, most));
+    s->pairs = cs_take(arena, 2 * kept_pairs(most->entries) * most->entries);
+}
+
+/* On the central path a slack is mu / theta. A block without one gets what it would have. */
+void cs_krylov_reset(cs_system *s) {
+    const cs_program *q = s->program;
+    s->pair_count = 0;
+    cs_point_bind(&s->correction, q);
+    for (size_t b = 0; b < q->total.spread_blocks; b++) {
+        const cs_block *block = q->spreads + b;
+        size_t order = (size_t)block->order, at = (size_t)block->at - q->total.rows;
+        const double *theta = s->x->theta + block->at;
+        if (block->cone == CS_ORTHANT) {
+            s->gauge[at] =
+                s->inverse_divisor[at] / sqrt(s->mu * (block->scaling[0] + block->elasticity));
+            continue;
+        }
+        double *root = q->work;
+        for (size_t i = 0; i < order; i++) {
+            double size = fabs(theta[cs_packed_at(order, i, i)]) / s->mu;
+            root[i] = sqrt(block->cone == CS_PSD ? size : size + 1);
+        }
+        for (size_t i = 0; i < order; i++)
+            for (size_t j = i; j < order; j++, at++)
+                s->gauge[at] = root[i] * root[j] * s->inverse_divisor[at];
+    }
+}
+
+/* For the direction that the system holds. */
+static void measure(cs_system *s, const cs_point *step, double *residual) {
+    const cs_feedback *f = s->feedback;
+    double cooling =
+        step->all[CS_TEMPERATURE] - f->temperature * step->all[CS_NU] / s->point->all[CS_NU];
+    cs_curvature(s->feedback, s->dK, residual);
+    for (size_t e = 0; e < s->program->total.entries; e++)
+        residual[e] = s->gauge[e] * (residual[e] + cooling * f->Y[e] - s->dV[e]);
+}
+
+static void estimate(cs_system *s, cs_part part, const double *scaled) {
+    for (size_t e = 0; e < s->program->total.entries; e++)
+        s->trial[e] = scaled[e] / s->gauge[e];
+    cs_system_estimate(s, part, s->trial, &s->correction);
+}
+
+/* Takes from the residual its part along a pair's image. */
+static void descend(cs_system *s, const double *pair) {
+    size_t size = s->program->total.entries;
+    double along = cs_dot(size, pair + size, s->residual);
+    cs_axpy(size, -along, pair, s->w);
+    cs_axpy(size, -along, pair + size, s->residual);
+}
+
+/* A new pair from the residual, with an image of unit length that is orthogonal to the others. */
+static const double *extend(cs_system *s) {
+    size_t size = s->program->total.entries;
+    if ((size_t)s->pair_count == kept_pairs(size))
+        s->pair_count /= 2;
+    double *pair = s->pairs + 2 * size * (size_t)s->pair_count;
+    cs_copy(size, s->residual, pair);
+    estimate(s, CS_SPREADS, pair);
+    measure(s, &s->correction, pair + size);
+    for (const double *old = s->pairs; old < pair; old += 2 * size)
+        cs_axpy(2 * size, -cs_dot(size, old + size, pair + size), old, pair);
+    double length = sqrt(cs_dot(size, pair + size, pair + size));
+    if (!(length > 0 && isfinite(length)))
+        return NULL;
+    cs_scale(2 * size, 1 / length, pair, pair);
+    s->pair_count++;
+    return pair;
+}
+
+static bool small_enough(const cs_system *s, double accuracy) {
+    size_t size = s->program->total.entries;
+    return !(cs_dot(size, s->residual, s->residual) > accuracy * accuracy);
+}
+
+void cs_system_solve(cs_system *s, double accuracy, cs_point *step) {
+    size_t size = s->program->total.entries;
+    cs_system_estimate(s, CS_WHOLE, NULL, step);
+    if (size == 0)
+        return;
+    measure(s, step, s->residual);
+    if (small_enough(s, accuracy))
+        return;
+    cs_zero(size, s->w);
+    cs_copy(size, s->dV, s->first_dV);
+    for (size_t k = 0; k < (size_t)s->pair_count; k++)
+        descend(s, s->pairs + 2 * size * k);
+    for (size_t k = 0; k < MOST_STEPS && k < size && !small_enough(s, accuracy); k++) {
+        const double *pair = extend(s);
+        if (!pair)
+            break;
+        descend(s, pair);
+    }
+    estimate(s, CS_LINEAR, s->w);
+    cs_point_add(s->program, 1, &s->correction, step);
+    cs_axpy(size, 1, s->first_dV, s->dV);
+}

@@ -1,0 +1,56 @@
+/* The course of a solve by the interior-point loop: which versions of the problem it is given, and
+ * what becomes of their answers. */
+#ifndef CS_COURSE_H
+#define CS_COURSE_H
+
+#include "answer/policy.h"
+
+#include <math.h>
+
+typedef struct {
+    cs_ipm ipm;
+    cs_jury *jury;
+    cs_sources *sources;
+    cs_candidate now, kept;
+    double kept_objective; /* of the best feasible policy; infinite if there is none */
+    double *predicted;     /* Cov x(T), as the loop has it */
+    cs_outcome outcome;    /* of the last descent */
+} cs_course;
+
+static inline bool cs_is_optimal(const cs_course *c) {
+    return c->jury->solution->status == COVSTEER_OPTIMAL;
+}
+
+static inline bool cs_has_kept(const cs_course *c) {
+    return isfinite(c->kept_objective);
+}
+
+/* course.c */
+/* Refuses path constraints past the limits on their size. */
+covsteer_code cs_course_admits(const covsteer_problem *p, covsteer_error *error);
+/* Whether a problem without path constraints is small enough to keep this memory ready for. */
+bool cs_course_is_small(const covsteer_problem *p);
+void cs_course_layout(cs_course *c, cs_jury *jury, cs_sources *sources, cs_monitor *monitor,
+                      cs_arena *arena);
+/* Fills the jury's solution. A lower bound that it already holds is kept unless beaten. */
+void cs_course_solve(cs_course *c);
+
+/* descent.c */
+/* Checks the policy at the loop's point, and keeps it if it is the best feasible one so far.
+ * Returns whether it is feasible. */
+bool cs_offer(cs_course *c);
+/* Solves a version of the problem that has been posed, offers its answer, and sets `outcome`. */
+void cs_descend(cs_course *c, bool watchful);
+
+/* anchor.c */
+/* After a descent whose best response may rest on random inputs, looks for a policy without. */
+void cs_derandomize(cs_course *c);
+
+/* elastic.c */
+/* Declares the problem infeasible, or returns false. It may come upon a feasible policy instead. */
+bool cs_prove_infeasible(cs_course *c);
+/* Offers the cheapest policy that meets the constraints. If even that is over the budget, declares
+ * the problem infeasible and returns true. */
+bool cs_spend_least(cs_course *c);
+
+#endif

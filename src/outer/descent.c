@@ -1,0 +1,75 @@
+/* One run of the loop, and the check of what it finds. */
+#include "outer/course.h"
+
+#include "answer/certificate.h"
+#include "linalg/dense.h"
+#include "model/tolerances.h"
+
+enum { MOST_TIGHTENINGS = 4 };
+static const double TIGHTENING = 30;
+
+bool cs_offer(cs_course *c) {
+    covsteer_solution *s = c->jury->solution;
+    cs_ipm *ipm = &c->ipm;
+    const cs_program *q = &ipm->program;
+    const cs_lq_node *last = cs_node_at(&ipm->feedback, q->T, 0);
+    bool predicts = !q->indefinite && last->sources;
+    for (size_t i = 0; predicts && i < q->n; i++)
+        cs_copy(q->n, last->Sigma + i * q->width + q->m, c->predicted + i * q->n);
+    cs_candidate_take(&c->now, ipm);
+    if (q->version.target == CS_AS_GIVEN && !q->version.elastic)
+        cs_certify(ipm, s);
+    cs_candidate_write(&c->now, ipm, c->jury, c->sources, predicts ? c->predicted : NULL);
+    bool feasible = cs_judge(c->jury, 0);
+    if (feasible && (cs_is_optimal(c) || s->objective < c->kept_objective)) {
+        cs_candidate spare = c->kept;
+        c->kept = c->now;
+        c->now = spare;
+        c->kept_objective = s->objective;
+    }
+    return feasible;
+}
+
+/* A loop that stalls may have passed a better point than its last. */
+static void offer_best(cs_course *c) {
+    cs_ipm *ipm = &c->ipm;
+    if (cs_is_optimal(c) || isinf(ipm->best_objective) || ipm->program.indefinite)
+        return;
+    cs_point_copy(ipm, &ipm->best, &ipm->point);
+    cs_ipm_evaluate(ipm);
+    cs_offer(c);
+}
+
+/* Whether the loop's multipliers bound the problem as it was given. */
+static bool is_provable(const cs_ipm *ipm) {
+    return ipm->damping_level == 0 && ipm->feedback.pull == 0 &&
+           ipm->program.version.target == CS_AS_GIVEN;
+}
+
+/* The final check measures in the user's terms and the loop in its own. While the check asks for
+ * more, the loop goes on from where it is. */
+void cs_descend(cs_course *c, bool watchful) {
+    cs_ipm *ipm = &c->ipm;
+    c->outcome = CS_STOPPED;
+    if (!cs_ipm_start(ipm))
+        return;
+    double tolerance = CS_LOOP_TOLERANCE * c->jury->solution->tolerance, random = INFINITY;
+    for (int i = 0; i <= MOST_TIGHTENINGS; i++) {
+        cs_outcome outcome = cs_ipm_run(ipm, tolerance, watchful);
+        if (i == 0)
+            c->outcome = outcome;
+        if (outcome == CS_DIVERGING)
+            return;
+        double before = random;
+        random = cs_ipm_randomness(ipm);
+        cs_ipm_evaluate(ipm);
+        bool feasible = cs_offer(c), stays_random = random > tolerance && random > before / 3;
+        if (outcome == CS_STOPPED)
+            offer_best(c);
+        if (cs_is_optimal(c) || outcome != CS_CONVERGED || stays_random ||
+            (feasible && !is_provable(ipm)))
+            return;
+        cs_ipm_evaluate(ipm);
+        tolerance /= TIGHTENING;
+    }
+}
