@@ -15,7 +15,7 @@ const cli_option cli_solver_options[] = {
     {"method", 0, "METHOD", "dual (default), or ccp for soft problems"},
     {"tolerance", 0, "X", "relative gap and violation (default 1e-8)"},
     {"ccp-tolerance", 0, "X", "change of objective that ends ccp (default 1e-3)"},
-    {"max-iterations", 0, "N", "default 300, or 10000 with ccp"},
+    {"max-iterations", 0, "N", "default 500, or 10000 with ccp"},
     {"kernels", 0, "PATH", "auto (default), portable, avx2 or avx512"},
     {"verbose", 'v', NULL, "report every iteration"},
     {"quiet", 'q', NULL, "print no summary and no progress"},

@@ -122,9 +122,9 @@ typedef struct covsteer_solution covsteer_solution;
 
 typedef enum {
     COVSTEER_OPTIMAL,    /* the returned policy is feasible and meets the lower bound */
-    COVSTEER_STATIONARY, /* COVSTEER_CCP only: feasible, with no claim of optimality */
+    COVSTEER_STATIONARY, /* the policy is feasible, but not proved optimal */
     COVSTEER_INFEASIBLE, /* proved by the certificate */
-    COVSTEER_INACCURATE  /* neither could be shown; the solution holds the last iterate */
+    COVSTEER_INACCURATE  /* no verdict, or cut short; the solution holds the last iterate */
 } covsteer_status;
 
 typedef enum {
@@ -216,7 +216,7 @@ typedef struct {
     covsteer_form form;
     covsteer_method method;
     covsteer_kernels kernels;
-    int max_iterations;   /* default 300, or 10,000 with COVSTEER_CCP */
+    int max_iterations;   /* default 500, or 10,000 with COVSTEER_CCP */
     double tolerance;     /* relative gap and violation; default 1e-8 */
     double ccp_tolerance; /* change of the objective that ends COVSTEER_CCP; default 1e-3 */
     int (*callback)(const covsteer_progress *progress, void *context); /* nonzero cancels */

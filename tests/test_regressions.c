@@ -64,7 +64,7 @@ static void a_target_on_the_brink_of_infeasibility(void **state) {
 
 static void waypoints_that_leave_no_slack(void **state) {
     (void)state;
-    expect_settled("waypoint", 13, 27);
+    expect_settled("waypoint", 13, 27, 31, 52, 470);
 }
 
 static void norms_that_bind(void **state) {

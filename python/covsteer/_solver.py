@@ -44,7 +44,7 @@ class Solver:
     method          "dual" for the certified optimum, "ccp" for the convex-concave procedure
     tolerance       relative gap and violation, 1e-8
     ccp_tolerance   the change of the objective that ends "ccp", 1e-3
-    max_iterations  300, or 10,000 with "ccp"
+    max_iterations  500, or 10,000 with "ccp"
     """
 
     def __init__(

@@ -42,7 +42,8 @@ static double choose_penalty(const cs_program *q) {
     return q->scale * fmin(most, least / CS_LEAST_PIVOT);
 }
 
-/* The least of nu cost + the rows' terms + the target's quadratic, over the mean. */
+/* The least of nu cost + the rows' terms + the target's quadratic, over the mean, less its
+ * rounding. */
 static double mean_part(cs_draft *d, double nu, double penalty) {
     cs_ipm *ipm = d->ipm;
     const cs_program *q = &ipm->program;
@@ -75,6 +76,7 @@ static double mean_part(cs_draft *d, double nu, double penalty) {
              i++) {
             double excess = cs_dot(q->width, q->a + i * q->width, z + t * q->width) - q->h[i];
             sum += (d->theta[i] + (weights[i] > 0 ? weights[i] * excess / 2 : 0)) * excess;
+            sum -= DBL_EPSILON * fabs(d->theta[i] * q->h[i]);
         }
     return sum;
 }
