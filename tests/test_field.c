@@ -82,16 +82,17 @@ static void an_exact_target_may_break_a_limit(void **state) {
                     "constraints[0]");
 }
 
-/* With no randomness there is no spread to give, though random inputs would close the distance. */
+/* The limit holds the input's deviation to 0.5, which adds to the start's 0.1 at best. Widening a
+ * spread against a chance constraint is not convex. */
 static void a_feasible_policy_without_a_proof_is_stationary(void **state) {
     (void)state;
-    covsteer_solution *s =
-        answer(example_problem("scalar", "terminal=soft", "rho=10", "W=[[0.01]]", "T=1",
-                               "Sigma_0=0", "Sigma_d=1",
-                               "constraints={\"type\":\"halfspace\",\"on\":\"input\",\"a\":1,"
-                               "\"b\":0.5,\"risk\":0.01}"),
-               NULL, STATIONARY);
-    expect_relative(number_of(s, OBJECTIVE), 0.5 * 0.5 + 0.9 * 0.9, 1e-6);
+    covsteer_solution *s = answer(
+        example_problem("scalar", "terminal=soft", "rho=10", "T=1", "Sigma_0=0.01", "mu_d=0",
+                        "Sigma_d=1",
+                        "constraints={\"type\":\"halfspace\",\"on\":\"input\",\"a\":[[1],[-1]],"
+                        "\"b\":[0.5,0.5],\"risk\":0.158655253931457}"),
+        NULL, STATIONARY);
+    expect_relative(number_of(s, OBJECTIVE), pow(1 - sqrt(0.6 * 0.6 + 0.01), 2), 1e-4);
     expect_text(covsteer_solution_message(s), "not proved optimal");
     covsteer_solution_free(s);
 }
