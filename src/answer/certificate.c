@@ -100,6 +100,21 @@ static double transport_part(const cs_draft *d, const cs_block *block) {
     return sum;
 }
 
+/* An exact target's Lambda may lie on the edge of the sweep's domain, with entries so large that
+ * their rounding would take it outside. Rounding upwards keeps it inside, and the bound pays. */
+static void round_upwards(covsteer_solution *s) {
+    const double *Sigma = s->problem->Sigma_d;
+    size_t n = (size_t)s->problem->n;
+    for (size_t i = 0; i < n; i++) {
+        double error = 0, variance = Sigma[i * n + i];
+        for (size_t j = 0; j < n; j++)
+            error +=
+                4 * DBL_EPSILON * fabs(s->Lambda[i * n + j]) * sqrt(variance * Sigma[j * n + j]);
+        s->Lambda[i * n + i] += error / variance;
+        s->lower_bound -= error;
+    }
+}
+
 void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
     const cs_program *q = &ipm->program;
     const covsteer_problem *p = q->problem;
@@ -123,6 +138,8 @@ void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
     s->nu = nu;
     s->penalty = penalty;
     s->lower_bound = bound;
+    if (q->indefinite && p->terminal == COVSTEER_EXACT)
+        round_upwards(s);
     if (q->indefinite && p->terminal == COVSTEER_SOFT)
         cs_keep_transport_definite(s, q->work);
 }

@@ -109,11 +109,30 @@ static bool add_truncated_sources(cs_dual *d, bool respond) {
     return true;
 }
 
+/* Free inputs cancel a positive and a negative part only to rounding, and a negative remainder
+ * would be unbounded. So a sum that is definite is taken as one. */
+static void merge_if_definite(cs_audit *a, cs_value *V) {
+    int n = a->n;
+    cs_wide *sum = a->work[0], *minus = a->work[1];
+    cs_wide_square(V->plus_rows, n, V->plus, sum);
+    cs_wide_square(V->minus_rows, n, V->minus, minus);
+    for (int i = 0; i < n * n; i++)
+        sum[i] -= minus[i];
+    if (!cs_wide_cholesky(n, sum))
+        return;
+    for (int i = 0; i < n * n; i++)
+        V->plus[i] = i % n < i / n ? 0 : sum[i];
+    V->plus_rows = n;
+    V->minus_rows = 0;
+}
+
 bool cs_dual_covariance(cs_dual *d, bool respond) {
     cs_audit *a = d->audit;
     cs_sweep *sweep = &d->covariance_sweep;
     cs_value_copy(sweep, &d->Lambda, &d->shared);
     cs_value_add(sweep, a->n, a->n, cs_root_at(d->weights[COVSTEER_ON_STATE], a->T), &d->shared);
+    if (d->nu == 0 && d->shared.minus_rows > 0)
+        merge_if_definite(a, &d->shared);
     cs_value_copy(sweep, &d->shared, &d->open_loop);
     if (respond) {
         cs_loop_clear(a);
