@@ -64,6 +64,18 @@ static void a_stage_out_of_reach_may_be_broken_by_rounding(void **state) {
     expect_relative(optimum(problem, NULL), 3, 1e-7);
 }
 
+/* No input changes x1 + x2, so the target's two rows say one thing, but for their rounding. Q
+ * hurries the move against the limit, and must beat seven inputs of -1. */
+static void a_conserved_quantity_repeats_the_target(void **state) {
+    (void)state;
+    covsteer_problem *problem = example_problem(
+        "two_state", "A=[[1,0],[0,1]]", "B=[[0.1],[-0.1]]", "W=[[0,0],[0,0]]", "T=7",
+        "Q=[[10,0],[0,0]]", "mu_0=[0.7,0.2]", "Sigma_0=[[0,0],[0,0]]", "mu_d=[0,0.9]",
+        "constraints={\"type\":\"halfspace\",\"on\":\"input\",\"a\":-1,\"b\":1.01,\"risk\":0.01,"
+        "\"stages\":[0,6]}");
+    assert_true(optimum(problem, NULL) < 7 + 10 * 1.4);
+}
+
 /* The other axis has no part in the proof, so its multipliers must be zero and not rounding. */
 static void a_conflict_on_one_of_two_axes(void **state) {
     (void)state;
@@ -104,6 +116,7 @@ int main(void) {
         cmocka_unit_test(rounding_in_the_plant_is_no_input),
         cmocka_unit_test(a_coast_has_no_interior),
         cmocka_unit_test(a_stage_out_of_reach_may_be_broken_by_rounding),
+        cmocka_unit_test(a_conserved_quantity_repeats_the_target),
         cmocka_unit_test(a_conflict_on_one_of_two_axes),
         cmocka_unit_test(an_exact_target_may_break_a_limit),
         cmocka_unit_test(a_feasible_policy_without_a_proof_is_stationary),

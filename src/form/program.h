@@ -67,7 +67,8 @@ typedef struct {
     cs_version version;
     bool indefinite; /* the target may ask for a wider covariance, with a negative weight */
     bool budget;
-    double weight; /* on a soft target's distance */
+    bool unreachable; /* no input moves some direction of x(T); set by the caller */
+    double weight;    /* on a soft target's distance */
     size_t n, m, T, width;
     cs_staged plant; /* [B A] without dust, n rows */
     cs_staged cost; /* a triangle (linalg/rows.inc) of n + m rows, with |z|^2 as the stage's cost */

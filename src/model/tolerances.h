@@ -33,15 +33,18 @@
 /* A policy that is feasible only to the tolerance may cost less than the bound. Up to this many
  * tolerances less, it is still the optimum; beyond, the data do not determine one. */
 #define CS_UNDERCUT 100
+/* A bound that no policy meets has no check on its rounding, and is stated this share lower. */
+#define CS_UNCONFIRMED_BOUND 1e-5
 
 /* ---- The interior-point loop. Rows are in their own units, and costs in that of the cost. ---- */
 
 /* The proximal term on the multipliers, which copes with repeated rows and with constraints that
  * leave no interior. More would slow the way to a weakly controllable target. */
 #define CS_DUAL_PROXIMAL 1e-26
-/* The same on a waypoint, whose rows often say more than the inputs can do. They then disagree by
- * their rounding, and the multipliers drift by that over this. */
-#define CS_WAYPOINT_PROXIMAL 1e-17
+/* The same on equalities that may say more than the inputs can do: a waypoint, or the target of a
+ * plant with a conserved quantity. Their rows then disagree by their rounding, and the multipliers
+ * drift by that over this. */
+#define CS_REDUNDANT_PROXIMAL 1e-17
 /* The same while the units are found, where a target out of reach must not stretch them. */
 #define CS_UNITS_PROXIMAL 1e-10
 /* Every inequality is loosened by this share of its bound, which is its own rounding. */

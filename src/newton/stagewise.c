@@ -323,9 +323,10 @@ static void weigh_rows(cs_system *s) {
         const double *theta = s->x->theta + block->at;
         double *offset = s->offsets + block->at, *weight = s->weights + block->at;
         bool turned = block->cone == CS_SECOND_ORDER;
-        bool waypoint = block->cone == CS_ZERO && block->constraint != CS_TARGET;
+        bool redundant =
+            block->cone == CS_ZERO && (block->constraint != CS_TARGET || q->unreachable);
         double give = block->elasticity +
-                      s->proximal * (waypoint ? CS_WAYPOINT_PROXIMAL / CS_DUAL_PROXIMAL : 1);
+                      s->proximal * (redundant ? CS_REDUNDANT_PROXIMAL / CS_DUAL_PROXIMAL : 1);
         for (size_t i = 0; i < size; i++) {
             weight[i] = 1 / (block->scaling[i] + give);
             /* The compliance takes theta to the slack. */

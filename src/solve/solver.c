@@ -229,8 +229,11 @@ covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **
 
     unsigned mode = cs_flush_subnormals();
     bool settled = solve_without_path(solver);
-    if (!settled)
+    if (!settled) {
+        solver->course.ipm.program.unreachable =
+            !solver->dual.soft && solver->mean.rank < s->problem->n;
         cs_course_solve(&solver->course);
+    }
     cs_restore_subnormals(mode);
 
     s->iterations = solver->monitor.iterations;
