@@ -48,19 +48,20 @@ static void rounding_in_the_plant_is_no_input(void **state) {
 /* The other three stages share the move, each with an input of 1/3. */
 static void a_coast_has_no_interior(void **state) {
     (void)state;
-    expect_optimum(1.0 / 3, "scalar", "Sigma_d=4",
-                   "constraints={\"type\":\"halfspace\",\"on\":\"input\",\"a\":[[1],[-1]],"
-                   "\"b\":[0,0],\"risk\":0.01,\"stages\":[1,2]}");
+    const char *limit = "constraints={\"type\":\"halfspace\",\"on\":\"input\",\"a\":[[1],[-1]],"
+                        "\"b\":[0,0],\"risk\":0.01,\"stages\":[1,2]}";
+    expect_optimum(1.0 / 3, "scalar", "Sigma_d=4", limit);
 }
 
 /* x1(1) is 0.1 + 0.2 under every policy, which is a rounding above 0.3. The limit then holds x1(2)
  * too, so the first input is 0, and the next three are 1. */
 static void a_stage_out_of_reach_may_be_broken_by_rounding(void **state) {
     (void)state;
+    const char *limit =
+        "constraints={\"type\":\"halfspace\",\"on\":\"state\",\"a\":[1,0],\"b\":0.3,"
+        "\"risk\":0.01,\"stages\":[1,2]}";
     covsteer_problem *problem =
-        DELAYED("mu_0=[0.1,0.2]", "mu_d=[3.3,0]", "Sigma_d=[[1,0],[0,1]]",
-                "constraints={\"type\":\"halfspace\",\"on\":\"state\",\"a\":[1,0],\"b\":0.3,"
-                "\"risk\":0.01,\"stages\":[1,2]}");
+        DELAYED("mu_0=[0.1,0.2]", "mu_d=[3.3,0]", "Sigma_d=[[1,0],[0,1]]", limit);
     expect_relative(optimum(problem, NULL), 3, 1e-7);
 }
 
@@ -68,29 +69,29 @@ static void a_stage_out_of_reach_may_be_broken_by_rounding(void **state) {
  * hurries the move against the limit, and must beat seven inputs of -1. */
 static void a_conserved_quantity_repeats_the_target(void **state) {
     (void)state;
+    const char *limit =
+        "constraints={\"type\":\"halfspace\",\"on\":\"input\",\"a\":-1,\"b\":1.01,\"risk\":0.01,"
+        "\"stages\":[0,6]}";
     covsteer_problem *problem = example_problem(
         "two_state", "A=[[1,0],[0,1]]", "B=[[0.1],[-0.1]]", "W=[[0,0],[0,0]]", "T=7",
-        "Q=[[10,0],[0,0]]", "mu_0=[0.7,0.2]", "Sigma_0=[[0,0],[0,0]]", "mu_d=[0,0.9]",
-        "constraints={\"type\":\"halfspace\",\"on\":\"input\",\"a\":-1,\"b\":1.01,\"risk\":0.01,"
-        "\"stages\":[0,6]}");
+        "Q=[[10,0],[0,0]]", "mu_0=[0.7,0.2]", "Sigma_0=[[0,0],[0,0]]", "mu_d=[0,0.9]", limit);
     assert_true(optimum(problem, NULL) < 7 + 10 * 1.4);
 }
 
 /* The other axis has no part in the proof, so its multipliers must be zero and not rounding. */
 static void a_conflict_on_one_of_two_axes(void **state) {
     (void)state;
-    expect_conflict(example_problem("planar",
-                                    "constraints={\"type\":\"halfspace\",\"on\":\"input\","
-                                    "\"a\":[[1,0],[-1,0]],\"b\":[2,2],\"risk\":0.01}"),
-                    "constraints[0]");
+    const char *limit = "constraints={\"type\":\"halfspace\",\"on\":\"input\","
+                        "\"a\":[[1,0],[-1,0]],\"b\":[2,2],\"risk\":0.01}";
+    expect_conflict(example_problem("planar", limit), "constraints[0]");
 }
 
 /* The target's own 99% point is 1 + 2.33. As a bound, Sigma_d would be feasible. */
 static void an_exact_target_may_break_a_limit(void **state) {
     (void)state;
-    expect_conflict(example_problem("scalar", "terminal=exact", "Sigma_d=1",
-                                    "constraints={\"type\":\"halfspace\",\"on\":\"state\","
-                                    "\"a\":1,\"b\":3,\"risk\":0.01,\"stages\":5}"),
+    const char *limit = "constraints={\"type\":\"halfspace\",\"on\":\"state\","
+                        "\"a\":1,\"b\":3,\"risk\":0.01,\"stages\":5}";
+    expect_conflict(example_problem("scalar", "terminal=exact", "Sigma_d=1", limit),
                     "constraints[0]");
 }
 
@@ -98,12 +99,11 @@ static void an_exact_target_may_break_a_limit(void **state) {
  * spread against a chance constraint is not convex. */
 static void a_feasible_policy_without_a_proof_is_stationary(void **state) {
     (void)state;
-    covsteer_solution *s = answer(
-        example_problem("scalar", "terminal=soft", "rho=10", "T=1", "Sigma_0=0.01", "mu_d=0",
-                        "Sigma_d=1",
-                        "constraints={\"type\":\"halfspace\",\"on\":\"input\",\"a\":[[1],[-1]],"
-                        "\"b\":[0.5,0.5],\"risk\":0.158655253931457}"),
-        NULL, STATIONARY);
+    const char *limit = "constraints={\"type\":\"halfspace\",\"on\":\"input\",\"a\":[[1],[-1]],"
+                        "\"b\":[0.5,0.5],\"risk\":0.158655253931457}";
+    covsteer_solution *s = answer(example_problem("scalar", "terminal=soft", "rho=10", "T=1",
+                                                  "Sigma_0=0.01", "mu_d=0", "Sigma_d=1", limit),
+                                  NULL, STATIONARY);
     expect_relative(number_of(s, OBJECTIVE), pow(1 - sqrt(0.6 * 0.6 + 0.01), 2), 1e-4);
     expect_text(covsteer_solution_message(s), "not proved optimal");
     covsteer_solution_free(s);

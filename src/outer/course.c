@@ -86,6 +86,6 @@ void cs_course_solve(cs_course *c) {
     }
     if (!s->has_certificate)
         s->lower_bound = NAN;
-    else if (!cs_is_optimal(c))
+    else if (cs_has_kept(c) && !cs_is_optimal(c))
         s->lower_bound *= 1 - CS_UNCONFIRMED_BOUND;
 }
