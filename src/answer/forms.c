@@ -5,7 +5,7 @@
 void cs_gains_layout(cs_gains *gains, covsteer_solution *solution, cs_arena *arena) {
     const covsteer_problem *p = solution->problem;
     size_t size = (size_t)p->T * p->m * p->n;
-    *gains = (cs_gains){solution->F, solution->L, solution->K};
+    *gains = (cs_gains){solution->F, solution->L, solution->K, NULL};
     if (solution->form != COVSTEER_FORM_HISTORY)
         return;
     if (cs_truncated(p)) {
@@ -111,12 +111,14 @@ void cs_gains_from_feedback(cs_gains *gains, const covsteer_problem *p, int j, c
     double *x = work, *next = x + nn;
     if (j == 0)
         clear_unborn(p, gains->K);
-    cs_identity(n, 1, x);
+    cs_identity(n, !cs_all_zero(nn, cs_source_root(p, j)), x);
     for (int t = j; t < cs_window_end(p, j); t++, F += stride) {
         double *u = j == 0 ? gains->L + t * mn : gains->K + (t * depth + (size_t)(t - j)) * mn;
         cs_mul(CS_NN, m, n, n, F, x, u);
         cs_mul(CS_NN, n, n, n, cs_at(p->A, t), x, next);
         cs_gemm(CS_NN, n, n, m, 1, cs_at(p->B, t), u, 1, next);
+        if (gains->steady)
+            cs_gemm(CS_NN, m, n, n, -1, gains->steady + t * mn, x, 1, u);
         cs_copy(nn, next, x);
     }
 }
@@ -150,6 +152,8 @@ void cs_history_from_gains(covsteer_solution *solution, const cs_gains *gains, d
             continue;
         }
         cs_copy(mn, gains->L + t * mn, row);
+        if (gains->steady)
+            cs_axpy(mn, 1, gains->steady + t * mn, row + t * mn);
         for (size_t age = 0; age < depth && age < t; age++) {
             size_t s = t - 1 - age;
             const double *K = gains->K + (t * depth + age) * mn;

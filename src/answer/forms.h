@@ -5,9 +5,10 @@
 #include "lq/response.h"
 
 /* State feedback F, or else disturbance feedback L and K: the solution's own arrays, or the step on
- * the way to its history form. */
+ * the way to its history form. On that way there may also be state feedback `steady`, which keeps
+ * the loop stable, and which L and K take back wherever a source accounts for the state. */
 typedef struct {
-    double *F, *L, *K;
+    double *F, *L, *K, *steady;
 } cs_gains;
 
 void cs_gains_layout(cs_gains *gains, covsteer_solution *solution, cs_arena *arena);

@@ -10,10 +10,9 @@
 #include <float.h>
 #include <math.h>
 
-size_t cs_judge_work(const covsteer_solution *solution, int lanes) {
-    const covsteer_problem *p = solution->problem;
+size_t cs_judge_work(const covsteer_problem *p, covsteer_form form, int lanes) {
     size_t sizes[] = {cs_kernel_work(p->n, p->m) * (size_t)lanes, cs_forms_work(p->n, p->m),
-                      cs_precise_work(solution) / sizeof(double), cs_margins_work(p)};
+                      cs_precise_work(p, form) / sizeof(double), cs_margins_work(p)};
     size_t most = 0;
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++)
         most = sizes[i] > most ? sizes[i] : most;
@@ -74,6 +73,25 @@ static double mean_rounding(const covsteer_problem *p, double *work) {
     return sqrt(square);
 }
 
+/* The largest share of an input's deviation that answers disturbances older than gamma allows. */
+static double overdue_share(const cs_jury *jury) {
+    const covsteer_solution *s = jury->solution;
+    size_t m = (size_t)s->problem->m;
+    double most = 0;
+    for (size_t a = 0; a < m; a++) {
+        double total = 0;
+        for (size_t t = 0; jury->late[a] > 0 && t < (size_t)s->problem->T; t++)
+            total += s->input_covariance[(t * m + a) * m + a];
+        most = fmax(most, total > 0 ? sqrt(jury->late[a] / total) : 0);
+    }
+    return most;
+}
+
+static double propagate_precisely(cs_jury *jury, bool shaken) {
+    return cs_precise_covariances(jury->solution, jury->gains.F, shaken, jury->root, jury->late,
+                                  jury->work);
+}
+
 /* A growing open loop, or huge gains along a faint variance, can magnify even extended precision's
  * rounding into the answer. A wary jury propagates twice, to see. */
 static void measure_precisely(cs_jury *jury) {
@@ -81,11 +99,11 @@ static void measure_precisely(cs_jury *jury) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n;
     const double *last = s->covariance + n * n * (size_t)p->T;
-    double cost =
-        jury->wary ? cs_precise_covariances(s, jury->gains.F, true, jury->root, jury->work) : 0;
+    double cost = jury->wary ? propagate_precisely(jury, true) : 0;
     for (size_t i = 0; jury->wary && i < n; i++)
         jury->variances[i] = last[i * n + i];
-    jury->covariance_cost = cs_precise_covariances(s, jury->gains.F, false, jury->root, jury->work);
+    jury->covariance_cost = propagate_precisely(jury, false);
+    jury->overdue = jury->gains.steady ? overdue_share(jury) : 0;
     if (jury->wary && cost != jury->covariance_cost)
         jury->spread_doubt = fabs(cost - jury->covariance_cost) / (cost + jury->mean_cost);
     for (size_t i = 0; jury->wary && i < n; i++)
@@ -121,7 +139,7 @@ void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const d
         cs_copy(n * n, s->covariance + n * n * (size_t)p->T, jury->root);
         quick = cs_cholesky(p->n, jury->root) && !cs_nearly_singular(p->n, jury->root);
     }
-    jury->spread_doubt = 0;
+    jury->spread_doubt = jury->overdue = 0;
     if (!quick)
         measure_precisely(jury);
     jury->cost_doubt = 0;
@@ -230,6 +248,7 @@ bool cs_judge(cs_jury *jury, double slack) {
     if (2 * jury->cost_doubt > s->tolerance * s->cost)
         jury->violation = fmax(jury->violation, 2 * jury->cost_doubt / s->cost);
     jury->violation = fmax(jury->violation, CS_SAMPLES_OF_DOUBT * jury->spread_doubt);
+    jury->violation = fmax(jury->violation, jury->overdue);
     if (slack < 0)
         jury->violation = fmax(jury->violation, -slack / s->objective);
     bool feasible = jury->violation <= s->tolerance;

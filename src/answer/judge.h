@@ -16,13 +16,14 @@ typedef struct {
     double undercut;    /* the tolerances by which the objective may lie below the bound */
     bool wary;          /* of the covariances' rounding */
     double *variances, spread_doubt; /* of x(T) under other roundings, and how far they are off */
+    double *late, overdue; /* what each input answers after a window, and the largest such share */
     double mean_cost, covariance_cost;
     double cost_doubt;     /* a sample of the rounding error in the cost of the mean */
     double violation, gap; /* relative, from cs_judge */
 } cs_jury;
 
 /* Doubles of work for all that a solver does, at `lanes` to a vector. */
-size_t cs_judge_work(const covsteer_solution *solution, int lanes);
+size_t cs_judge_work(const covsteer_problem *p, covsteer_form form, int lanes);
 
 /* Completes the policy's form and fills its moments. The mean, u_bar and `mean_cost` must hold the
  * run of the plan. The kernels' result is kept only if it agrees with the `predicted`

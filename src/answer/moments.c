@@ -13,10 +13,9 @@ static bool has_long_memory(const covsteer_solution *s, const double *F) {
     return !F && s->form == COVSTEER_FORM_HISTORY;
 }
 
-size_t cs_precise_work(const covsteer_solution *s) {
-    const covsteer_problem *p = s->problem;
+size_t cs_precise_work(const covsteer_problem *p, covsteer_form form) {
     size_t n = (size_t)p->n, size = n + (size_t)p->m;
-    size_t kept = s->form == COVSTEER_FORM_HISTORY && cs_truncated(p) ? (size_t)p->T + 1 : 1;
+    size_t kept = form == COVSTEER_FORM_HISTORY && cs_truncated(p) ? (size_t)p->T + 1 : 1;
     return (5 * size * size + kept * n * (n + 2)) * sizeof(real);
 }
 
@@ -77,9 +76,9 @@ static void merge(size_t n, real *U, real *X) {
 }
 
 /* Adds source j to the covariances of the stages j .. end - 1, and leaves its response at `end` in
- * the first rows of `path`. */
+ * the first rows of `path`. `late` gains each input's variance after the source's window. */
 static void follow_source(covsteer_solution *s, int j, int end, bool shaken, real *path,
-                          real *work) {
+                          double *late, real *work) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T, depth = (size_t)cs_depth(p);
     bool history = s->form == COVSTEER_FORM_HISTORY;
@@ -95,6 +94,8 @@ static void follow_source(covsteer_solution *s, int j, int end, bool shaken, rea
             apply(n, m, n, j == 0 ? s->L + t * m * n : s->K + (t * depth + age) * m * n, root, u);
         for (size_t k = 0; history && k <= age; k++)
             apply(n, m, n, s->H + (t * T + (size_t)j + k) * m * n, path + k * n * n, u);
+        for (size_t e = 0; j > 0 && age >= depth && e < n * m; e++)
+            late[e % m] += (double)(u[e] * u[e]);
         add_square(n, n, x, s->covariance + t * n * n);
         add_square(n, m, u, s->input_covariance + t * m * m);
         advance(p, (int)t, n, x, u, x + (history ? n * n : 0), u + n * m);
@@ -105,7 +106,7 @@ static void follow_source(covsteer_solution *s, int j, int end, bool shaken, rea
 
 /* `settled` is a root of the covariance from the sources that only F, or nothing, still answers. */
 double cs_precise_covariances(covsteer_solution *s, const double *F, bool shaken, double *root,
-                              void *memory) {
+                              double *late, void *memory) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
     real *settled = memory, *first = settled + n * n, *work = first + n * n,
@@ -113,14 +114,15 @@ double cs_precise_covariances(covsteer_solution *s, const double *F, bool shaken
     int window = F ? 0 : has_long_memory(s, F) ? p->T : cs_depth(p), next = 0;
     cs_zero((T + 1) * n * n, s->covariance);
     cs_zero(T * m * m, s->input_covariance);
+    cs_zero(m, late);
     widen(n * n, NULL, settled);
     if (!F) {
-        follow_source(s, next++, p->T, shaken, path, work);
+        follow_source(s, next++, p->T, shaken, path, late, work);
         memcpy(first, path, n * n * sizeof *first);
     }
     for (int t = 0; t <= p->T; t++) {
         for (; next <= p->T && (next + window <= t || t == p->T); next++) {
-            follow_source(s, next, t, shaken, path, work);
+            follow_source(s, next, t, shaken, path, late, work);
             merge(n, settled, path);
         }
         if (t == p->T && !F)

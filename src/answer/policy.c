@@ -86,6 +86,10 @@ static void write_gains(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury) {
         cs_copy((size_t)p->T * size, c->gains, jury->gains.F);
         return;
     }
+    for (size_t t = 0; jury->gains.steady && t < (size_t)p->T; t++) {
+        const double *late = cs_late_gain(&ipm->feedback, c->gains, t);
+        cs_copy(size, late ? late : c->F + t * size, jury->gains.steady + t * size);
+    }
     for (int j = 0; j < p->T; j++) {
         /* A source in a window moves on by a lane at each stage. */
         size_t lane = cs_first_lane(p, j);

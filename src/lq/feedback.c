@@ -5,10 +5,9 @@
 #include "lq/response.h"
 
 #include <math.h>
-enum { SHARED, OPEN, NEWEST };
 
 static size_t lane_count(const covsteer_problem *p) {
-    return cs_truncated(p) ? (size_t)cs_depth(p) + NEWEST : 1;
+    return cs_truncated(p) ? (size_t)cs_depth(p) + CS_NEWEST_LANE : 1;
 }
 
 static void node_layout(cs_lq_node *node, const covsteer_problem *p, size_t outputs,
@@ -53,13 +52,13 @@ void cs_feedback_layout(cs_feedback *f, const cs_program *q, const cs_counts *mo
 }
 
 size_t cs_first_lane(const covsteer_problem *p, int j) {
-    return cs_window_end(p, j) == p->T ? SHARED : NEWEST;
+    return cs_window_end(p, j) == p->T ? CS_SHARED_LANE : CS_NEWEST_LANE;
 }
 
 static int next_lane(const cs_feedback *f, size_t t, size_t lane) {
-    if (lane == SHARED || t + 1 >= f->program->T)
-        return SHARED;
-    return lane == OPEN || lane + 1 == f->lanes ? OPEN : (int)lane + 1;
+    if (lane == CS_SHARED_LANE || t + 1 >= f->program->T)
+        return CS_SHARED_LANE;
+    return lane == CS_OPEN_LANE || lane + 1 == f->lanes ? CS_OPEN_LANE : (int)lane + 1;
 }
 
 void cs_feedback_bind(cs_feedback *f) {
@@ -77,7 +76,7 @@ void cs_feedback_bind(cs_feedback *f) {
             node->sources += node->entered;
             if (!node->sources)
                 continue;
-            node->controlled = t < q->T && lane != OPEN;
+            node->controlled = t < q->T && lane != CS_OPEN_LANE;
             node->next = next_lane(f, t, lane);
             node_layout(node, p, q->stages[t].count.outputs, &arena);
             f->inputs += node->controlled ? q->m : 0;
@@ -150,4 +149,10 @@ void cs_feedback_gains(const cs_feedback *f, double *F) {
                 cs_copy(q->n, node->J + a * q->width + q->m, F);
             else
                 cs_zero(q->n, F);
+}
+
+const double *cs_late_gain(const cs_feedback *f, const double *gains, size_t t) {
+    if (f->lanes == 1 || !cs_node_at(f, t, CS_OPEN_LANE)->sources)
+        return NULL;
+    return gains + (t * f->lanes + CS_OPEN_LANE) * f->program->m * f->program->n;
 }

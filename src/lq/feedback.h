@@ -6,6 +6,9 @@
  * whose window has closed, and lane 2 + k the source that entered k stages ago. A *node* is one
  * lane at one stage.
  *
+ * On an unstable plant a window must cancel the growing modes, and what rounding leaves of them
+ * grows in lane 1. *Late* inputs hold that down. They are priced so high that they do nothing else.
+ *
  * With S the Hessian of a node's cost-to-go in u, its input is u = F x + S^(-1/2) xi. A policy has
  * xi = 0. The barrier that keeps S definite under a negative weight draws xi at random, with the
  * `temperature` as its variance. */
@@ -28,6 +31,8 @@ typedef struct {
     double *V, *Y;   /* outputs x outputs: Cov C z with xi = 0, and from xi of unit variance */
 } cs_lq_node;
 
+enum { CS_SHARED_LANE, CS_OPEN_LANE, CS_NEWEST_LANE };
+
 typedef struct cs_feedback cs_feedback;
 
 typedef struct {
@@ -46,6 +51,7 @@ struct cs_feedback {
     size_t inputs;      /* the entries of xi, over all nodes */
     double temperature; /* set by the caller */
     double pull;        /* likewise: the anchors' weight, as a part of the cost */
+    double late_price;  /* likewise: relative to a timely input; 0 if there are no late ones */
 
     /* What cs_propagate finds, each with xi = 0 and from xi of unit variance. */
     double *V, *Y; /* packed, for each block */
@@ -92,6 +98,8 @@ void cs_final_curvature(cs_feedback *f, const double *frame, double *H);
 void cs_feedback_anchor(cs_feedback *f, const double *gains, const double *variances);
 /* The m x n gain of each node before the last stage. */
 void cs_feedback_gains(const cs_feedback *f, double *F);
+/* Of those gains, the one at stage t that answers what no source accounts for, or NULL. */
+const double *cs_late_gain(const cs_feedback *f, const double *gains, size_t t);
 /* The lane that source j enters. */
 size_t cs_first_lane(const covsteer_problem *p, int j);
 

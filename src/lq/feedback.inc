@@ -98,12 +98,14 @@ ROWS bool sweep(size_t W, size_t n, size_t m, cs_feedback *f, const double *K, d
     const cs_program *q = f->program;
     size_t N = n + m, size = (2 * W + 1) * W, negative = q->indefinite ? n : 0;
     double *states = record(f, size, 0, 2 * f->lanes);
+    double *dearest = states + W; /* each input's largest Hessian so far, in the shared lane */
     mark_states(W, m, states);
+    rows_clear(W, dearest);
     f->value = 0;
     for (size_t t = q->T + 1; t-- > 0;) {
         const cs_stage *stage = q->stages + t;
         size_t outputs = stage->count.outputs, most = cs_padded(outputs + m + 2 * n);
-        double *work = states + W, *own = cs_carve(&work, outputs * W);
+        double *work = dearest + W, *own = cs_carve(&work, outputs * W);
         double *own_weights = cs_carve(&work, most), *rows = cs_carve(&work, most * W);
         double *weights = cs_carve(&work, most), *take = cs_carve(&work, most);
         double *give = cs_carve(&work, most);
@@ -139,11 +141,17 @@ ROWS bool sweep(size_t W, size_t n, size_t m, cs_feedback *f, const double *K, d
             for (size_t a = 0; ridge && a < N; a++)
                 P[a * W + a] += ridge[a];
 
-            for (size_t a = 0; node->controlled && a < m; a++) {
+            bool late = f->late_price > 0 && !node->controlled && t < q->T;
+            for (size_t a = 0; late && a < m; a++)
+                P[a * W + a] += f->late_price * fmax(dearest[a], P[a * W + a]);
+
+            for (size_t a = 0; (node->controlled || late) && a < m; a++) {
                 inverse[a] =
                     rows_eliminate(W, a, count + negative, rows, weights, P + a * W, take, give);
                 if (!(inverse[a] > 0))
                     return false;
+                if (f->late_price > 0 && lane == CS_SHARED_LANE)
+                    dearest[a] = fmax(dearest[a], P[a * W + a]);
             }
             for (size_t a = m; a < N; a++)
                 inverse[a] = rows_eliminate(W, a, count, rows, weights, P + a * W, take, give);
@@ -151,10 +159,12 @@ ROWS bool sweep(size_t W, size_t n, size_t m, cs_feedback *f, const double *K, d
                 rows_scale(W, sqrt(-weights[count + i]), rows + (count + i) * W, minus + i * W);
             if (f->watch && node->entered)
                 f->value += source_value(q, t, P + m * W, inverse + m, negative, minus);
-            if (node->controlled)
+            if (node->controlled || late)
                 solve_for_inputs(W, m, states, P, inverse, node->J);
             else
                 rows_clear(m * W, node->J);
+            for (size_t a = 0; late && a < m; a++) /* they have no random part */
+                cs_zero(m, node->J + a * W);
         }
     }
     return true;

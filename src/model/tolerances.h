@@ -97,6 +97,16 @@
 #define CS_SURE_EDGE_VIOLATION 1e-4
 #define CS_SURE_EDGE_GAP 1e-9
 
+/* ---- Disturbance gains on an unstable plant ---- */
+
+/* From this growth of the open loop on, their rounding may exceed the tolerance, ... */
+#define CS_RISKY_GROWTH 1e5
+/* ... and from this on it nearly always does. */
+#define CS_HOPELESS_GROWTH 1e11
+/* The price of a late input, relative to a timely one. The optimum moves by its inverse, and the
+ * rounding of a response grows by its square root before the input answers. */
+#define CS_LATE_PRICE 1e13
+
 /* ---- Proofs of infeasibility ---- */
 
 /* The cost's weight in the elastic program, as a share of the gap. It only keeps the path finite.

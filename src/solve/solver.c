@@ -54,12 +54,16 @@ static covsteer_code check_choices(const covsteer_problem *p, covsteer_settings 
 
 static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena) {
     covsteer_solution *s = solver->solution;
-    double *work = cs_take_aligned(arena, cs_judge_work(s, kernels.source->lanes));
+    covsteer_form widest =
+        solver->stabilizer.form == COVSTEER_FORM_HISTORY ? solver->stabilizer.form : s->form;
+    double *work = cs_take_aligned(arena, cs_judge_work(s->problem, widest, kernels.source->lanes));
     solver->jury = (cs_jury){.solution = s, .kernels = kernels, .work = work, .undercut = 1};
     solver->jury.drift = cs_take(arena, (size_t)s->problem->n);
     solver->jury.variances = cs_take(arena, (size_t)s->problem->n);
+    solver->jury.late = cs_take(arena, (size_t)s->problem->m);
     solver->jury.root = cs_take(arena, (size_t)s->problem->n * s->problem->n);
     cs_gains_layout(&solver->jury.gains, s, arena);
+    cs_stabilizer_layout(solver, arena);
     cs_response_layout(&solver->response, &solver->plant, kernels, work, arena);
     cs_mean_layout(&solver->mean, &solver->plant, s, kernels.chain, work, arena);
     cs_dual_layout(&solver->dual, &solver->response, &solver->mean, work, arena);
@@ -72,6 +76,15 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
                          &solver->monitor, arena);
 }
 
+/* The solution's covariances are not yet in use, and lend their memory. */
+static void choose_stabilizer(covsteer_solver *solver, covsteer_form asked) {
+    covsteer_solution *s = solver->solution;
+    covsteer_form form = cs_stable_form(s->problem, asked);
+    if (form != COVSTEER_FORM_DEFAULT && solver->has_course && s->method == COVSTEER_DUAL &&
+        s->problem->T > 1 && cs_open_loop_growth(s->problem, s->covariance) > CS_RISKY_GROWTH)
+        solver->stabilizer.form = form;
+}
+
 covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem *problem,
                                   const covsteer_settings *given, covsteer_error *error) {
     double start = cs_now();
@@ -81,6 +94,7 @@ covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem 
     covsteer_settings settings;
     cs_kernels kernels;
     covsteer_code code = read_settings(given, &settings, error);
+    covsteer_form asked = code ? COVSTEER_FORM_DEFAULT : settings.form;
     if (code || (code = check_choices(problem, &settings, &kernels, error)))
         return code;
     covsteer_solver *solver = calloc(1, sizeof *solver);
@@ -98,6 +112,7 @@ covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem 
         solver->solution->tolerance = settings.tolerance;
         solver->plant = cs_without_dust(solver->solution->problem);
         solver->has_course = problem->constraint_count > 0 || cs_course_is_small(problem);
+        choose_stabilizer(solver, asked);
         cs_arena arena = {0};
         layout(solver, kernels, &arena);
         if (cs_arena_open(&arena))
@@ -187,10 +202,15 @@ static void explain_missing_proof(const covsteer_solver *solver) {
     cs_remark(s, "The policy is feasible, but not proved optimal.");
 }
 
+static bool is_feasible(const covsteer_solver *solver) {
+    const covsteer_solution *s = solver->solution;
+    return s->has_policy && solver->jury.violation <= s->tolerance;
+}
+
 /* The terminal weight's dual needs no loop over time, so it goes first. A proof of infeasibility
  * from it holds for the whole problem, and so does an optimum that meets the path constraints.
  * Returns whether that settles it. */
-static bool solve_without_path(covsteer_solver *solver) {
+static bool solve_without_path(covsteer_solver *solver, bool *failed) {
     covsteer_solution *s = solver->solution;
     int limit = solver->monitor.settings.max_iterations;
     bool more = solver->has_course && s->method == COVSTEER_DUAL;
@@ -202,6 +222,7 @@ static bool solve_without_path(covsteer_solver *solver) {
     cs_solve_terminal(solver);
     solver->jury.terminal_only = false;
     solver->monitor.settings.max_iterations = limit;
+    *failed = s->status == COVSTEER_INACCURATE;
     /* Only a bound that its own policy has borne out is carried on. */
     if (more && s->status == COVSTEER_INACCURATE && !cs_must_stop(&solver->monitor) &&
         !solver->no_choice)
@@ -210,9 +231,27 @@ static bool solve_without_path(covsteer_solver *solver) {
         bool optimal = s->status == COVSTEER_OPTIMAL;
         s->status = cs_judge(&solver->jury, 0) && optimal ? COVSTEER_OPTIMAL : COVSTEER_INACCURATE;
     }
-    if (solver->no_choice && s->has_policy && solver->jury.violation <= s->tolerance)
+    if (solver->no_choice && is_feasible(solver))
         return true;
     return s->status != COVSTEER_INACCURATE || !more || cs_must_stop(&solver->monitor);
+}
+
+/* `failed` says that the gains could not even be held without the path constraints. */
+static void solve_with_path(covsteer_solver *solver, bool failed) {
+    covsteer_solution *s = solver->solution;
+    bool can_turn = solver->stabilizer.form != COVSTEER_FORM_DEFAULT;
+    solver->course.ipm.program.unreachable =
+        !solver->dual.soft && solver->mean.rank < s->problem->n;
+    if (!(can_turn && failed &&
+          cs_open_loop_growth(s->problem, solver->jury.work) > CS_HOPELESS_GROWTH)) {
+        cs_course_solve(&solver->course);
+        if (!can_turn || s->status != COVSTEER_INACCURATE || is_feasible(solver) ||
+            cs_must_stop(&solver->monitor))
+            return;
+    }
+    cs_stabilize(solver, true);
+    s->message[0] = '\0';
+    cs_course_solve(&solver->course);
 }
 
 covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **solution,
@@ -222,25 +261,24 @@ covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **
     double start = cs_now();
     covsteer_solution *s = solver->solution;
     clear_outcome(s);
+    if (solver->stabilizer.form != COVSTEER_FORM_DEFAULT)
+        cs_stabilize(solver, false);
     solver->monitor.iterations = 0;
     solver->monitor.cancelled = false;
     solver->response.flops = solver->least_factor = 0;
     solver->diagnosed = solver->no_choice = false;
 
     unsigned mode = cs_flush_subnormals();
-    bool settled = solve_without_path(solver);
-    if (!settled) {
-        solver->course.ipm.program.unreachable =
-            !solver->dual.soft && solver->mean.rank < s->problem->n;
-        cs_course_solve(&solver->course);
-    }
+    bool failed = false, settled = solve_without_path(solver, &failed);
+    if (!settled)
+        solve_with_path(solver, failed);
     cs_restore_subnormals(mode);
 
     s->iterations = solver->monitor.iterations;
     bool cut_short =
         solver->monitor.cancelled || (solver->limit_given && cs_must_stop(&solver->monitor));
-    if (s->status == COVSTEER_INACCURATE && s->has_policy && !cut_short &&
-        s->method == COVSTEER_DUAL && solver->jury.violation <= s->tolerance)
+    if (s->status == COVSTEER_INACCURATE && !cut_short && s->method == COVSTEER_DUAL &&
+        is_feasible(solver))
         s->status = COVSTEER_STATIONARY;
     if (s->status <= COVSTEER_STATIONARY && s->lower_bound > s->objective)
         s->lower_bound = s->objective;

@@ -7,6 +7,14 @@
 #include "terminal/ccp.h"
 #include "terminal/dual.h"
 
+/* What it takes to give the answer in a form that an unstable plant does not spoil. */
+typedef struct {
+    covsteer_form form; /* COVSTEER_FORM_DEFAULT if there is none to turn to */
+    covsteer_form first_form;
+    cs_gains first_gains;
+    double *F, *H;
+} cs_stabilizer;
+
 struct covsteer_solver {
     covsteer_solution *solution;
     void *memory;
@@ -18,6 +26,7 @@ struct covsteer_solver {
     cs_ccp ccp;
     cs_jury jury;
     cs_course course;
+    cs_stabilizer stabilizer;
     bool has_course; /* false for a problem without path constraints that is too large for one */
 
     bool warm;                 /* the dual holds the last answer */
@@ -32,6 +41,15 @@ struct covsteer_solver {
 
 /* Solves the problem as if it had no path constraints. */
 void cs_solve_terminal(covsteer_solver *solver);
+
+/* stabilize.c */
+/* Work: 3 n x n. */
+double cs_open_loop_growth(const covsteer_problem *p, double *work);
+/* The form to turn to when the one `asked` for fails, or COVSTEER_FORM_DEFAULT. */
+covsteer_form cs_stable_form(const covsteer_problem *p, covsteer_form asked);
+void cs_stabilizer_layout(covsteer_solver *solver, cs_arena *arena);
+/* Turns the solution to the stable form, or back, and drops its policy. */
+void cs_stabilize(covsteer_solver *solver, bool stable);
 
 /* proofs.c: each looks for a proof of infeasibility, and writes it to the solution if it holds. */
 bool cs_prove_mean(covsteer_solver *solver);

@@ -27,6 +27,10 @@ static void allocate(cs_dual *d) {
     d->shared = cs_value_new(a);
     d->open_loop = cs_value_new(a);
     d->window = cs_value_new(a);
+    d->dearest = cs_pool_take(&a->pool, (size_t)a->m);
+    d->late_root = cs_pool_take(&a->pool, (size_t)a->m * a->m);
+    if (has_chance(a->problem) && cs_truncated(a->problem))
+        d->late_gains = cs_pool_take(&a->pool, (size_t)a->T * a->m * a->n);
     if (has_chance(a->problem)) {
         d->shared_gains = cs_pool_take(&a->pool, (size_t)a->T * a->m * a->n);
         if (d->nu == 0)
@@ -150,16 +154,22 @@ static cs_bound read_certificate(cs_audit *a, bool proof, cs_wide enough) {
     allocate(&d);
     if (a->pool.failed)
         return failure("out of memory");
-    if (!proof || a->problem->terminal != COVSTEER_SOFT)
-        split_Lambda(&d);
-    cs_bound best = best_reading(&d, enough);
-    if (best.value > enough || !proof || a->problem->terminal != COVSTEER_EXACT || !d.shared_gains)
-        return best;
-    d.chords = true;
-    d.Lambda.plus_rows = d.Lambda.minus_rows = 0;
-    split_Lambda(&d);
-    cs_bound other = best_reading(&d, enough);
-    return other.value > best.value ? other : best;
+    /* After a window, an unstable plant magnifies the rounding of V. Late inputs prevent that. */
+    static const double late_prices[] = {0, 1e14, 1e20};
+    size_t prices = cs_truncated(a->problem) ? sizeof late_prices / sizeof *late_prices : 1;
+    bool chords = proof && a->problem->terminal == COVSTEER_EXACT && d.shared_gains;
+    cs_bound best = failure(NULL);
+    for (size_t i = 0; i < (1 + chords) * prices && !(best.value > enough); i++) {
+        d.late_price = late_prices[i % prices];
+        d.chords = i >= prices;
+        d.Lambda.plus_rows = d.Lambda.minus_rows = 0;
+        if (!proof || a->problem->terminal != COVSTEER_SOFT)
+            split_Lambda(&d);
+        cs_bound bound = best_reading(&d, enough);
+        if (i == 0 || bound.value > best.value)
+            best = bound;
+    }
+    return best;
 }
 
 cs_bound cs_audit_bound(cs_audit *a, bool proof, cs_wide enough) {

@@ -10,7 +10,10 @@
 typedef struct {
     cs_audit *audit;
     bool proof;
-    bool chords; /* deviations are bounded below by chords, in place of tangents */
+    bool chords;        /* deviations are bounded below by chords, in place of tangents */
+    cs_wide late_price; /* if positive, inputs may answer a closed window at this multiple of ... */
+    cs_wide *dearest;   /* ... each one's largest Hessian in the shared sweep */
+    cs_wide *late_root, *late_gains;
     cs_wide nu;
     cs_wide sum, sum_size; /* of the terms so far, and of their magnitudes */
     cs_wide doubt;         /* what rounding inside the terms may have added to the sum */

@@ -1,10 +1,43 @@
 /* G: each source's LQ problem, with control inside its window only. */
 #include "verify/dual.h"
 
-static bool step_back(cs_dual *d, int t, bool controlled, cs_value *V, cs_wide *F) {
-    cs_stage_cost cost = {.input = controlled ? cs_root_at(d->weights[COVSTEER_ON_INPUT], t) : NULL,
-                          .state = cs_root_at(d->weights[COVSTEER_ON_STATE], t)};
+#include <math.h>
+
+static bool step_back(cs_dual *d, int t, const cs_wide *input, cs_value *V, cs_wide *F) {
+    cs_stage_cost cost = {.input = input, .state = cs_root_at(d->weights[COVSTEER_ON_STATE], t)};
     return cs_sweep_back(&d->covariance_sweep, t, cost, V, F);
+}
+
+static const cs_wide *timely_input(const cs_dual *d, int t) {
+    return cs_root_at(d->weights[COVSTEER_ON_INPUT], t);
+}
+
+static void note_dearest(cs_dual *d, int t) {
+    const cs_audit *a = d->audit;
+    const double *B = cs_at(a->problem->B, t);
+    for (int j = 0; j < a->m; j++) {
+        cs_wide sum = 0;
+        for (int i = 0; i < a->m; i++)
+            sum += powl(timely_input(d, t)[i * a->m + j], 2);
+        for (int i = 0; i < d->shared.plus_rows; i++) {
+            cs_wide effect = 0;
+            for (int k = 0; k < a->n; k++)
+                effect += d->shared.plus[i * a->n + k] * B[k * a->m + j];
+            sum += effect * effect;
+        }
+        d->dearest[j] = fmaxl(d->dearest[j], sum);
+    }
+}
+
+/* The root of the weight on inputs that answer a closed window, or NULL if there are none. Any
+ * weight gives a bound, since the policies that leave them at zero pay nothing for them. */
+static const cs_wide *late_input(cs_dual *d) {
+    int m = d->audit->m;
+    if (d->late_price == 0)
+        return NULL;
+    for (int j = 0; j < m; j++)
+        d->late_root[j * m + j] = sqrtl(d->late_price * d->dearest[j]);
+    return d->late_root;
 }
 
 static cs_wide *gain_at(const cs_dual *d, cs_wide *gains, int t) {
@@ -57,7 +90,9 @@ static bool add_shared_sources(cs_dual *d, bool respond) {
     while (first < a->T && (!shares_sweep(a, first) || is_silent(a, first)))
         first++;
     for (int t = a->T, rows; t >= first; t--) {
-        if (t < a->T && !step_back(d, t, true, &d->shared, gain_at(d, gains, t)))
+        if (t < a->T && d->late_price > 0)
+            note_dearest(d, t);
+        if (t < a->T && !step_back(d, t, timely_input(d, t), &d->shared, gain_at(d, gains, t)))
             return false;
         if (respond && d->kept)
             project_on_value(a->n, &d->shared, d->kept + (size_t)t * a->n * a->n, a->work[0]);
@@ -90,22 +125,24 @@ static void follow_window(cs_dual *d, int j, int end) {
 static bool add_truncated_sources(cs_dual *d, bool respond) {
     cs_audit *a = d->audit;
     cs_wide *gains = respond ? d->window_gains : NULL;
+    const cs_wide *late = late_input(d);
+    cs_wide *late_gains = respond && late ? d->late_gains : NULL;
     int depth = cs_depth(a->problem);
     for (int end = a->T - 1, j = end - depth; j > 0; end--, j--) {
-        if (!step_back(d, end, false, &d->open_loop, NULL))
+        if (!step_back(d, end, late, &d->open_loop, gain_at(d, late_gains, end)))
             return false;
         if (is_silent(a, j))
             continue;
         cs_value_copy(&d->covariance_sweep, &d->open_loop, &d->window);
         for (int t = end - 1; t >= j; t--)
-            if (!step_back(d, t, true, &d->window, gain_at(d, gains, t - j)))
+            if (!step_back(d, t, timely_input(d, t), &d->window, gain_at(d, gains, t - j)))
                 return false;
         add_source(d, j, &d->window);
         if (respond)
             follow_window(d, j, end);
     }
     if (respond)
-        cs_loop_follow(a, NULL, NULL);
+        cs_loop_follow(a, late_gains, NULL);
     return true;
 }
 
@@ -134,6 +171,7 @@ bool cs_dual_covariance(cs_dual *d, bool respond) {
     if (d->nu == 0 && d->shared.minus_rows > 0)
         merge_if_definite(a, &d->shared);
     cs_value_copy(sweep, &d->shared, &d->open_loop);
+    cs_wide_zero((size_t)a->m, d->dearest);
     if (respond) {
         cs_loop_clear(a);
         cs_wide_zero((size_t)a->n * a->n * (a->T + 1), a->joining.data);
