@@ -111,6 +111,25 @@ static bool as_predicted(cs_ipm *ipm, double length) {
     return true;
 }
 
+/* Against a target that widens the covariance, a deviation's weight theta / s and the target's
+ * nearly cancel, and the variance hangs on what is left. So that weight moves along the straight
+ * line that the step assumed, unless theta would come near the edge of its cone. */
+static void straighten_weights(cs_ipm *ipm, double length) {
+    const cs_program *q = &ipm->program;
+    for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
+        for (const cs_block *b = stage->spreads; b < stage->spreads + stage->count.spread_blocks;
+             b++) {
+            if (b->local < 0 || b->ceiling > 0)
+                continue;
+            size_t l = stage->local_at + (size_t)b->local, size = (size_t)b->size;
+            double growth = length * ipm->step.v[l] / ipm->last.v[l], rise = 1 + growth;
+            double *theta = ipm->point.theta + b->at, *before = ipm->last.theta + b->at;
+            cs_combine(size, rise - CS_STRAIGHT_SHARE, theta, -rise * growth, before, q->work);
+            if (size == 1 ? *q->work > 0 : cs_semidefinite.depth(b, q->work, q->work + size) == 0)
+                cs_combine(size, rise, theta, -rise * growth, before, theta);
+        }
+}
+
 static double search(cs_ipm *ipm, double length) {
     const cs_program *q = &ipm->program;
     size_t size = cs_point_size(q, &q->total);
@@ -119,6 +138,8 @@ static double search(cs_ipm *ipm, double length) {
     cs_copy(q->total.entries, ipm->x.V + q->total.rows, ipm->last_V + q->total.rows);
     for (int trial = 0; trial < MOST_TRIALS && length > 0; trial++) {
         cs_combine(size, 1, ipm->last.all, length, ipm->step.all, ipm->point.all);
+        if (q->indefinite)
+            straighten_weights(ipm, length);
         if (cs_ipm_evaluate(ipm) && as_predicted(ipm, length)) {
             cs_take_true_slacks(ipm);
             return length;

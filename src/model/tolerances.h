@@ -56,6 +56,8 @@
 /* ... and by this many units. Less where the program is not convex, and may have no way back. */
 #define CS_SURPRISE 2
 #define CS_SURPRISE_NOT_CONVEX 0.01
+/* A multiplier that is moved to keep its weight on a line retains at least this share. */
+#define CS_STRAIGHT_SHARE 0.3
 /* A deviation is raised when the variance exceeds it by this share. Newton steps mend less. */
 #define CS_OUTGROWN 0.1
 /* A block's true slack replaces the predicted one down to this share of it. */
@@ -74,6 +76,8 @@
 #define CS_SHORT_STEP 1e-3
 /* A bound this many times the objective means that the multipliers are running away. */
 #define CS_RUNAWAY 1e3
+/* A miss of an exact target below this asks for no finer Newton step. */
+#define CS_LEAST_MISS 1e-9
 /* A pivot is kept above this share of its diagonal entry, below which it is rounding. */
 #define CS_LEAST_PIVOT 1e-14
 /* The share of the target's variance that stands in where nothing gives x(T) any. */
@@ -102,7 +106,7 @@
 /* From this growth of the open loop on, their rounding may exceed the tolerance, ... */
 #define CS_RISKY_GROWTH 1e5
 /* ... and from this on it nearly always does. */
-#define CS_HOPELESS_GROWTH 1e11
+#define CS_HOPELESS_GROWTH 1e9
 /* The price of a late input, relative to a timely one. The optimum moves by its inverse, and the
  * rounding of a response grows by its square root before the input answers. */
 #define CS_LATE_PRICE 1e13

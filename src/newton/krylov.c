@@ -4,6 +4,7 @@
 
 #include "linalg/dense.h"
 #include "linalg/symmetric.h"
+#include "model/tolerances.h"
 
 #include <math.h>
 
@@ -26,7 +27,23 @@ void cs_krylov_layout(cs_system *s, const cs_counts *most, cs_arena *arena) {
     s->pairs = cs_take(arena, 2 * kept_pairs(most->entries) * most->entries);
 }
 
-/* On the central path a slack is mu / theta. A block without one gets what it would have. */
+/* How many times finer than its slack, or than its miss, a target's variance is found. */
+static const double FINER = 3;
+
+/* The inverse of the error that a diagonal entry of a block's variance can bear. On the central
+ * path a slack is mu / theta. A soft target bears what costs mu, and an exact one a part of its
+ * miss. */
+static double strictness(const cs_system *s, const cs_block *block, size_t entry) {
+    size_t size = (size_t)block->size;
+    const double *room = s->x->room + block->at;
+    double central = fabs(s->x->theta[(size_t)block->at + entry]) / s->mu;
+    if (block->cone == CS_TRANSPORT)
+        return central + 1 + FINER / sqrt(s->mu * block->scaling[entry * (size + 1)]);
+    if (block->cone == CS_ZERO)
+        return central + 1 + FINER / (sqrt(cs_dot(size, room, room)) + CS_LEAST_MISS);
+    return central;
+}
+
 void cs_krylov_reset(cs_system *s) {
     const cs_program *q = s->program;
     s->pair_count = 0;
@@ -34,17 +51,14 @@ void cs_krylov_reset(cs_system *s) {
     for (size_t b = 0; b < q->total.spread_blocks; b++) {
         const cs_block *block = q->spreads + b;
         size_t order = (size_t)block->order, at = (size_t)block->at - q->total.rows;
-        const double *theta = s->x->theta + block->at;
         if (block->cone == CS_ORTHANT) {
             s->gauge[at] =
                 s->inverse_divisor[at] / sqrt(s->mu * (block->scaling[0] + block->elasticity));
             continue;
         }
         double *root = q->work;
-        for (size_t i = 0; i < order; i++) {
-            double size = fabs(theta[cs_packed_at(order, i, i)]) / s->mu;
-            root[i] = sqrt(block->cone == CS_PSD ? size : size + 1);
-        }
+        for (size_t i = 0; i < order; i++)
+            root[i] = sqrt(strictness(s, block, cs_packed_at(order, i, i)));
         for (size_t i = 0; i < order; i++)
             for (size_t j = i; j < order; j++, at++)
                 s->gauge[at] = root[i] * root[j] * s->inverse_divisor[at];

@@ -63,7 +63,7 @@ bool cs_spend_least(cs_course *c) {
     covsteer_solution *s = c->jury->solution;
     cs_ipm_pose(ipm, (cs_version){.target = CS_DROPPED});
     cs_descend(c, false);
-    if (c->outcome != CS_CONVERGED || cs_has_kept(c) || isnan(s->problem->rho))
+    if (cs_has_kept(c) || isnan(s->problem->rho))
         return false;
     cs_ipm_evaluate(ipm);
     s->has_certificate = false;

@@ -240,12 +240,13 @@ static bool solve_without_path(covsteer_solver *solver, bool *failed) {
 static void solve_with_path(covsteer_solver *solver, bool failed) {
     covsteer_solution *s = solver->solution;
     bool can_turn = solver->stabilizer.form != COVSTEER_FORM_DEFAULT;
+    bool hopeless =
+        can_turn && cs_open_loop_growth(s->problem, solver->jury.work) > CS_HOPELESS_GROWTH;
     solver->course.ipm.program.unreachable =
         !solver->dual.soft && solver->mean.rank < s->problem->n;
-    if (!(can_turn && failed &&
-          cs_open_loop_growth(s->problem, solver->jury.work) > CS_HOPELESS_GROWTH)) {
+    if (!hopeless || (!failed && s->problem->terminal == COVSTEER_HARD)) {
         cs_course_solve(&solver->course);
-        if (!can_turn || s->status != COVSTEER_INACCURATE || is_feasible(solver) ||
+        if (!can_turn || s->status != COVSTEER_INACCURATE || (is_feasible(solver) && !hopeless) ||
             cs_must_stop(&solver->monitor))
             return;
     }
