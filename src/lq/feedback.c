@@ -76,7 +76,7 @@ void cs_feedback_bind(cs_feedback *f) {
             node->sources += node->entered;
             if (!node->sources)
                 continue;
-            node->controlled = t < q->T && lane != CS_OPEN_LANE;
+            node->controlled = t < q->T && (lane != CS_OPEN_LANE || f->late_price > 0);
             node->next = next_lane(f, t, lane);
             node_layout(node, p, q->stages[t].count.outputs, &arena);
             f->inputs += node->controlled ? q->m : 0;

@@ -141,11 +141,10 @@ ROWS bool sweep(size_t W, size_t n, size_t m, cs_feedback *f, const double *K, d
             for (size_t a = 0; ridge && a < N; a++)
                 P[a * W + a] += ridge[a];
 
-            bool late = f->late_price > 0 && !node->controlled && t < q->T;
-            for (size_t a = 0; late && a < m; a++)
+            for (size_t a = 0; lane == CS_OPEN_LANE && node->controlled && a < m; a++)
                 P[a * W + a] += f->late_price * fmax(dearest[a], P[a * W + a]);
 
-            for (size_t a = 0; (node->controlled || late) && a < m; a++) {
+            for (size_t a = 0; node->controlled && a < m; a++) {
                 inverse[a] =
                     rows_eliminate(W, a, count + negative, rows, weights, P + a * W, take, give);
                 if (!(inverse[a] > 0))
@@ -159,12 +158,10 @@ ROWS bool sweep(size_t W, size_t n, size_t m, cs_feedback *f, const double *K, d
                 rows_scale(W, sqrt(-weights[count + i]), rows + (count + i) * W, minus + i * W);
             if (f->watch && node->entered)
                 f->value += source_value(q, t, P + m * W, inverse + m, negative, minus);
-            if (node->controlled || late)
+            if (node->controlled)
                 solve_for_inputs(W, m, states, P, inverse, node->J);
             else
                 rows_clear(m * W, node->J);
-            for (size_t a = 0; late && a < m; a++) /* they have no random part */
-                cs_zero(m, node->J + a * W);
         }
     }
     return true;

@@ -103,8 +103,8 @@ static void estimate_stage(const cs_system *s, size_t t, double *H, double *work
         const cs_lq_node *node = cs_node_at(f, t, lane);
         if (!node->sources)
             continue;
-        /* A lane without inputs holds the sum of its sources' Gramians. */
-        double share = node->controlled ? 1 : 1.0 / node->sources;
+        /* The lane of closed windows holds the sum of its sources' Gramians. */
+        double share = lane == CS_OPEN_LANE ? 1.0 / node->sources : 1;
         const double *E = node->E + q->n * q->width;
         for (size_t a = 0; a < outputs; a++)
             for (size_t b = 0; b <= a; b++) {
