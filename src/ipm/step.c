@@ -179,6 +179,9 @@ static double choose_aim(const cs_ipm *ipm, double most, double least_gap) {
         aim = fmax(aim, AIM_PER_UNREST * (find_drift(ipm) + ipm->x.unrest));
         aim = fmax(aim, gap * fmin(AIM_IF_RANDOM, cs_ipm_randomness(ipm) / AIM_IF_RANDOM));
         aim = fmax(aim, gap * AIM_PER_MISS * miss);
+        /* A miss is worth its square. Far below that, the gap would run out before the miss does.
+         */
+        aim = fmax(aim, miss * miss * cs_ipm_worth(ipm));
     }
     aim = fmin(aim, gap);
     /* The target needs more randomness than this temperature gives short of the domain's edge. */

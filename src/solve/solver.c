@@ -193,6 +193,11 @@ static void explain_inaccuracy(const covsteer_solver *solver) {
                   solver->jury.violation, solver->jury.gap, s->tolerance);
     else
         cs_remark(s, "No finite policy was found.");
+    if (s->problem->terminal == COVSTEER_EXACT && !solver->limit_given &&
+        !solver->monitor.cancelled)
+        cs_remark(s,
+                  " An exact target can be out of reach with no proof of that; a hard or soft one "
+                  "asks less.");
 }
 
 static void explain_missing_proof(const covsteer_solver *solver) {
