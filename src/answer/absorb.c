@@ -1,6 +1,7 @@
 #include "answer/absorb.h"
 
 #include "linalg/arena.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 
@@ -22,7 +23,7 @@ static int input_coordinates(const cs_absorption *a, double *basis, double *work
     cs_svd_rows(a->n, a->inputs, b, values, basis);
     int moved = 0;
     for (size_t i = 0; i < n; i++) {
-        bool driven = values[i] > 1e-7 * values[0];
+        bool driven = values[i] > CS_DRIVEN * values[0];
         moved += driven;
         for (size_t j = 0; j < n; j++)
             basis[i * n + j] *= scale[j] / (driven ? values[i] : 1);
@@ -40,7 +41,7 @@ static void procrustes(int rows, int k, double *root, const double *idle, double
         cs_svd_rows(k, k, root, work, NULL);
     /* Where the cost does not decide, stay near the present response. */
     double ratio = cs_dot(size, idle, idle) / (cs_dot(size, now, now) + 1e-300);
-    cs_combine(size, 1, idle, ratio > 0 ? 1e-9 * sqrt(ratio) : 1, now, blend);
+    cs_combine(size, 1, idle, ratio > 0 ? CS_TIE_BREAK * sqrt(ratio) : 1, now, blend);
     cs_mul(CS_NT, rows, kept, k, blend, root, Q);
     cs_polar(rows, kept, Q, work);
     cs_mul(CS_NN, rows, k, kept, Q, root, now);
@@ -61,7 +62,7 @@ void cs_absorb(const cs_absorption *a, double *change, double *work) {
      * covariance with the driven ones. The rest of it is free. */
     cs_mul(CS_NT, seen, n - k, n, a->response, basis + (size_t)k * n, one);
     cs_svd_rows(seen, n - k, one, work, turn);
-    while (fixed < seen && work[fixed] > 1e-9)
+    while (fixed < seen && work[fixed] > CS_UNSEEN)
         fixed++;
     int rows = seen - fixed;
     const double *spare = turn + (size_t)fixed * seen;
@@ -98,7 +99,7 @@ int cs_split_seen(int n, int rows, const double *X, double *turn, double *invers
     }
     cs_svd_rows(rows, n, scaled, values, turn);
     size_t seen = 0;
-    for (; seen < h && seen < w && values[seen] > 1e-9; seen++)
+    for (; seen < h && seen < w && values[seen] > CS_UNSEEN; seen++)
         for (size_t j = 0; j < w; j++)
             inverse[seen * w + j] = scaled[seen * w + j] * scale[j] / (values[seen] * values[seen]);
     return (int)seen;

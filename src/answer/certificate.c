@@ -4,7 +4,7 @@
 #include "answer/verdict.h"
 #include "linalg/dense.h"
 #include "linalg/symmetric.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 #include "terms/term.h"
 
 #include <float.h>

@@ -3,7 +3,7 @@
 
 #include "answer/verdict.h"
 #include "linalg/dense.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 #include "terms/term.h"
 
 #include <math.h>

@@ -1,6 +1,7 @@
 #include "answer/forms.h"
 
 #include "answer/absorb.h"
+#include "linalg/tolerances.h"
 
 void cs_gains_layout(cs_gains *gains, covsteer_solution *solution, cs_arena *arena) {
     const covsteer_problem *p = solution->problem;
@@ -53,7 +54,7 @@ static void random_rows(const cs_response *r, const double *added, double *rows,
     cs_root(n, added, rows, work);
     cs_transpose(n, n, rows, columns);
     for (size_t i = 0; i < (size_t)n; i++)
-        if (r->lead_U[i * n + i] < 1e-100) /* no input reaches this coordinate */
+        if (r->lead_U[i * n + i] < CS_NO_REACH) /* no input reaches this coordinate */
             cs_zero((size_t)n, columns + i * n);
     cs_solve_upper(n, n, r->lead_U, columns);
     cs_transpose(n, n, columns, rows);

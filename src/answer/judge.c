@@ -5,7 +5,7 @@
 #include "linalg/dense.h"
 #include "linalg/distance.h"
 
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 #include <float.h>
 #include <math.h>
@@ -34,7 +34,7 @@ static bool collapses(const covsteer_solution *s) {
         for (size_t t = 0; t <= (size_t)s->problem->T; t++) {
             double variance = s->covariance[(t * n + i) * n + i];
             peak = variance > peak ? variance : peak;
-            if (DBL_EPSILON * peak > 0.02 * s->tolerance * variance)
+            if (DBL_EPSILON * peak > CS_QUICK_MOMENTS * s->tolerance * variance)
                 return true;
         }
     }
@@ -50,7 +50,7 @@ static bool agrees(const covsteer_solution *s, const double *frame, const double
     cs_mul(CS_NT, p->n, p->n, p->n, frame, p->Sigma_d_root, target);
     for (size_t i = 0; i < n; i++)
         target[i] = fmax(cs_dot(n, target + i * n, target + i * n), predicted[i * n + i]);
-    double tolerance = 0.02 * s->tolerance;
+    double tolerance = CS_QUICK_MOMENTS * s->tolerance;
     for (size_t i = 0; i < n; i++)
         for (size_t j = i; j < n; j++) {
             double error = found[i * n + j] - predicted[i * n + j];
@@ -131,7 +131,7 @@ void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const d
             jury->kernels.chain->moments(s, F, sources, jury->drift, jury->work);
         cs_scale(n, DBL_EPSILON, jury->drift, jury->drift);
         cs_copy(n, jury->drift, jury->work);
-        steady = deviations(p, jury->work) < 1e-3 * s->tolerance;
+        steady = deviations(p, jury->work) < CS_STEADY_MEAN * s->tolerance;
     }
     quick = quick && agrees(s, frame, predicted, jury->work) && !collapses(s);
     if (quick &&

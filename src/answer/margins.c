@@ -2,6 +2,7 @@
 
 #include "linalg/arena.h"
 #include "linalg/dense.h"
+#include "linalg/tolerances.h"
 
 #include <float.h>
 #include <math.h>
@@ -36,7 +37,7 @@ double cs_mean_floor(int rows, int size, const double *C, const double *peaks) {
     for (; rows > 0; rows--, C += size)
         for (int i = 0; i < size; i++)
             sum += fabs(C[i]) * peaks[i];
-    return 1e-6 * sum;
+    return CS_LEAST_SCALE * sum;
 }
 
 /* The margin of `rows` rows of a constraint from row `first`, on a signal with these moments.

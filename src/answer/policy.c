@@ -2,7 +2,7 @@
 
 #include "linalg/dense.h"
 
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 
@@ -49,12 +49,12 @@ static void absorb_node(const cs_ipm *ipm, size_t t, const cs_lq_node *node, con
     cs_absorb_rows(p->n, p->n, next, work);
 }
 
-void cs_candidate_absorb(cs_candidate *c, const cs_ipm *ipm, double *units, double *work) {
+void cs_candidate_absorb(cs_candidate *c, const cs_ipm *ipm, double *variances, double *work) {
     const cs_program *q = &ipm->program;
     const cs_feedback *f = &ipm->feedback;
     size_t n = q->n, m = q->m, size = f->lanes * n * n;
     double *roots[] = {q->work, q->work + size};
-    cs_zero(m, units);
+    cs_zero(m, variances);
     cs_zero(size, roots[0]);
     for (size_t t = 0; t < q->T; t++) {
         double *now = roots[t & 1], *next = roots[!(t & 1)];
@@ -68,15 +68,15 @@ void cs_candidate_absorb(cs_candidate *c, const cs_ipm *ipm, double *units, doub
             if (node->sources)
                 absorb_node(ipm, t, node, now + lane * n * n,
                             c->gains + (t * f->lanes + lane) * m * n,
-                            next + (size_t)node->next * n * n, units, work);
+                            next + (size_t)node->next * n * n, variances, work);
         }
     }
     for (size_t a = 0; a < m; a++)
-        units[a] = (double)m * units[a] + pow(CS_LEAST_SCALE * q->extent[a], 2);
+        variances[a] = (double)m * variances[a] + pow(CS_LEAST_SCALE * q->extent[a], 2);
     const cs_lq_node *last = cs_node_at(f, q->T, 0);
     for (size_t i = 0; i < n; i++)
-        units[m + i] = (double)n * ((last->sources ? last->Sigma[i * q->width + m + i] : 0) +
-                                    CS_LEAST_SCALE * q->problem->Sigma_d[i * n + i]);
+        variances[m + i] = (double)n * ((last->sources ? last->Sigma[i * q->width + m + i] : 0) +
+                                        CS_LEAST_SCALE * q->problem->Sigma_d[i * n + i]);
 }
 
 static void write_gains(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury) {

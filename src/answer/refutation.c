@@ -6,15 +6,12 @@
 
 #include "linalg/dense.h"
 #include "linalg/symmetric.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 #include <float.h>
 #include <math.h>
 
 enum { MOST_PROJECTIONS = 5, MOST_SWEEPS = 5 };
-/* A multiplier that a projection takes below this share of itself had no place in the proof. */
-static const double VANISHED = 1e-3;
-
 static double length(const cs_block *block, const double *theta) {
     return sqrt(cs_dot((size_t)block->size, theta + block->at, theta + block->at));
 }
@@ -63,7 +60,7 @@ static bool project_once(cs_draft *d, double nu, double faint) {
         const cs_block *block = q->means + b;
         for (int i = block->at; i < block->at + block->size; i++) {
             double left = block->cone == CS_ORTHANT ? targets[i] : length(block, targets);
-            bool gone = weights[i] > 0 && !(left > VANISHED * sqrt(weights[i]));
+            bool gone = weights[i] > 0 && !(left > CS_VANISHED * sqrt(weights[i]));
             d->theta[i] = gone || fabs(targets[i]) < faint * left ? 0 : targets[i];
             vanished |= gone;
         }
@@ -212,7 +209,7 @@ static double settle_weights(cs_draft *d, double nu, double *doubt) {
     const cs_program *q = &d->ipm->program;
     double share = 0;
     cs_draft_supply(d);
-    for (int pass = 0; pass <= MOST_SWEEPS && share < 1 - CS_PART_OF_CONFLICT * 1e-4; pass++) {
+    for (int pass = 0; pass <= MOST_SWEEPS && share < 1 - CS_WEIGHTS_SETTLED; pass++) {
         for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
             for (size_t b = 0; b < stage->count.spread_blocks; b++) {
                 const cs_block *block = stage->spreads + b;
@@ -261,8 +258,8 @@ static bool holds(cs_draft *d, double pruned, double weak) {
     value = constant + bounds_part(d, share, &size) + share * cs_draft_spreads(d, &size);
     cs_scale(q->total.entries, share, d->K, d->K);
     /* If the inputs' cost still counts, inputs that are truly free may do better. */
-    return share > 0 &&
-           value > CS_PROOF_MARGIN * size + 100 * doubt + nu * d->ipm->feedback.cost[0] * 1e13;
+    return share > 0 && value > CS_PROOF_MARGIN * size + 100 * doubt +
+                                    nu * d->ipm->feedback.cost[0] * CS_FREE_INPUTS_MARGIN;
 }
 
 bool cs_refute(cs_ipm *ipm, covsteer_solution *s) {

@@ -1,7 +1,7 @@
 #include "answer/verdict.h"
 
 #include "linalg/dense.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 #include <stdarg.h>

@@ -14,7 +14,7 @@ typedef struct {
     cs_monitor *monitor;
 
     cs_point point, step, last;
-    cs_point best; /* the feasible point of least objective so far */
+    cs_point best; /* the feasible point of least objective so far, unless inputs may be random */
     double *path;  /* the least-cost z that meets the equalities */
     double *h;     /* the program's, loosened where only rounding could break it */
     double degree, scale;

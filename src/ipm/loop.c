@@ -3,7 +3,7 @@
 
 #include "linalg/dense.h"
 #include "linalg/symmetric.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 
@@ -69,7 +69,7 @@ double cs_ipm_worth(const cs_ipm *ipm) {
 
 static void remember(cs_ipm *ipm) {
     ipm->least_violation = fmin(ipm->least_violation, ipm->violation);
-    if (ipm->violation <= ipm->monitor->settings.tolerance / 2 &&
+    if (!ipm->program.indefinite && ipm->violation <= ipm->monitor->settings.tolerance / 2 &&
         ipm->objective < ipm->best_objective) {
         ipm->best_objective = ipm->objective;
         cs_point_copy(ipm, &ipm->point, &ipm->best);

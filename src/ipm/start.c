@@ -4,7 +4,7 @@
 
 #include "linalg/dense.h"
 #include "linalg/symmetric.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 

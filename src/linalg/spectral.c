@@ -1,6 +1,8 @@
 /* Eigenvalues and singular values. Jacobi rotations keep small values of graded matrices. */
 #include "linalg/blas.h"
 
+#include "linalg/tolerances.h"
+
 #include <float.h>
 #include <math.h>
 
@@ -150,7 +152,7 @@ void cs_polar(int rows, int cols, double *X, double *work) {
     cs_svd_rows(cols, rows, W, values, V);
     for (size_t i = 0; i < w; i++) {
         cs_scale(h, values[i] > 0 ? 1 / values[i] : 0, W + i * h, W + i * h);
-        if (!(values[i] > 1e-12 * values[0]))
+        if (!(values[i] > CS_POLAR_RANK * values[0]))
             complete(i, h, W);
     }
     cs_mul(CS_TN, rows, cols, cols, W, V, X);

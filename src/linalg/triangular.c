@@ -1,6 +1,8 @@
 /* Triangular factors and solves. */
 #include "linalg/blas.h"
 
+#include "linalg/tolerances.h"
+
 #include <float.h>
 #include <math.h>
 
@@ -86,7 +88,7 @@ bool cs_nearly_singular(int n, const double *U) {
         double above = 0;
         for (size_t i = 0; i < j; i++)
             above += U[i * n + j] * U[i * n + j];
-        if (!(U[j * n + j] * U[j * n + j] > 1e-8 * above))
+        if (!(U[j * n + j] * U[j * n + j] > CS_NEARLY_SINGULAR * above))
             return true;
     }
     return false;
@@ -207,7 +209,7 @@ int cs_root(int n, const double *S, double *U, double *work) {
     cs_copy(w * w, S, U);
     bool clear = cs_cholesky(n, U);
     for (size_t i = 0; i < w && clear; i++)
-        clear = U[i * w + i] * U[i * w + i] > 1e-6 * S[i * w + i];
+        clear = U[i * w + i] * U[i * w + i] > CS_CLEAR_PIVOT * S[i * w + i];
     if (clear)
         return n;
     int rank = cs_pivoted_root(n, S, 4 * n * DBL_EPSILON, work, NULL, work + w * w);

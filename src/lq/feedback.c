@@ -6,7 +6,7 @@
 
 #include <math.h>
 
-static size_t lane_count(const covsteer_problem *p) {
+size_t cs_lane_count(const covsteer_problem *p) {
     return cs_truncated(p) ? (size_t)cs_depth(p) + CS_NEWEST_LANE : 1;
 }
 
@@ -26,18 +26,18 @@ static void node_layout(cs_lq_node *node, const covsteer_problem *p, size_t outp
 size_t cs_feedback_stage_size(const covsteer_problem *p, const cs_counts *count) {
     cs_arena arena = {0};
     node_layout(&(cs_lq_node){0}, p, count->outputs, &arena);
-    return lane_count(p) * arena.used / sizeof(double);
+    return cs_lane_count(p) * arena.used / sizeof(double);
 }
 
 size_t cs_feedback_work(const covsteer_problem *p, const cs_counts *count) {
     size_t width = cs_width(p), rows = count->outputs + 4 * width;
-    return (8 * lane_count(p) + 4) * width * (width + 1) + 4 * rows * (width + 2) +
+    return (8 * cs_lane_count(p) + 4) * width * (width + 1) + 4 * rows * (width + 2) +
            3 * cs_work_size((int)count->outputs) + 64 * cs_packed_size((size_t)p->n);
 }
 
 void cs_feedback_layout(cs_feedback *f, const cs_program *q, const cs_counts *most, size_t memory,
                         bool vectors, cs_arena *arena) {
-    *f = (cs_feedback){.program = q, .lanes = lane_count(q->problem), .work = q->work};
+    *f = (cs_feedback){.program = q, .lanes = cs_lane_count(q->problem), .work = q->work};
     f->kernels = cs_feedback_portable(q);
 #ifdef __x86_64__
     if (vectors)

@@ -67,6 +67,7 @@ static inline cs_lq_node *cs_node_at(const cs_feedback *f, size_t t, size_t lane
     return f->nodes + t * f->lanes + lane;
 }
 
+size_t cs_lane_count(const covsteer_problem *p);
 /* Doubles of `memory` for one stage, and of `work` for the largest. */
 size_t cs_feedback_stage_size(const covsteer_problem *p, const cs_counts *count);
 size_t cs_feedback_work(const covsteer_problem *p, const cs_counts *count);

@@ -1,14 +1,11 @@
 #include "lq/least.h"
 
 #include "linalg/dense.h"
+#include "linalg/tolerances.h"
 #include "lq/response.h"
 
 #include <float.h>
 #include <math.h>
-
-/* An input's effect is none when it is below this share of the terms that were summed to form it.
- */
-static const double NO_EFFECT = 1e-14;
 
 /* Rotates rows so that column `a` of `effect` is left in the last row alone. */
 static void gather_effect(size_t rows, size_t a, size_t m, double *effect, size_t n, double *C) {
@@ -47,7 +44,7 @@ static int cancel_rows(const covsteer_problem *p, int t, int rows, double *C, do
     carry_back(p, t, rows, C, work);
     for (; rows > 0; rows--) {
         size_t best = m;
-        double most = NO_EFFECT;
+        double most = CS_NO_EFFECT;
         for (size_t e = 0; e < (size_t)rows * m; e++)
             if (fabs(effect[e]) > most * terms[e % m]) {
                 best = e % m;
@@ -78,7 +75,8 @@ static double window_share(const covsteer_problem *p, int j, int end, int rows, 
         left = cancel_rows(p, t, left, C, work);
         carry_back(p, t, rows, open, work);
     }
-    double share = deviation(p, j, left, C, work) - NO_EFFECT * deviation(p, j, rows, open, work);
+    double share =
+        deviation(p, j, left, C, work) - CS_NO_EFFECT * deviation(p, j, rows, open, work);
     return share > 0 ? share * share : 0;
 }
 

@@ -1,12 +1,10 @@
 #include "lq/mean.h"
 
 #include "linalg/dense.h"
+#include "linalg/tolerances.h"
 
 #include <float.h>
 #include <math.h>
-
-/* Relative to the largest, a singular value of the inputs' effect below this is rounding. */
-static const double NO_EFFECT = 1e-13;
 
 void cs_mean_layout(cs_mean *mean, const covsteer_problem *p, covsteer_solution *solution,
                     const cs_chain_kernels *kernels, double *work, cs_arena *arena) {
@@ -120,12 +118,12 @@ static void decompose(cs_mean *mean) {
         cs_scale(n, scale[i], columns + i * n, columns + i * n);
     }
     cs_svd_rows(p->n, p->n, columns, mean->values, mean->basis);
-    for (mean->rank = 0; mean->rank < p->n && mean->values[mean->rank] > NO_EFFECT;)
+    for (mean->rank = 0; mean->rank < p->n && mean->values[mean->rank] > CS_NO_RANK;)
         mean->rank++;
     for (size_t i = 0; i < n; i++)
         for (size_t j = 0; j < n; j++) {
             double *entry = mean->basis + i * n + j;
-            *entry = fabs(*entry) > NO_EFFECT ? *entry * scale[j] : 0;
+            *entry = fabs(*entry) > CS_NO_RANK ? *entry * scale[j] : 0;
         }
 }
 
@@ -137,11 +135,12 @@ static bool factor(cs_mean *mean) {
     double determinant = 1; /* of Y with a unit diagonal: below e times its least eigenvalue */
     for (size_t i = 0; i < n && good; i++)
         determinant *= mean->basis[i * n + i] * mean->basis[i * n + i] / mean->chain.Y[i * n + i];
-    if (good && determinant < 1e-10) {
+    if (good && determinant < CS_GOOD_GRAMIAN) {
         cs_zero(n * n, mean->work);
         for (size_t i = 0; i < n; i++)
             mean->work[i * n + i] = mean->chain.Y[i * n + i];
-        good = cs_definite((int)n, 1, mean->chain.Y, -1e-10, mean->work, mean->work + n * n);
+        good =
+            cs_definite((int)n, 1, mean->chain.Y, -CS_GOOD_GRAMIAN, mean->work, mean->work + n * n);
     }
     return good;
 }
@@ -169,7 +168,7 @@ void cs_mean_reach(cs_mean *mean) {
             correct(mean, change);
         }
         double square = cs_dot(n, mean->miss, mean->miss);
-        if ((pass > 0 && !(square < 0.25 * last)) || square < 1e-24 * fmin(last, 1e2))
+        if ((pass > 0 && !(square < 0.25 * last)) || square < CS_REFINED_MISS * fmin(last, 1e2))
             break;
         last = square;
     }
@@ -237,9 +236,9 @@ static bool fixed_and_positive(const covsteer_problem *p, const double *directio
         cs_copy(n, next, adjoint);
     }
     for (size_t a = 0; a < m; a++)
-        if (!(effect[a] <= 100 * NO_EFFECT * terms[a]))
+        if (!(effect[a] <= 100 * CS_NO_RANK * terms[a]))
             return false;
-    return value > 1e3 * NO_EFFECT * size && fabs(value - expected) < 1e-3 * value;
+    return value > 1e3 * CS_NO_RANK * size && fabs(value - expected) < 1e-3 * value;
 }
 
 bool cs_mean_unreachable(const cs_mean *mean, double tolerance, double *direction) {
@@ -257,7 +256,7 @@ bool cs_mean_unreachable(const cs_mean *mean, double tolerance, double *directio
             peak = fmax(peak, mean->frame[i * n + i] * fabs(mean->path[t * n + i]));
         direction[i] *= mean->frame[i * n + i];
     }
-    return square > pow(0.5 * tolerance + NO_EFFECT * peak, 2) &&
+    return square > pow(0.5 * tolerance + CS_NO_RANK * peak, 2) &&
            fixed_and_positive(mean->problem, direction, square, mean->work);
 }
 

@@ -1,7 +1,7 @@
 #include "model/dust.h"
 
 #include "linalg/dense.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 

@@ -1,14 +1,12 @@
 #include "model/validate.h"
 
 #include "linalg/dense.h"
+#include "linalg/tolerances.h"
 #include "model/error.h"
 
 #include <float.h>
 #include <math.h>
 #include <stdio.h>
-
-/* Twice the most by which rounding to ten digits moves a correlation. */
-static const double TEN_DIGITS = 2e-9;
 
 typedef struct {
     char text[32];
@@ -67,7 +65,8 @@ static covsteer_code symmetrize(const cs_symmetric *matrix, covsteer_error *erro
             double a = S[i * n + j], b = S[j * n + i];
             if (a == b)
                 continue;
-            if (!(fabs(a - b) <= TEN_DIGITS * sqrt(fabs(S[i * n + i])) * sqrt(fabs(S[j * n + j]))))
+            if (!(fabs(a - b) <=
+                  CS_TEN_DIGITS * sqrt(fabs(S[i * n + i])) * sqrt(fabs(S[j * n + j]))))
                 return cs_refuse(error, matrix->key,
                                  "is not symmetric%s: entry [%zu][%zu] is %.12g, but [%zu][%zu] is "
                                  "%.12g",
@@ -94,7 +93,7 @@ static bool root_fits(const cs_symmetric *matrix, const double *scale, double *s
 static bool has_excess(size_t n, const double *S, const double *scale) {
     for (size_t i = 0; i < n; i++)
         for (size_t j = i; j < n; j++)
-            if (fabs(S[i * n + j]) > 1e6 * scale[i] * scale[j])
+            if (fabs(S[i * n + j]) > CS_WILD_CORRELATION * scale[i] * scale[j])
                 return true;
     return false;
 }
@@ -109,7 +108,7 @@ static covsteer_code refuse_indefinite(const cs_symmetric *matrix, double scaled
         size = fmax(size, fabs(matrix->clean[i]));
     cs_scale(n * n, 1 / fmax(size, DBL_MIN), matrix->clean, matrix->root);
     cs_eigen(matrix->n, matrix->root, values, V, V + n * n);
-    bool visible = values[0] < -1e-13;
+    bool visible = values[0] < -CS_VISIBLE_EIGENVALUE;
     const char *kind = matrix->definite ? "definite" : "semidefinite";
     phrase where = at_stage(matrix->stage);
     if (!visible && isnan(scaled))
@@ -133,7 +132,7 @@ static covsteer_code drop_negative(const cs_symmetric *matrix, const double *sca
         for (size_t j = 0; j < n; j++)
             unit[i * n + j] = S[i * n + j] == 0 ? 0 : S[i * n + j] / scale[i] / scale[j];
     cs_eigen(matrix->n, unit, values, V, values + n);
-    if (!(values[0] >= -TEN_DIGITS * (double)n))
+    if (!(values[0] >= -CS_TEN_DIGITS * (double)n))
         return refuse_indefinite(matrix, values[0], work, error);
     for (size_t k = 0; k < n; k++)
         for (size_t j = 0; j < n; j++)

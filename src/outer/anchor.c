@@ -4,7 +4,7 @@
 #include "outer/course.h"
 
 #include "linalg/dense.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 enum { MOST_ROUNDS = 10 };
 /* The charge starts at what the target is worth. It grows by this factor while inputs stay random,

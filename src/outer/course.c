@@ -1,8 +1,8 @@
 #include "outer/course.h"
 
 #include "answer/verdict.h"
+#include "linalg/tolerances.h"
 #include "model/error.h"
-#include "model/tolerances.h"
 #include "terms/term.h"
 
 enum {
@@ -27,7 +27,7 @@ covsteer_code cs_course_admits(const covsteer_problem *p, covsteer_error *error)
 }
 
 bool cs_course_is_small(const covsteer_problem *p) {
-    double width = (double)cs_width(p), lanes = cs_truncated(p) ? cs_depth(p) + 2 : 1;
+    double width = (double)cs_width(p), lanes = (double)cs_lane_count(p);
     return p->T * (3 * lanes + 4) * width * width + 2 * pow(p->n, 4) < SMALL;
 }
 

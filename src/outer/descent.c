@@ -3,7 +3,7 @@
 
 #include "answer/certificate.h"
 #include "linalg/dense.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 enum { MOST_TIGHTENINGS = 4 };
 static const double TIGHTENING = 30;
@@ -33,7 +33,7 @@ bool cs_offer(cs_course *c) {
 /* A loop that stalls may have passed a better point than its last. */
 static void offer_best(cs_course *c) {
     cs_ipm *ipm = &c->ipm;
-    if (cs_is_optimal(c) || isinf(ipm->best_objective) || ipm->program.indefinite)
+    if (cs_is_optimal(c) || isinf(ipm->best_objective))
         return;
     cs_point_copy(ipm, &ipm->best, &ipm->point);
     cs_ipm_evaluate(ipm);

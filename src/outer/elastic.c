@@ -5,7 +5,7 @@
 #include "answer/certificate.h"
 #include "answer/verdict.h"
 #include "linalg/dense.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 enum { MOST_STEPS = 80, MOST_SHORT_STEPS = 3 };
 

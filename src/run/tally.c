@@ -1,13 +1,10 @@
 #include "run/tally.h"
 
 #include "linalg/dense.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 #include <stdlib.h>
-
-/* A saturated input sits on its limit with no variance. Within the solver's tolerance of the limit,
- * it does not count as beyond it. */
-static const double ON_THE_LIMIT = 2e-8;
 
 /* Each constraint has one count for each margin, and last the count of runs that broke any. */
 static size_t part_size(const covsteer_solution *s, int part) {
@@ -57,7 +54,7 @@ static bool breaks(const cs_constraint *c, int size, int row, const double *z) {
     double value = c->type == COVSTEER_HALFSPACE ? cs_dot(size, c->C + row * size, z) : 0;
     for (int i = 0; c->type == COVSTEER_NORM && i < c->rows; i++)
         value = hypot(value, cs_dot(size, c->C + i * size, z));
-    return !(value <= c->bound[row] + ON_THE_LIMIT * fabs(c->bound[row]));
+    return !(value <= c->bound[row] + CS_ON_THE_LIMIT * fabs(c->bound[row]));
 }
 
 static void count_violations(const covsteer_problem *p, const cs_constraint *c,

@@ -2,12 +2,10 @@
 #include "solve/solver.h"
 
 #include "linalg/dense.h"
+#include "linalg/tolerances.h"
 #include "model/error.h"
 
 #include <math.h>
-
-/* The relative width to which the least factor on Sigma_d is bracketed. */
-static const double FACTOR_PRECISION = 1e-4;
 
 typedef struct {
     covsteer_problem *problem; /* a copy to vary */
@@ -44,7 +42,7 @@ static bool feasible(trial *t) {
 static double least_factor(trial *t, const covsteer_problem *p, double low, double *scaled) {
     size_t nn = (size_t)p->n * p->n;
     double high = INFINITY, reach = 1.05;
-    for (int i = 0; i < 80 && !t->code && high > low * (1 + FACTOR_PRECISION); i++) {
+    for (int i = 0; i < 80 && !t->code && high > low * (1 + CS_FACTOR_PRECISION); i++) {
         double factor = high < INFINITY ? low * pow(high / low, 0.3) : low * reach;
         cs_scale(nn, factor, p->Sigma_d, scaled);
         if (covsteer_problem_set(t->problem, COVSTEER_SIGMA_D, scaled, nn, NULL))
@@ -112,7 +110,7 @@ covsteer_code covsteer_diagnose(covsteer_solver *solver, covsteer_error *error) 
     trial t = {.settings = solver->monitor.settings, .error = error, .direction = s->direction};
     t.settings.form = COVSTEER_FORM_DEFAULT;
     t.settings.method = COVSTEER_DUAL;
-    t.settings.tolerance = 1e-6;
+    t.settings.tolerance = CS_DIAGNOSIS_TOLERANCE;
     t.code = cs_problem_prepare(&t.problem, p, error);
     if (s->cause == CS_CAUSE_COVARIANCE)
         s->Sigma_d_factor =

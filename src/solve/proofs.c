@@ -2,6 +2,7 @@
 #include "solve/solver.h"
 
 #include "linalg/dense.h"
+#include "linalg/tolerances.h"
 #include "lq/least.h"
 
 #include <math.h>
@@ -38,7 +39,7 @@ static void positive_rows(const covsteer_solver *solver, double *rows, double *w
     cs_eigen(p->n, Lambda, values, white, work);
     double total = 0;
     for (size_t i = 0; i < n; i++)
-        total += values[i] = fmax(values[i], 0) + 1e-11 * values[n - 1];
+        total += values[i] = fmax(values[i], 0) + CS_PROOF_LIFT * values[n - 1];
     for (size_t i = 0; i < n; i++) {
         cs_scale(n, sqrt(values[i] / total), white + i * n, rows + (n - 1 - i) * n);
         cs_solve_upper(p->n, 1, p->Sigma_d_root, rows + (n - 1 - i) * n);
@@ -52,7 +53,7 @@ bool cs_prove_covariance(covsteer_solver *solver) {
     bool moved = false;
     positive_rows(solver, rows, solver->jury.work);
     double least = cs_least_variance(&solver->plant, n, rows, &moved, solver->jury.work);
-    if (!(least > 1 + 1e-10) || !isfinite(least))
+    if (!(least > 1 + CS_LEAST_EXCESS) || !isfinite(least))
         return false;
     cs_declare_infeasible(s, CS_CAUSE_COVARIANCE,
                           "No policy brings the covariance within Sigma_d.");
@@ -91,7 +92,7 @@ bool cs_prove_fixed_variance(covsteer_solver *solver) {
     cs_mul(CS_NN, 1, n, n, V, mean->frame, rows);
     bool moved = false;
     double variance = cs_least_variance(&solver->plant, 1, rows, &moved, solver->jury.work);
-    if ((moved && !unseen) || !(sign * (variance - 1) > 1e-9))
+    if ((moved && !unseen) || !(sign * (variance - 1) > CS_FIXED_EXCESS))
         return false;
     cs_declare_infeasible(
         s, CS_CAUSE_COVARIANCE,
@@ -103,7 +104,8 @@ bool cs_prove_fixed_variance(covsteer_solver *solver) {
 
 bool cs_prove_budget(covsteer_solver *solver, double least_cost) {
     covsteer_solution *s = solver->solution;
-    if (!isfinite(least_cost) || !(least_cost > s->problem->rho * s->problem->rho * (1 + 1e-10)))
+    if (!isfinite(least_cost) ||
+        !(least_cost > s->problem->rho * s->problem->rho * (1 + CS_LEAST_EXCESS)))
         return false;
     cs_declare_infeasible(s, CS_CAUSE_BUDGET, "No policy keeps within the budget:");
     cs_remark(s, " rho must be at least %.9g.", sqrt(least_cost));

@@ -2,10 +2,10 @@
 #include "solve/solver.h"
 
 #include "linalg/dense.h"
+#include "linalg/tolerances.h"
 #include "model/dust.h"
 #include "model/error.h"
 #include "model/sized.h"
-#include "model/tolerances.h"
 #include "platform/clock.h"
 #include "platform/subnormals.h"
 
@@ -29,9 +29,9 @@ static covsteer_code read_settings(const covsteer_settings *given, covsteer_sett
         return cs_refuse(error, "max_iterations", "must lie between 1 and 10,000,000, not %d",
                          s->max_iterations);
     if (s->tolerance == 0)
-        s->tolerance = 1e-8;
+        s->tolerance = CS_DEFAULT_TOLERANCE;
     if (s->ccp_tolerance == 0)
-        s->ccp_tolerance = 1e-3;
+        s->ccp_tolerance = CS_DEFAULT_CCP_TOLERANCE;
     return COVSTEER_OK;
 }
 

@@ -3,7 +3,7 @@
 #include "solve/solver.h"
 
 #include "linalg/dense.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 

@@ -2,7 +2,7 @@
 #include "solve/solver.h"
 
 #include "linalg/dense.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 #include <float.h>
 #include <math.h>
@@ -103,8 +103,8 @@ static void judge(covsteer_solver *solver, double slack) {
     cs_judge(jury, slack);
     if (s->status != COVSTEER_OPTIMAL || d->soft)
         return;
-    double rounding =
-        1e-13 * fabs(cs_dot((size_t)s->problem->n * s->problem->n, d->Lambda, d->target));
+    double rounding = CS_TRACE_ROUNDING *
+                      fabs(cs_dot((size_t)s->problem->n * s->problem->n, d->Lambda, d->target));
     double gap = fabs(jury->covariance_cost - d->F) - rounding;
     if (gap > s->tolerance * jury->covariance_cost && jury->covariance_cost > 0) {
         s->status = COVSTEER_INACCURATE;
@@ -128,7 +128,7 @@ static void spend_nothing(covsteer_solver *solver) {
     d->budget = false;
     bool started = cs_dual_start_here(d, (authority > 0 ? authority : 1) * reluctance);
     if (started)
-        cs_dual_iterate(d, 0.3 * tolerance, &solver->monitor);
+        cs_dual_iterate(d, CS_LOOP_TOLERANCE * tolerance, &solver->monitor);
     d->budget = true;
     d->F += budget - unspent;
     if (started)
@@ -149,7 +149,7 @@ static bool settle_least_budget(covsteer_solver *solver) {
     double least = solver->response.value + solver->mean.free_cost;
     if (cs_prove_budget(solver, least))
         return true;
-    if (least < rho * rho * (1 - 1e-12))
+    if (least < rho * rho * (1 - CS_LEAST_COST_ROUNDING))
         return false;
     spend_nothing(solver);
     solver->no_choice = true;
@@ -227,15 +227,16 @@ static void solve_from_start(covsteer_solver *solver) {
             return;
     }
     /* Inputs at rounding level would make a cost of 0 into one that no relative gap can certify. */
-    if (!d->soft && !p->has_Q && solver->mean.cost > 0 && solver->mean.cost < 1e-16 * d->penalty)
-        cs_mean_coast(&solver->mean, 1e-4 * s->tolerance);
+    if (!d->soft && !p->has_Q && solver->mean.cost > 0 &&
+        solver->mean.cost < CS_FREE_MEAN * d->penalty)
+        cs_mean_coast(&solver->mean, CS_COAST_MISS * s->tolerance);
     if (d->budget && p->rho == 0 && settle_least_budget(solver))
         return;
-    d->nu_limit = p->has_Q ? 1e3 * d->nu : INFINITY;
+    d->nu_limit = p->has_Q ? CS_STARVING * d->nu : INFINITY;
     cs_outcome outcome = CS_STOPPED;
     bool converged = false;
     for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
-        if (!iterate(solver, 0.3 * s->tolerance / pow(3, attempt), &outcome))
+        if (!iterate(solver, CS_LOOP_TOLERANCE * s->tolerance / pow(3, attempt), &outcome))
             return;
         converged |= outcome == CS_CONVERGED;
         respond(solver);

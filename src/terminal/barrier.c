@@ -1,6 +1,7 @@
 #include "terminal/barrier.h"
 
 #include "linalg/dense.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 
@@ -53,7 +54,7 @@ double cs_barrier_gap(const cs_barrier *cone, double s, double t) {
 /* The shorter the step, the more of X it must leave: steps cut short by the boundary are the ones
  * that would jam against it. */
 static double reserve(double step) {
-    return 0.15 * (1 - step) + 1e-6;
+    return 0.15 * (1 - step) + CS_LEAST_RESERVE;
 }
 
 double cs_step_within(int n, const double *X, const double *dX, double most, double *work) {

@@ -11,6 +11,7 @@
 
 #include "answer/absorb.h"
 #include "linalg/distance.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 
@@ -85,8 +86,8 @@ static double linearize(cs_ccp *ccp) {
     cs_svd_rows(n, n, rows, values, turn);
     cs_mul(CS_NN, n, n, n, turn, p->Sigma_d_root, rows);
     for (size_t i = 0; i < (size_t)n; i++)
-        cs_scale((size_t)n, values[i] > 1e-14 * values[0] ? 1 / sqrt(values[i]) : 0, rows + i * n,
-                 rows + i * n);
+        cs_scale((size_t)n, values[i] > CS_LEAST_PIVOT * values[0] ? 1 / sqrt(values[i]) : 0,
+                 rows + i * n, rows + i * n);
     cs_mul(CS_TN, n, n, n, rows, rows, ccp->transport);
     return cs_bures_of_roots(n, root, p->Sigma_d_root, work);
 }
@@ -134,7 +135,8 @@ static double cost_at(cs_ccp *ccp, double w, double *miss) {
 
 /* The largest w within the budget, by regula falsi in log w from the last one. */
 static double spend_budget(cs_ccp *ccp, double w) {
-    double rho = ccp->response->problem->rho, budget = rho * rho * (1 - 1e-10), miss = 0;
+    double rho = ccp->response->problem->rho, budget = rho * rho * (1 - CS_BUDGET_RESERVE),
+           miss = 0;
     double alpha = ccp->response->centre[0], x[2], over[2]; /* within the budget, and over it */
     x[0] = x[1] = log(w);
     over[0] = over[1] = cost_at(ccp, w, &miss) / budget - 1;
@@ -142,7 +144,7 @@ static double spend_budget(cs_ccp *ccp, double w) {
         int side = over[0] <= 0;
         if (!isfinite(x[side]))
             return w;
-        if (!(side ? x[1] <= log(1e10 * alpha) : x[0] >= log(1e-20 * alpha)))
+        if (!(side ? x[1] <= log(CS_HEAVIEST * alpha) : x[0] >= log(CS_LIGHTEST * alpha)))
             return exp(x[side]);
         x[!side] = x[side];
         over[!side] = over[side];
@@ -150,7 +152,8 @@ static double spend_budget(cs_ccp *ccp, double w) {
         over[side] = cost_at(ccp, exp(x[side]), &miss) / budget - 1;
     }
     double found = over[0];
-    for (int i = 0, last = -1; i < 100 && found < -1e-13 && x[1] - x[0] > 1e-15; i++) {
+    for (int i = 0, last = -1;
+         i < 100 && found < -CS_BUDGET_SPENT && x[1] - x[0] > CS_WEIGHT_RESOLUTION; i++) {
         double next = x[0] - over[0] * (x[1] - x[0]) / (over[1] - over[0]);
         double value = cost_at(ccp, exp(next), &miss) / budget - 1;
         int side = value > 0;

@@ -2,6 +2,7 @@
 #include "terminal/dual.h"
 
 #include "linalg/dense.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 
@@ -49,7 +50,8 @@ static bool assemble(cs_dual *d, step *s) {
         add_transport(d, 1);
     else if (!d->hard) /* where no input acts, the exact problem has no curvature at all */
         cs_newton_add(&d->newton, d->target,
-                      1e-13 / (d->penalty + fabs(cs_trace(d->problem->n, d->Lambda))), d->target);
+                      CS_LEAST_CURVATURE / (d->penalty + fabs(cs_trace(d->problem->n, d->Lambda))),
+                      d->target);
     return cs_newton_factor(&d->newton);
 }
 
@@ -110,8 +112,8 @@ static bool choose_theta(cs_dual *d, step *s) {
     cs_symmetrize(n, s->coupling);
     cs_newton_solve(&d->newton, s->coupling, s->accuracy, s->reaction);
     double whole = cs_dot(nn, d->Lambda, s->coupling);
-    s->curvature = fmax(whole - cs_dot(nn, s->coupling, s->reaction), 1e-13 * whole) +
-                   fmax(d->tradeoff.sensitivity, 1e-16 * rho * rho);
+    s->curvature = fmax(whole - cs_dot(nn, s->coupling, s->reaction), CS_LEAST_CURVATURE * whole) +
+                   fmax(d->tradeoff.sensitivity, CS_LEAST_SENSITIVITY * rho * rho);
     solve(d, s);
     if (fabs(s->theta) < 0.1)
         return true;
@@ -220,15 +222,16 @@ static double search(cs_dual *d, step *s, double rise) {
     size_t nn = (size_t)d->problem->n * d->problem->n;
     double *Delta = s->right, nu = d->nu, log_domain = d->log_domain;
     double before = merit(d, s->tau, nu, log_domain);
-    double noise = 1e-11 * (fabs(d->response->value) + fabs(d->F) + fabs(cs_dual_cost(d)) +
-                            fabs(cs_dot(nn, d->Lambda, d->covariance)));
+    double noise =
+        CS_MERIT_ROUNDING * (fabs(d->response->value) + fabs(d->F) + fabs(cs_dual_cost(d)) +
+                             fabs(cs_dot(nn, d->Lambda, d->covariance)));
     cs_copy(nn, d->Delta, Delta);
     double t = s->along / (1 + s->theta - s->along * s->theta);
     for (int trial = 0; trial < 30 && t > 0; trial++) {
         d->nu = nu * (1 + t * s->theta);
         cs_combine(nn, 1, Delta, t * (1 + s->theta) / (1 + t * s->theta), s->E, d->Delta);
         double gain = cs_dual_evaluate(d) ? merit(d, s->tau, nu, log_domain) - before : NAN;
-        if (gain >= 1e-4 * t * rise - noise)
+        if (gain >= CS_ARMIJO * t * rise - noise)
             return t;
         double vertex = 0.5 * t * rise / (t * rise - gain);
         t *= isnan(vertex) ? 0.5 : fmax(0.2, fmin(vertex, 0.7));
@@ -244,7 +247,7 @@ static double search(cs_dual *d, step *s, double rise) {
 static bool diverging(const cs_dual *d, double earlier_cost) {
     size_t nn = (size_t)d->problem->n * d->problem->n;
     double rise = d->F - d->covariance_cost + (d->hard ? 0 : cs_dot(nn, d->Lambda, d->added));
-    return !d->soft && rise > 1e-13 * fabs(cs_dot(nn, d->Lambda, d->target)) &&
+    return !d->soft && rise > CS_TRACE_ROUNDING * fabs(cs_dot(nn, d->Lambda, d->target)) &&
            rise > 3 * fabs(d->covariance_cost - earlier_cost);
 }
 
@@ -274,9 +277,9 @@ cs_outcome cs_dual_iterate(cs_dual *d, double tolerance, cs_monitor *monitor) {
     s.lifted = cs_carve(&next, nn);
     s.coupling = cs_carve(&next, nn);
     s.reaction = cs_carve(&next, nn);
-    s.accuracy = 1e-2;
+    s.accuracy = CS_GRADIENT_ACCURACY;
     for (int count = 0, failures = 0;; count++) {
-        if (!d->soft && !d->zero_tried && fabs(d->covariance_cost) < 1e-12 * d->penalty) {
+        if (!d->soft && !d->zero_tried && fabs(d->covariance_cost) < CS_COSTLESS * d->penalty) {
             if (cs_dual_settles_at_zero(d, tolerance))
                 return finish_at_zero(d);
             cs_dual_evaluate(d);

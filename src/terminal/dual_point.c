@@ -2,15 +2,9 @@
 #include "terminal/dual.h"
 
 #include "linalg/dense.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
-
-/* Rounding errors may be magnified this much before the response is swept again. */
-static const double MOST_MAGNIFICATION = 1e5;
-
-/* Where nothing gives x(T) any variance, M would grow without end and swamp the other directions.
- * This share of the target stands in, which costs the bound its square root. */
-static const double LEAST_VARIANCE = 2.5e-19;
 
 void cs_dual_layout(cs_dual *d, cs_response *response, cs_mean *mean, double *work,
                     cs_arena *arena) {
@@ -73,8 +67,8 @@ bool cs_dual_evaluate(cs_dual *d) {
     d->covariance_cost = g - cs_dot(nn, d->Lambda, d->covariance);
     d->F = g - terminal;
     if (d->soft) {
-        d->padding = LEAST_VARIANCE * cs_dot(nn, d->Lambda, d->target);
-        cs_axpy(nn, LEAST_VARIANCE, d->target, d->covariance);
+        d->padding = CS_LEAST_VARIANCE * cs_dot(nn, d->Lambda, d->target);
+        cs_axpy(nn, CS_LEAST_VARIANCE, d->target, d->covariance);
         d->tradeoff = cs_mean_weigh(d->mean, 1 / d->nu);
         d->F += d->tradeoff.cost + d->tradeoff.miss / d->nu;
     }
@@ -95,7 +89,7 @@ void cs_dual_lift(const cs_dual *d, const double *X, double *out) {
 
 /* Near the edge of the domain a faint source is amplified by up to the inverse of the tolerance. */
 double cs_dual_negligible(const cs_dual *d) {
-    return (d->hard ? 1e-26 : 1e-38) * cs_trace(d->problem->n, d->target);
+    return (d->hard ? CS_FADED : CS_FADED_AT_EDGE) * cs_trace(d->problem->n, d->target);
 }
 
 bool cs_dual_off_centre(const cs_dual *d) {
@@ -108,7 +102,7 @@ bool cs_dual_off_centre(const cs_dual *d) {
         now += d->tradeoff.cost;
         magnification = fmax(magnification, 0.01 * cs_trace(n, d->mean->chain.Y) / d->nu);
     }
-    return magnification > MOST_MAGNIFICATION || centre > 0.1 * MOST_MAGNIFICATION * now;
+    return magnification > CS_MOST_MAGNIFICATION || centre > 0.1 * CS_MOST_MAGNIFICATION * now;
 }
 
 void cs_dual_frame_target(cs_dual *d) {
@@ -151,7 +145,7 @@ static bool align_frame(cs_dual *d) {
     cs_copy(nn, turn, r->frame);
     cs_dual_frame_target(d);
     for (size_t e = 0; d->hard && e < nn; e++)
-        d->Lambda[e] = e % (n + 1) ? 0 : fmax(values[e / (n + 1)], 1e-20 * values[n - 1]);
+        d->Lambda[e] = e % (n + 1) ? 0 : fmax(values[e / (n + 1)], CS_LEAST_WEIGHT * values[n - 1]);
     return true;
 }
 
@@ -178,7 +172,7 @@ static void carry_multiplier(cs_dual *d, double tau) {
     cs_symmetrize(n, Z);
     cs_identity(n, tau, unit);
     if (!(cs_trace(n, Z) < 10 * n * tau) ||
-        !cs_definite(n, 1, Z, -1e-9, unit, unit + (size_t)n * n))
+        !cs_definite(n, 1, Z, -CS_OFF_CENTRE, unit, unit + (size_t)n * n))
         cs_copy((size_t)n * n, unit, Z);
 }
 

@@ -2,7 +2,7 @@
 #include "terminal/dual.h"
 
 #include "linalg/dense.h"
-#include "model/tolerances.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 
@@ -109,7 +109,7 @@ bool cs_dual_start_cold(cs_dual *d) {
     /* alpha target^-1, held below M = I / 2 */
     cs_scale(n * n, 1 / alpha, d->target, d->Lambda);
     for (size_t i = 0; i < n; i++)
-        d->Lambda[i * n + i] = d->Lambda[i * n + i] * (1 + 1e-12) + 2 * nu;
+        d->Lambda[i * n + i] = d->Lambda[i * n + i] * (1 + CS_DEFINITE_LIFT) + 2 * nu;
     cs_invert(p->n, d->Lambda, r->centre, d->work);
     bool swept = cs_response_centre(r, cs_dual_negligible(d));
     cs_mean_adopt(d->mean, r);

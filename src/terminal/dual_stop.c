@@ -3,6 +3,7 @@
 
 #include "linalg/dense.h"
 #include "linalg/distance.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 
@@ -15,10 +16,10 @@ double cs_dual_allowed_gap(const cs_dual *d, double tolerance) {
     int n = d->problem->n;
     if (d->soft) {
         double gap = tolerance * fmax(cs_dual_bound(d), 0);
-        double floor = 3e-14 * cs_trace(n, d->target) / d->nu;
+        double floor = CS_DISTANCE_GAP * cs_trace(n, d->target) / d->nu;
         return (d->budget ? gap / d->nu : gap) + floor;
     }
-    double rounding = 1e-14 * fabs(cs_dot((size_t)n * n, d->Lambda, d->target));
+    double rounding = CS_GAP_ROUNDING * fabs(cs_dot((size_t)n * n, d->Lambda, d->target));
     return tolerance * fmax(fmax(d->covariance_cost, d->F), 0) +
            fmin(rounding, tolerance * d->mean->cost);
 }
@@ -53,7 +54,7 @@ bool cs_dual_converged(cs_dual *d, double tolerance, double *cooling) {
     cs_dual_lift(d, d->domain.Z, d->added);
     if (d->hard)
         return passes(d, d->covariance, cost, tolerance);
-    if (gap > 1e-3 * fabs(d->F))
+    if (gap > CS_NEARLY_CLOSED * fabs(d->F))
         return false;
     if (passes(d, d->covariance, cost, tolerance))
         return true;
@@ -62,8 +63,8 @@ bool cs_dual_converged(cs_dual *d, double tolerance, double *cooling) {
     if (gap > 100 * tolerance * cost || !passes(d, d->scratch, cost, tolerance))
         return false;
     *cooling /= 30;
-    return d->on_edge = *cooling < 1e-5 ||
-                        !cs_definite(d->problem->n, 1e-2, d->wanted, -1, d->added, d->work);
+    return d->on_edge = *cooling < CS_COLDEST || !cs_definite(d->problem->n, CS_ADDED_SHARE,
+                                                              d->wanted, -1, d->added, d->work);
 }
 
 /* Lambda = 0, where the target asks nothing of the inputs, is a point that the iterates only near.

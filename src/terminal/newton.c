@@ -2,6 +2,7 @@
 
 #include "linalg/dense.h"
 #include "linalg/packed.h"
+#include "linalg/tolerances.h"
 
 #include <math.h>
 
@@ -98,7 +99,7 @@ static bool factor_directly(cs_newton *system) {
             shuffle((size_t)system->n, system->products, lift, system->matrix);
         if (cs_cholesky((int)size, system->matrix))
             return true;
-        lift = fmax(1e-14, 100 * lift);
+        lift = fmax(CS_LEAST_PIVOT, 100 * lift);
     }
     return false;
 }
@@ -150,7 +151,7 @@ static bool choose_basis(cs_newton *system) {
         cs_axpy(nn, cs_trace(n, X), Y, sum_Y);
     }
     for (size_t i = 0; i < (size_t)n; i++)
-        sum_X[i * n + i] *= 1 + 1e-12;
+        sum_X[i * n + i] *= 1 + CS_DEFINITE_LIFT;
     if (!cs_cholesky(n, sum_X))
         return false;
     cs_solve_upper_t(n, n, sum_X, sum_Y);

@@ -2,6 +2,29 @@
 #ifndef CS_TOLERANCES_H
 #define CS_TOLERANCES_H
 
+/* ---- Settings ---- */
+
+/* Half the digits of a double, as other interior-point solvers ask. */
+#define CS_DEFAULT_TOLERANCE 1e-8
+/* The paper's own stopping rule. */
+#define CS_DEFAULT_CCP_TOLERANCE 1e-3
+/* Of the trial solves of a diagnosis, which only ask whether a problem is feasible. */
+#define CS_DIAGNOSIS_TOLERANCE 1e-6
+/* The relative width to which the least factor on Sigma_d is bracketed. */
+#define CS_FACTOR_PRECISION 1e-4
+/* A saturated input sits on its limit with no variance. Within the solver's tolerance of the limit,
+ * a simulation does not count it as beyond. */
+#define CS_ON_THE_LIMIT 2e-8
+
+/* ---- Dense matrices ---- */
+
+/* A squared pivot below this share of its column has lost half of its digits. */
+#define CS_NEARLY_SINGULAR 1e-8
+/* Above this share of its diagonal entry, a Cholesky pivot is good without pivoting. */
+#define CS_CLEAR_PIVOT 1e-6
+/* A singular vector is rounding if its value is below this share of the largest. */
+#define CS_POLAR_RANK 1e-12
+
 /* ---- The data ---- */
 
 /* Of its column's largest entry: some fifty roundings, which is what expm leaves. */
@@ -15,6 +38,12 @@
 /* A stage whose inputs do this many times more than the next stage's sets the first weight. The
  * sweep loses about that factor of its precision otherwise. */
 #define CS_AUTHORITY_LEAP 1e5
+/* Twice the most by which rounding to ten digits moves a correlation. */
+#define CS_TEN_DIGITS 2e-9
+/* A correlation beyond this is no rounding, and scaling by the diagonal would only hide it. */
+#define CS_WILD_CORRELATION 1e6
+/* Of the largest entry: a negative eigenvalue that the user can find too. */
+#define CS_VISIBLE_EIGENVALUE 1e-13
 
 /* ---- The final check ---- */
 
@@ -35,6 +64,95 @@
 #define CS_UNDERCUT 100
 /* A bound that no policy meets has no check on its rounding, and is stated this share lower. */
 #define CS_UNCONFIRMED_BOUND 1e-5
+/* A mean whose rounding is below this share of the tolerance needs no extended precision. */
+#define CS_STEADY_MEAN 1e-3
+/* Likewise the covariances, if they are within this share of it of what was predicted. */
+#define CS_QUICK_MOMENTS 0.02
+/* The dual is a difference of terms as large as tr(Lambda Sigma_d), and known to this share of
+ * that. */
+#define CS_TRACE_ROUNDING 1e-13
+
+/* ---- The mean, without path constraints ---- */
+
+/* Relative to the largest, a singular value of the inputs' effect below this is rounding. */
+#define CS_NO_RANK 1e-13
+/* Above this least eigenvalue, at a unit diagonal, refinement makes up what a Cholesky factor
+ * loses. */
+#define CS_GOOD_GRAMIAN 1e-10
+/* Refinement ends at this share of the squared miss, which is its rounding. */
+#define CS_REFINED_MISS 1e-24
+/* A mean that costs this share of the first weight is moved by rounding alone, ... */
+#define CS_FREE_MEAN 1e-16
+/* ... and is left to coast if that misses by less than this share of the tolerance. */
+#define CS_COAST_MISS 1e-4
+
+/* ---- The terminal dual ---- */
+
+/* Rounding errors may be magnified this much before the response is swept again. */
+#define CS_MOST_MAGNIFICATION 1e5
+/* A source that leaves this share of the target's variance is skipped: its deviation is rounding.
+ */
+#define CS_FADED 1e-26
+/* The same where the edge of the domain may amplify it. */
+#define CS_FADED_AT_EDGE 1e-38
+/* Of the largest: the least eigenvalue of a hard Lambda, which keeps it definite and moves nothing.
+ */
+#define CS_LEAST_WEIGHT 1e-20
+/* A multiplier below this share of its central value has been lost in rounding. */
+#define CS_OFF_CENTRE 1e-9
+/* Of its diagonal: what keeps a semidefinite matrix definite through a factor's rounding. */
+#define CS_DEFINITE_LIFT 1e-12
+/* Relative: stands in where no input acts, or where the curvature is a difference of equal terms.
+ */
+#define CS_LEAST_CURVATURE 1e-13
+/* Of the budget: its rounding, as the least that nu can do to the cost. */
+#define CS_LEAST_SENSITIVITY 1e-16
+/* Of its terms: a fall of the barrier function that the line search puts down to rounding. */
+#define CS_MERIT_ROUNDING 1e-11
+/* The share of the promised rise that a step must bring. */
+#define CS_ARMIJO 1e-4
+/* Of conjugate gradients. Each Newton step then gains two digits. */
+#define CS_GRADIENT_ACCURACY 1e-2
+/* The share of a cone's interior that even a full step leaves. */
+#define CS_LEAST_RESERVE 1e-6
+/* Gains that cost this share of the first weight suggest that the target asks for none. */
+#define CS_COSTLESS 1e-12
+/* A gap is not asked to fall below this share of tr(Lambda Sigma_d), ... */
+#define CS_GAP_ROUNDING 1e-14
+/* ... nor that of a distance below this share of the target's trace. */
+#define CS_DISTANCE_GAP 3e-14
+/* Covariance that random inputs add is there to stay if it is this share of the target, ... */
+#define CS_ADDED_SHARE 1e-2
+/* ... or if it outlasts a barrier this much lower. */
+#define CS_COLDEST 1e-5
+/* A budget's multiplier that has grown this much suggests that no policy keeps within it. */
+#define CS_STARVING 1e3
+/* A budget within this share of the least cost buys nothing. */
+#define CS_LEAST_COST_ROUNDING 1e-12
+
+/* ---- The paper's procedure ---- */
+
+/* The share of the budget that is left for the rounding of the gains. */
+#define CS_BUDGET_RESERVE 1e-10
+/* The search for a weight ends within this share of the budget, ... */
+#define CS_BUDGET_SPENT 1e-13
+/* ... or when its bracket is down to rounding. */
+#define CS_WEIGHT_RESOLUTION 1e-15
+/* Beyond these multiples of the first weight, the cost no longer moves. */
+#define CS_HEAVIEST 1e10
+#define CS_LIGHTEST 1e-20
+
+/* ---- Random inputs as feedback ---- */
+
+/* An input's effect below this share of the largest would take gains that rounding spoils. */
+#define CS_DRIVEN 1e-7
+/* A unit of randomness that shows by less than this in any state, in its deviations, is not seen.
+ */
+#define CS_UNSEEN 1e-9
+/* The weight of the present response, which only decides between equal costs. */
+#define CS_TIE_BREAK 1e-9
+/* A pivot of the inputs' Gramian below this stands in for zero. */
+#define CS_NO_REACH 1e-100
 
 /* ---- The interior-point loop. Rows are in their own units, and costs in that of the cost. ---- */
 
@@ -80,7 +198,8 @@
 #define CS_LEAST_MISS 1e-9
 /* A pivot is kept above this share of its diagonal entry, below which it is rounding. */
 #define CS_LEAST_PIVOT 1e-14
-/* The share of the target's variance that stands in where nothing gives x(T) any. */
+/* The share of a soft target's variance that stands in where nothing gives x(T) any. The transport
+ * would otherwise grow without end. It costs the bound its square root. */
 #define CS_LEAST_VARIANCE 2.5e-19
 /* The same at the start, from where it falls with the gap. */
 #define CS_FIRST_VARIANCE 1e-4
@@ -130,5 +249,21 @@
 #define CS_PROOF_MARGIN 1e-11
 /* A conflict names the parts that have at least this share of the largest multiplier. */
 #define CS_PART_OF_CONFLICT 1e-3
+/* An input's effect on a variance is none below this share of the terms that formed it. */
+#define CS_NO_EFFECT 1e-14
+/* Of the largest eigenvalue: what makes a proof's weight on the covariance definite. */
+#define CS_PROOF_LIFT 1e-11
+/* A least variance or cost must exceed what is allowed by this share, which is above its rounding,
+ * ... */
+#define CS_LEAST_EXCESS 1e-10
+/* ... and a variance that no input moves must miss an exact target by this. */
+#define CS_FIXED_EXCESS 1e-9
+/* A multiplier that a projection takes below this share of itself had no place in the proof. */
+#define CS_VANISHED 1e-3
+/* The deviations' weights have settled when scaling them all costs the proof this share. */
+#define CS_WEIGHTS_SETTLED 1e-7
+/* A proof must exceed the cost of its all but free inputs this many times, or free ones may beat
+ * it. */
+#define CS_FREE_INPUTS_MARGIN 1e13
 
 #endif
