@@ -1,6 +1,8 @@
 /* The three forms of a policy, and the plants on which their gains are too fine for doubles. */
 #include "checks.h"
 
+#include <stdio.h>
+
 #define FORM(name) SETTINGS(.form = COVSTEER_FORM_##name)
 
 /* With u(t) = F(t) x(t), the gain on a source is F(t) times the closed loop since it entered. */
@@ -106,6 +108,81 @@ static void gains_that_rounding_spoils_are_not_optimal(void **state) {
     covsteer_solution_free(s);
 }
 
+/* x(t+1) = 3 x + u + w from rest, where each disturbance gets one input. Under a weight of 1 on
+ * x(T), one that then grows by the factor sqrt(g) gets the gain -3 g / (1 + g). */
+static covsteer_problem *one_input_each(int T, const char *limit, double *cost) {
+    double variance = 1;
+    *cost = 0;
+    for (int left = 0; left < T - 1; left++) {
+        double g = pow(9, left);
+        *cost += pow(3 * g / (1 + g), 2);
+        variance += 9 * g / pow(1 + g, 2);
+    }
+    char horizon[32], target[64];
+    (void)snprintf(horizon, sizeof horizon, "T=%d", T);
+    (void)snprintf(target, sizeof target, "Sigma_d=%.17g", variance);
+    return example_problem("scalar", "A=3", "B=1", "W=1", "R=1", "mu_0=0", "Sigma_0=0", "mu_d=0",
+                           "gamma=0", horizon, target, limit);
+}
+
+static void a_truncated_policy_turns_to_history_where_it_must(void **state) {
+    (void)state;
+    const char *slack = "constraints={\"type\":\"halfspace\",\"on\":\"input\",\"a\":[[1]],"
+                        "\"b\":[7],\"risk\":0.01}";
+    static const int horizons[] = {8, 30, 60}; /* growth of 7e3, 2e14 and 4e28 */
+    for (size_t i = 0; i < 2 * LENGTH(horizons); i++) {
+        double cost = NAN;
+        int T = horizons[i / 2];
+        covsteer_solution *s =
+            answer(one_input_each(T, i % 2 ? slack : "constraints=[]", &cost), NULL, OPTIMAL);
+        expect_relative(number_of(s, OBJECTIVE), cost, 1e-7);
+        assert_int_equal(covsteer_solution_form(s),
+                         T == 8 ? COVSTEER_FORM_DISTURBANCE : COVSTEER_FORM_HISTORY);
+        assert_true(!array_of(s, K) != !array_of(s, H));
+        covsteer_solution_free(s);
+    }
+}
+
+/* The gain of -3 needs a bound of 3 times 2.33. No later input may make up for less. */
+static void late_inputs_do_not_widen_the_window(void **state) {
+    (void)state;
+    const char *tight = "constraints={\"type\":\"halfspace\",\"on\":\"input\",\"a\":[[1],[-1]],"
+                        "\"b\":[6.9,6.9],\"risk\":0.01}";
+    double cost = NAN;
+    expect_infeasible(one_input_each(60, tight, &cost));
+}
+
+static void a_form_that_was_asked_for_is_kept(void **state) {
+    (void)state;
+    double cost = NAN;
+    covsteer_solution *s =
+        answer(one_input_each(60, "constraints=[]", &cost), FORM(DISTURBANCE), INACCURATE);
+    assert_int_equal(covsteer_solution_form(s), COVSTEER_FORM_DISTURBANCE);
+    covsteer_solution_free(s);
+}
+
+static void a_window_as_long_as_the_horizon_turns_to_state_feedback(void **state) {
+    (void)state;
+    covsteer_solution *s =
+        answer(example_problem("two_state", "T=600", "gamma=600"), NULL, OPTIMAL);
+    assert_int_equal(covsteer_solution_form(s), COVSTEER_FORM_STATE);
+    expect_relative(take_objective(s), optimum(example_problem("two_state", "T=600"), NULL), 1e-7);
+}
+
+static void the_form_turns_back_when_the_plant_allows(void **state) {
+    (void)state;
+    double cost = NAN, stable = 0.5;
+    covsteer_solver *solver = solver_of(one_input_each(60, "constraints=[]", &cost), NULL);
+    const covsteer_solution *s = NULL;
+    expect_ok(covsteer_solve(solver, &s, NULL));
+    assert_int_equal(covsteer_solution_form(s), COVSTEER_FORM_HISTORY);
+    expect_ok(covsteer_solver_update(solver, COVSTEER_A, &stable, 1, NULL));
+    expect_ok(covsteer_solve(solver, &s, NULL));
+    expect_status(s, COVSTEER_OPTIMAL);
+    assert_int_equal(covsteer_solution_form(s), COVSTEER_FORM_DISTURBANCE);
+    covsteer_solver_free(solver);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(disturbance_gains_multiply_out_the_state_feedback),
@@ -114,6 +191,11 @@ int main(void) {
         cmocka_unit_test(stages_without_noise_have_a_history_form),
         cmocka_unit_test(truncation_on_an_unstable_plant),
         cmocka_unit_test(gains_that_rounding_spoils_are_not_optimal),
+        cmocka_unit_test(a_truncated_policy_turns_to_history_where_it_must),
+        cmocka_unit_test(late_inputs_do_not_widen_the_window),
+        cmocka_unit_test(a_form_that_was_asked_for_is_kept),
+        cmocka_unit_test(a_window_as_long_as_the_horizon_turns_to_state_feedback),
+        cmocka_unit_test(the_form_turns_back_when_the_plant_allows),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

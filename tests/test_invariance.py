@@ -38,10 +38,6 @@ def first_short(family):
 PROBLEMS = {keys["description"].split(",")[0]: keys for f in FAMILIES for keys in first_short(f)}
 
 
-# Not convex, and with local answers that differ severalfold. Its verdict is still held.
-WANDERS = "lander 1"
-
-
 def each_problem(having=lambda keys: True):
     return pytest.mark.parametrize("name", [name for name, p in PROBLEMS.items() if having(p)])
 
@@ -70,10 +66,7 @@ def expect_same(before, changed, factor=1):
     assert after.status == before.status, after.message
     if before.status != "infeasible":
         allowed = {"rel": AGREEMENT[before.status], "abs": objective_rounding(changed)}
-        same = after.objective == pytest.approx(factor * before.objective, **allowed)
-        if not same and changed["description"].startswith(f"{WANDERS},"):
-            pytest.xfail("a stationary objective depends on the path taken to it")
-        assert same, (after.objective, factor * before.objective)
+        assert after.objective == pytest.approx(factor * before.objective, **allowed)
 
 
 def with_constraints(keys, *more):

@@ -11,8 +11,10 @@ enum { MOST_TRIALS = 40, GENTLE_TRIALS = 3 };
 /* The most that one step raises the gap by, to get back to the central path. */
 static const double MOST_RISE = 10;
 /* Where the program is not convex, the least that a step aims at: shares of the gap, for each unit
- * of an exact target's miss and for random inputs, and a share of what is still in motion. */
-static const double AIM_PER_MISS = 0.4, AIM_IF_RANDOM = 0.1, AIM_PER_UNREST = 0.3;
+ * of an exact target's miss, for random inputs and under full damping, and a share of what is still
+ * in motion. */
+static const double AIM_PER_MISS = 0.4, AIM_IF_RANDOM = 0.1, AIM_IF_DAMPED = 0.2,
+                    AIM_PER_UNREST = 0.3;
 
 bool cs_ipm_convex_under(cs_ipm *ipm, double share) {
     const cs_program *q = &ipm->program;
@@ -179,6 +181,7 @@ static double choose_aim(const cs_ipm *ipm, double most, double least_gap) {
         aim = fmax(aim, AIM_PER_UNREST * (find_drift(ipm) + ipm->x.unrest));
         aim = fmax(aim, gap * fmin(AIM_IF_RANDOM, cs_ipm_randomness(ipm) / AIM_IF_RANDOM));
         aim = fmax(aim, gap * AIM_PER_MISS * miss);
+        aim = fmax(aim, gap * AIM_IF_DAMPED * ipm->system.damping);
         /* A miss is worth its square. Far below that, the gap would run out before the miss does.
          */
         aim = fmax(aim, miss * miss * cs_ipm_worth(ipm));

@@ -10,8 +10,9 @@ enum { MOST_ROUNDS = 10 };
 /* The charge starts at what the target is worth. It grows by this factor while inputs stay random,
  * and otherwise shrinks by it, since a lighter charge lets a round go further. */
 static const double STIFFENING = 10, LIGHT = 0.02;
-/* A budget that is not spent has no multiplier to steer by, so the round poses a weight instead. */
-static const double SPENT = 0.95, LEAST_NU = 1e-4, WEIGHT_GROWTH = 30;
+/* A budget that is not spent has no multiplier to steer by, so the round poses a weight instead. So
+ * it is if random inputs only fill it, and all of it is worth a small share of the objective. */
+static const double SPENT = 0.95, SMALL_SHARE = 0.3, LEAST_NU = 1e-4, WEIGHT_GROWTH = 30;
 /* The charge counts against a budget, so it is held to this many budgets. */
 static const double MOST_BUDGETS = 10;
 
@@ -37,7 +38,9 @@ static cs_version next_version(const cs_course *c, bool first, double worth) {
     double budget = pow(q->problem->rho, 2);
     double charge = f->anchor_cost[0] + f->temperature * f->anchor_cost[1];
     cs_version version = {.target = CS_AS_GIVEN};
-    if (first && q->budget && ipm->cost < SPENT * budget)
+    bool spare =
+        ipm->cost < SPENT * budget || ipm->point.all[CS_NU] * budget < SMALL_SHARE * ipm->objective;
+    if (first && q->budget && spare)
         version.weight = 1 / fmax(ipm->point.all[CS_NU], LEAST_NU * worth / budget);
     else if (q->version.weight > 0 && ipm->cost - charge < budget)
         version.weight = q->version.weight * (c->outcome == CS_CONVERGED ? WEIGHT_GROWTH : 1);
