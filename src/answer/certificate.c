@@ -10,9 +10,35 @@
 #include <float.h>
 #include <math.h>
 
+/* Opposite rows that leave no room between them, as in a coast, have huge multipliers whose
+ * difference is all that counts. Their common part is taken out, as far as the deviation can spare
+ * it, so that the certificate's rounding does not swamp the difference. */
+static void cancel_opposites(cs_draft *d, const cs_stage *stage, const cs_block *deviation) {
+    const cs_program *q = &d->ipm->program;
+    double supply = d->supply[stage->local_at + deviation->local];
+    double keep = fmax(2 * cs_draft_need(d, deviation) / supply, CS_COMMON_PART);
+    double sides[2] = {0}, *theta = d->theta + stage->row_at;
+    for (int pass = 0; pass < 2 && keep < CS_SWOLLEN; pass++)
+        for (size_t i = 0; i < stage->count.rows; i++) {
+            if (stage->row[i].count != 1 || stage->row[i].local[0] != deviation->local)
+                continue;
+            const double *C = stage->C + (size_t)deviation->first * q->width;
+            int side = cs_dot(q->width, stage->a + i * q->width, C) > 0;
+            if (pass == 0)
+                sides[side] += theta[i];
+            else if (sides[side] > 0)
+                theta[i] *= (sides[side] - (1 - keep) * fmin(sides[0], sides[1])) / sides[side];
+        }
+}
+
 /* Where rounding leaves a deviation's supply short of its need, raises the rows that pay. */
 static void meet_needs(cs_draft *d) {
     const cs_program *q = &d->ipm->program;
+    cs_draft_supply(d);
+    for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
+        for (size_t b = 0; b < stage->count.spread_blocks; b++)
+            if (stage->spreads[b].local >= 0 && stage->spreads[b].order == 1)
+                cancel_opposites(d, stage, stage->spreads + b);
     cs_draft_supply(d);
     for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++) {
         double *raise = d->ipm->step.v + stage->local_at;
@@ -76,7 +102,7 @@ static double mean_part(cs_draft *d, double nu, double penalty) {
              i++) {
             double excess = cs_dot(q->width, q->a + i * q->width, z + t * q->width) - q->h[i];
             sum += (d->theta[i] + (weights[i] > 0 ? weights[i] * excess / 2 : 0)) * excess;
-            sum -= DBL_EPSILON * fabs(d->theta[i] * q->h[i]);
+            sum -= DBL_EPSILON * fabs(d->theta[i]) * (fabs(q->h[i]) + fabs(excess));
         }
     return sum;
 }

@@ -62,6 +62,10 @@
 /* A policy that is feasible only to the tolerance may cost less than the bound. Up to this many
  * tolerances less, it is still the optimum; beyond, the data do not determine one. */
 #define CS_UNDERCUT 100
+/* Multipliers are swollen if a deviation needs less than this share of them, ... */
+#define CS_SWOLLEN 1e-3
+/* ... and keep at least this share of what they have in common, which is above its rounding. */
+#define CS_COMMON_PART 1e-12
 /* A bound that no policy meets has no check on its rounding, and is stated this share lower. */
 #define CS_UNCONFIRMED_BOUND 1e-5
 /* A mean whose rounding is below this share of the tolerance needs no extended precision. */
