@@ -8,7 +8,7 @@
 enum {
     MOST_STATES = 100,
     MOST_CONDITIONS = 5000000,
-    SMALL = 4000000 /* doubles */
+    SMALL = 12000000 /* doubles */
 };
 
 covsteer_code cs_course_admits(const covsteer_problem *p, covsteer_error *error) {
