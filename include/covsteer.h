@@ -128,7 +128,7 @@ typedef enum {
 } covsteer_status;
 
 typedef enum {
-    COVSTEER_FORM_DEFAULT, /* disturbance when gamma is given, else state */
+    COVSTEER_FORM_DEFAULT, /* state; with gamma, disturbance unless the plant is too unstable */
     COVSTEER_FORM_STATE,
     COVSTEER_FORM_DISTURBANCE,
     COVSTEER_FORM_HISTORY

@@ -40,7 +40,8 @@ class Solver:
 
     The problem is given as for `Problem`. The settings, with their defaults:
 
-    policy          "state", "disturbance" or "history"; "disturbance" with gamma, else "state"
+    policy          "state", "disturbance" or "history"; by default "state", or with gamma
+                    "disturbance" unless the plant is too unstable for those gains
     method          "dual" for the certified optimum, "ccp" for the convex-concave procedure
     tolerance       relative gap and violation, 1e-8
     ccp_tolerance   the change of the objective that ends "ccp", 1e-3
