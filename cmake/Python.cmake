@@ -1,4 +1,4 @@
-# The extension covsteer._core. Python reads and writes JSON itself, so it needs no jansson or matio.
+# The extension covsteer._core. Python reads and writes files itself, so it needs no jansson or matio.
 
 # Of an archive, the linker takes only what is used: the code generator and atomic output.
 if(COVSTEER_IO)
@@ -7,7 +7,7 @@ else()
   file(GLOB export_sources CONFIGURE_DEPENDS src/export/*.c)
   add_library(python_support STATIC ${export_sources} src/io/number.c src/io/output.c)
   target_include_directories(python_support PUBLIC src)
-  target_link_libraries(python_support PUBLIC covsteer_static)
+  target_link_libraries(python_support PUBLIC covsteer_open)
 endif()
 
 file(GLOB extension_sources CONFIGURE_DEPENDS python/extension/*.c)

@@ -64,6 +64,53 @@ static void compiled_code_matches_the_library(void **state) {
         example_solution(COVSTEER_FORM_DISTURBANCE, "two_state", VARYING_PLANT, "gamma=1"), false);
 }
 
+static void controllers_share_a_translation_unit(void **state) {
+    (void)state;
+    static const char program[] =
+        "#include \"two/fly.c\"\n#include \"two/FLY.c\"\n#include \"two/land.c\"\n"
+        "#include \"two/fly.h\"\n"
+        "#if LAND_STATES != 2 || defined FLY_STATES\n#error\n#endif\n"
+        "int main(void) {\n"
+        "    double x[4] = {0}, u[2];\n"
+        "    fly_state a; FLY_state b; land_state c;\n"
+        "    fly_reset(&a); FLY_reset(&b); land_reset(&c);\n"
+        "    return fly_step(&a, x, u) || FLY_step(&b, x, u) || land_step(&c, x, u) ||\n"
+        "           fly_n != 1 || FLY_n != 4;\n"
+        "}\n";
+    scratch_file("two.c", program, strlen(program));
+    shell_result r =
+        run_shell("generate() { covsteer solve $EXAMPLES/$1.json -q -o - --policy $2 | "
+                  "covsteer codegen - -o two --prefix $3; } && generate scalar disturbance fly && "
+                  "generate planar disturbance FLY && generate two_state state land && "
+                  "cc -std=c99 -pedantic -Wall -Wextra -Werror two.c -o both && ./both");
+    assert_string_equal(r.err, "");
+    assert_int_equal(r.exit_code, 0);
+}
+
+/* The states come from text, so that the compiler cannot know them. */
+static void fast_math_still_refuses_what_is_not_finite(void **state) {
+    (void)state;
+    static const char program[] =
+        "#include \"fast/controller.c\"\n#include <stdio.h>\n#include <stdlib.h>\n"
+        "int main(int count, char **words) {\n"
+        "    for (int i = 1; i < count; i++) {\n"
+        "        controller_state state;\n"
+        "        controller_real x = READ(words[i], 0), u;\n"
+        "        controller_reset(&state);\n"
+        "        printf(\"%d \", controller_step(&state, &x, &u));\n"
+        "    }\n"
+        "}\n";
+    scratch_file("fast.c", program, strlen(program));
+    for (int single = 0; single < 2; single++) {
+        shell_result r = run_shell("covsteer solve $EXAMPLES/scalar.json -q -o - | "
+                                   "covsteer codegen - -o fast %s >listing && "
+                                   "cc -Ofast -DREAD=%s fast.c -o quick && "
+                                   "./quick nan -nan inf -inf 0 -1 2 3e38 1e-40",
+                                   single ? "--float" : "", single ? "strtof" : "strtod");
+        assert_string_equal(r.out, "-2 -2 -2 -2 0 0 0 0 0 ");
+    }
+}
+
 static void text_stays_in_comments(void **state) {
     (void)state;
     expect_same_inputs(
@@ -116,6 +163,8 @@ static void failure_keeps_the_old_files(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(compiled_code_matches_the_library),
+        cmocka_unit_test(controllers_share_a_translation_unit),
+        cmocka_unit_test(fast_math_still_refuses_what_is_not_finite),
         cmocka_unit_test(text_stays_in_comments),
         cmocka_unit_test(warns_when_float_is_too_coarse),
         cmocka_unit_test(failure_keeps_the_old_files),

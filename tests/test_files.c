@@ -144,6 +144,50 @@ static void saving_keeps_links_and_permissions(void **state) {
     covsteer_problem_free(p);
 }
 
+static void saving_follows_a_link_to_nothing(void **state) {
+    (void)state;
+    shell_result r = run_shell("mkdir far && ln -s next far/first && ln -s ../end.json far/next && "
+                               "covsteer solve $EXAMPLES/scalar.json -q -o far/first && "
+                               "test -L far/first -a -L far/next && covsteer verify end.json");
+    assert_int_equal(r.exit_code, 0);
+    r = run_shell("ln -s loop loop && covsteer solve $EXAMPLES/scalar.json -q -o loop");
+    assert_int_equal(r.exit_code, 1);
+    assert_int_equal(run_shell("test -L loop").exit_code, 0);
+}
+
+static void saving_keeps_a_hard_link_whole(void **state) {
+    (void)state;
+    static const char *const sequence[] = {"scalar", "planar", "scalar"}; /* longer, then shorter */
+    run_shell("echo old >one.json && ln one.json two.json");
+    for (size_t i = 0; i < LENGTH(sequence); i++) {
+        shell_result r = run_shell("covsteer solve $EXAMPLES/%s.json -q -o one.json && "
+                                   "test one.json -ef two.json && covsteer verify two.json",
+                                   sequence[i]);
+        assert_int_equal(r.exit_code, 0);
+    }
+    shell_result r = run_shell("cp one.json before && (ulimit -f 8; covsteer solve "
+                               "$EXAMPLES/planar.json -q -o one.json); echo $?; "
+                               "cmp before two.json; ls -A | grep tmp");
+    assert_string_equal(r.out, "1\n");
+}
+
+/* The shell holds the file open, and has written to it already. */
+static void saving_onto_a_stream_adds_to_it(void **state) {
+    (void)state;
+    static const char *const paths[] = {"stream", "/dev/fd/3", "/proc/self/fd/3"};
+    run_shell("ln -s /dev/fd/3 stream");
+    for (size_t i = 0; i < LENGTH(paths); i++) {
+        shell_result r =
+            run_shell("exec 3>log && echo first >&3 && "
+                      "covsteer solve $EXAMPLES/scalar.json -q -o %s && echo last >&3 && "
+                      "test -L stream && sed -n '1p;$p' log && "
+                      "sed '1d;$d' log | covsteer verify - >report",
+                      paths[i]);
+        assert_string_equal(r.out, "first\nlast\n");
+        assert_int_equal(r.exit_code, 0);
+    }
+}
+
 static void a_mat_file_that_is_cut_short_is_refused(void **state) {
     (void)state;
     covsteer_problem *p = example_problem("two_state", "Q=[[1,0],[0,1]]"), *loaded = NULL;
@@ -189,6 +233,9 @@ int main(void) {
         cmocka_unit_test(gains_of_the_wrong_length_are_refused),
         cmocka_unit_test(a_failed_save_leaves_the_old_file),
         cmocka_unit_test(saving_keeps_links_and_permissions),
+        cmocka_unit_test(saving_follows_a_link_to_nothing),
+        cmocka_unit_test(saving_keeps_a_hard_link_whole),
+        cmocka_unit_test(saving_onto_a_stream_adds_to_it),
         cmocka_unit_test(a_mat_file_that_is_cut_short_is_refused),
         cmocka_unit_test(a_decimal_comma_changes_nothing),
     };

@@ -42,7 +42,7 @@ static void every_shape_with_one_reading_is_accepted(void **state) {
     } cases[] = {
         {ONE, "A=1 B=1 W=[0.01] mu_0=0 Sigma_0=1 mu_d=[[1]] T=[5.0]", "", ""},
         {TWO, "B=[0,0.1] mu_0=[[1],[0]] mu_d=[[10,0]] T=5e1 gamma=full Q=[] terminal=Hard", "", ""},
-        {TWO, "B=[[0,0.1]] gamma=Infinity constraints=[] format=1", "", ""},
+        {TWO, "B=[[0,0.1]] gamma=Infinity constraints=[] format=1", "", "by columns"},
         {TWO, "A=[[true,false],[0,true]]", "A=[[1,0],[0,1]]", ""},
         {TWO, "T=3 A=[[[1,2,3],[4,5,6]],[[7,8,9],[0,1,2]]]",
          "T=3 A=[[[1,4],[7,0]],[[2,5],[8,1]],[[3,6],[9,2]]]", ""},

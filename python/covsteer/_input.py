@@ -5,6 +5,7 @@ import operator
 import sys
 import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
@@ -40,8 +41,25 @@ def whole_number(key: str, value: Any, least: int, bits: int) -> int:
     return operator.index(value)
 
 
+def _from_matlab(array: Any) -> object:
+    """A struct or a cell array, as scipy.io.loadmat gives them."""
+    if not (names := array.dtype.names):
+        return list(array.flat)
+    records = [{name: record[name] for name in names} for record in array.flat]
+    return records[0] if len(records) == 1 else records
+
+
+@dataclass
+class Unusable:
+    """Stands for a value that is refused if it is needed."""
+
+    what: str
+
+
 def normalise(value: Any, most_numbers: int) -> object:
     """A float64 array, number, list or dict, or else bytes that say what the value is."""
+    if isinstance(value, Unusable):
+        return value.what.encode(errors="replace")
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, np.bool_):
@@ -60,6 +78,8 @@ def normalise(value: Any, most_numbers: int) -> object:
         return np.array(array, np.float64)
     if array.dtype.kind == "c":
         return b"complex"
+    if array.dtype.names or (array.dtype.kind == "O" and array.ndim == 2 and 1 in array.shape):
+        return _from_matlab(array)
     if array.dtype.kind in "OUT" and (array.ndim or isinstance(value, np.ndarray)):
         return array.tolist()
     return f"of type {type(value).__name__}".encode()

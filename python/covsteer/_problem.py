@@ -62,6 +62,8 @@ Source = Mapping[str, Any] | StateSpace | None
 
 
 def _overlay(source: Source, keys: dict[str, Any]) -> dict[str, Any]:
+    if isinstance(source, dict) and "__header__" in source:  # from scipy.io.loadmat
+        source = {name: value for name, value in source.items() if not name.startswith("__")}
     if isinstance(source, Mapping):
         return {**(_core.contents(source._handle) if type(source) is Problem else source), **keys}
     if isinstance(source, str | PathLike):
@@ -110,7 +112,7 @@ class Problem(Mapping[str, Any]):
         return _core.dimensions(self._handle)[2]
 
     def save(self, path: _files.FilePath) -> None:
-        """Writes a JSON problem file. A failure leaves an existing file as it was."""
+        """Writes a JSON or MAT problem file. A failure leaves an existing file as it was."""
         _files.write(path, self._handle)
 
     def __getitem__(self, key: str) -> Any:
@@ -150,8 +152,8 @@ def wrap_problem(handle: _core.Problem) -> Problem:
 
 
 def load_problem(path: _files.FilePath) -> Problem:
-    """Reads a JSON problem file, or the problem in a solution file."""
-    handle, notes = _core.read_problem(_files.read(path), True)
+    """Reads a JSON or MAT problem file, or the problem in a solution file."""
+    handle, notes = _files.read_problem(path)
     if notes:
         warn(notes)
     return wrap_problem(handle)

@@ -162,7 +162,7 @@ class Solution:
         warn(_core.codegen(self._handle, os.fsencode(directory), prefix, single_precision))
 
     def save(self, path: _files.FilePath) -> None:
-        """Writes a JSON solution file. A failure leaves an existing file as it was."""
+        """Writes a JSON or MAT solution file. A failure leaves an existing file as it was."""
         _files.write(path, self._handle)
 
     def __repr__(self) -> str:
@@ -177,14 +177,15 @@ class Solution:
 
 
 def load_solution(path: _files.FilePath) -> Solution:
-    """Reads a JSON solution file."""
-    return Solution(_core.read_solution(_files.read(path)))
+    """Reads a JSON or MAT solution file."""
+    return Solution(_files.read_solution(path))
 
 
 class Controller:
-    """Runs a solution's policy, in whichever form it has."""
+    """Runs a solution's policy, in whichever form it has. A copy goes on from the same stage."""
 
     def __init__(self, solution: Solution) -> None:
+        self._solution = solution
         self._handle = _core.new_controller(solution._handle)
 
     def step(self, x: ArrayLike) -> Array:
@@ -194,3 +195,10 @@ class Controller:
     def reset(self) -> None:
         """Goes back to stage 0."""
         _core.reset(self._handle)
+
+    def __getstate__(self) -> tuple[Solution, int, Array]:
+        return self._solution, *_core.recall(self._handle)
+
+    def __setstate__(self, state: tuple[Solution, int, Array]) -> None:
+        Controller.__init__(self, state[0])
+        _core.resume(self._handle, *state[1:])

@@ -31,7 +31,8 @@ covsteer_code py_read_array(cs_document *document, PyObject *value, const char *
 typedef enum {
     PY_READ_ONLY, /* arrays are copied into read-only NumPy arrays */
     PY_WRITABLE,
-    PY_JSON /* arrays become nested lists, as in a file */
+    PY_TIMED, /* each array comes in a pair with the number of its leading axes that count stages */
+    PY_JSON   /* arrays become nested lists, as in a file */
 } py_style;
 
 /* None if `node` is NULL. */

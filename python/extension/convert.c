@@ -94,7 +94,8 @@ static bool view_doubles(PyObject *value, Py_buffer *view) {
         PyErr_Clear();
         return false;
     }
-    if (strcmp(view->format, "d") == 0)
+    const char *native = PY_LITTLE_ENDIAN ? "@=<" : "@=>"; /* arrays from files name their order */
+    if (strcmp(view->format + strspn(view->format, native), "d") == 0)
         return true;
     PyBuffer_Release(view);
     return false;
@@ -216,11 +217,12 @@ static PyObject *write_array(const cs_node *node, py_style style) {
     Py_ssize_t size = (Py_ssize_t)(node->count * sizeof(double));
     const size_t *shape = node->shape;
     static const char *const formats[] = {"", "(n)", "(nn)", "(nnn)", "(nnnn)"};
-    return PyObject_CallFunction(
+    PyObject *array = PyObject_CallFunction(
         py_ndarray, "NsN",
         Py_BuildValue(formats[node->rank], shape[0], shape[1], shape[2], shape[3]), "d",
         style == PY_WRITABLE ? PyByteArray_FromStringAndSize(bytes, size)
                              : PyBytes_FromStringAndSize(bytes, size));
+    return style == PY_TIMED ? Py_BuildValue("Ni", array, node->time_axes) : array;
 }
 
 static PyObject *write_children(const cs_node *node, py_style style) {

@@ -3,6 +3,7 @@
 
 #include "io/output.h"
 #include "model/error.h"
+#include "model/workspace.h"
 
 static const char problem_name[] = "covsteer.problem", solution_name[] = "covsteer.solution";
 
@@ -29,35 +30,72 @@ PyObject *py_wrap_solution(covsteer_solution *solution) {
     return capsule;
 }
 
+/* Each of these two frees the document, which `code` says was read or not. */
+
+static PyObject *finish_problem(cs_document *document, covsteer_code code, covsteer_error *error) {
+    covsteer_problem *problem = NULL;
+    if (!code)
+        code = cs_problem_from_document(&problem, document, error);
+    cs_document_free(document);
+    if (code)
+        return py_raise(code, error);
+    PyObject *capsule = PyCapsule_New(problem, problem_name, free_problem);
+    if (!capsule)
+        covsteer_problem_free(problem);
+    return capsule ? Py_BuildValue("NN", capsule, py_text(document->notes)) : NULL;
+}
+
+static PyObject *finish_solution(cs_document *document, covsteer_code code, covsteer_error *error) {
+    covsteer_solution *solution = NULL;
+    if (!code)
+        code = cs_solution_from_document(&solution, document, error);
+    cs_document_free(document);
+    return code ? py_raise(code, error) : py_wrap_solution(solution);
+}
+
 static PyObject *read_problem(PyObject *Py_UNUSED(module), PyObject *args) {
     PyObject *keys = NULL;
     int keep_none = 0;
     if (!PyArg_ParseTuple(args, "Op", &keys, &keep_none))
         return NULL;
     cs_document document = {0};
-    covsteer_problem *problem = NULL;
     covsteer_error error;
-    covsteer_code code = py_read(&document, keys, "", keep_none, &error);
-    if (!code)
-        code = cs_problem_from_document(&problem, &document, &error);
-    cs_document_free(&document);
-    if (code)
-        return py_raise(code, &error);
-    PyObject *capsule = PyCapsule_New(problem, problem_name, free_problem);
-    if (!capsule)
-        covsteer_problem_free(problem);
-    return capsule ? Py_BuildValue("NN", capsule, py_text(document.notes)) : NULL;
+    return finish_problem(&document, py_read(&document, keys, "", keep_none, &error), &error);
 }
 
 static PyObject *read_solution(PyObject *Py_UNUSED(module), PyObject *keys) {
     cs_document document = {0};
-    covsteer_solution *solution = NULL;
     covsteer_error error;
-    covsteer_code code = py_read(&document, keys, "", true, &error);
-    if (!code)
-        code = cs_solution_from_document(&solution, &document, &error);
-    cs_document_free(&document);
-    return code ? py_raise(code, &error) : py_wrap_solution(solution);
+    return finish_solution(&document, py_read(&document, keys, "", true, &error), &error);
+}
+
+static covsteer_code read_variable(void *read, cs_document *document, const char *name,
+                                   cs_node **value, covsteer_error *error) {
+    PyObject *variable = PyObject_CallFunction(read, "s", name);
+    covsteer_code code =
+        variable ? py_read(document, variable, name, true, error) : COVSTEER_ERROR_INPUT;
+    Py_XDECREF(variable);
+    *value = document->root;
+    return code;
+}
+
+static covsteer_code take_workspace(cs_document *document, PyObject *outline, PyObject *read,
+                                    bool want_solution, covsteer_error *error) {
+    CS_TRY(py_read(document, outline, "", true, error));
+    cs_workspace workspace = {*document->root, read_variable, read};
+    return cs_read_workspace(document, &workspace, want_solution, error);
+}
+
+/* `outline` has a dict of fields for each variable, and `read` gives one by its name. */
+static PyObject *read_workspace(PyObject *Py_UNUSED(module), PyObject *args) {
+    PyObject *outline = NULL, *read = NULL;
+    int want_solution = 0;
+    if (!PyArg_ParseTuple(args, "O!Op", &PyDict_Type, &outline, &read, &want_solution))
+        return NULL;
+    cs_document document = {0};
+    covsteer_error error;
+    covsteer_code code = take_workspace(&document, outline, read, want_solution, &error);
+    return (want_solution ? finish_solution : finish_problem)(&document, code, &error);
 }
 
 static covsteer_code to_document(cs_document *document, PyObject *capsule, covsteer_error *error) {
@@ -95,6 +133,12 @@ static PyObject *json_contents(PyObject *Py_UNUSED(module), PyObject *capsule) {
     cs_document document = {0};
     covsteer_error error;
     return py_finish(&document, PY_JSON, to_document(&document, capsule, &error), &error);
+}
+
+static PyObject *timed_contents(PyObject *Py_UNUSED(module), PyObject *capsule) {
+    cs_document document = {0};
+    covsteer_error error;
+    return py_finish(&document, PY_TIMED, to_document(&document, capsule, &error), &error);
 }
 
 static PyObject *write_file(PyObject *Py_UNUSED(module), PyObject *args) {
@@ -154,9 +198,11 @@ static PyObject *wasserstein(PyObject *Py_UNUSED(module), PyObject *args) {
 PyMethodDef py_object_methods[] = {
     {"read_problem", read_problem, METH_VARARGS, NULL},
     {"read_solution", read_solution, METH_O, NULL},
+    {"read_workspace", read_workspace, METH_VARARGS, NULL},
     {"contents", contents, METH_VARARGS, NULL},
     {"outcome", outcome, METH_O, NULL},
     {"json_contents", json_contents, METH_O, NULL},
+    {"timed_contents", timed_contents, METH_O, NULL},
     {"write_file", write_file, METH_VARARGS, NULL},
     {"dimensions", dimensions, METH_O, NULL},
     {"wasserstein", wasserstein, METH_VARARGS, NULL},

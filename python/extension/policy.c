@@ -2,7 +2,9 @@
 #include "binding.h"
 
 #include "covsteer_export.h"
-#include "model/solution.h"
+#include "linalg/dense.h"
+#include "model/error.h"
+#include "run/controller.h"
 
 /* ---- Controller ---- */
 
@@ -51,6 +53,40 @@ static PyObject *reset(PyObject *Py_UNUSED(module), PyObject *capsule) {
         return NULL;
     covsteer_controller_reset(h->controller);
     Py_RETURN_NONE;
+}
+
+/* The stage and the memory, from which `resume` goes on. */
+static PyObject *recall(PyObject *Py_UNUSED(module), PyObject *capsule) {
+    handle *h = NULL;
+    if (!as_handle(capsule, &h))
+        return NULL;
+    const cs_controller *law = cs_controller_law(h->controller);
+    size_t count = cs_controller_memory(law->solution);
+    cs_document document = {0};
+    document.root = cs_add_array(&document, NULL, NULL, 1, &count, law->memory);
+    return Py_BuildValue("iN", law->t, py_finish(&document, PY_READ_ONLY, COVSTEER_OK, NULL));
+}
+
+static PyObject *resume(PyObject *Py_UNUSED(module), PyObject *args) {
+    handle *h = NULL;
+    int stage = 0;
+    PyObject *given = NULL;
+    if (!PyArg_ParseTuple(args, "O&iO", as_handle, &h, &stage, &given))
+        return NULL;
+    cs_controller *law = cs_controller_law(h->controller);
+    cs_shape shape = {.rows = cs_controller_memory(law->solution), .cols = 1};
+    cs_document document = {0};
+    covsteer_error error;
+    const double *memory = NULL;
+    covsteer_code code = stage < 0 || stage > law->solution->problem->T
+                             ? cs_refuse(&error, "stage", "%d is outside the horizon", stage)
+                             : py_read_array(&document, given, "memory", shape, &memory, &error);
+    if (!code) {
+        law->t = stage;
+        cs_copy(shape.rows, memory, law->memory);
+    }
+    document.root = NULL;
+    return py_finish(&document, PY_READ_ONLY, code, &error);
 }
 
 static PyObject *step(PyObject *Py_UNUSED(module), PyObject *args) {
@@ -196,6 +232,8 @@ static PyObject *codegen(PyObject *Py_UNUSED(module), PyObject *args) {
 PyMethodDef py_policy_methods[] = {
     {"new_controller", new_controller, METH_O, NULL},
     {"reset", reset, METH_O, NULL},
+    {"recall", recall, METH_O, NULL},
+    {"resume", resume, METH_VARARGS, NULL},
     {"step", step, METH_VARARGS, NULL},
     {"verify", verify, METH_VARARGS, NULL},
     {"simulate", simulate, METH_VARARGS, NULL},

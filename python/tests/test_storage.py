@@ -93,11 +93,9 @@ def test_bad_files_are_refused(tmp_path, text, cause):
 
 def test_failures_to_save_are_errors(keys, tmp_path):
     problem = covsteer.Problem(keys)
-    for path in tmp_path / "absent" / "problem.json", "/dev/full":
+    for path in tmp_path / "absent" / "problem.json", tmp_path / "absent" / "p.mat", "/dev/full":
         with pytest.raises(OSError, match=str(path)):
             problem.save(path)
-    with pytest.raises(covsteer.InputError, match="MAT"):
-        problem.save(tmp_path / "problem.mat")
     assert not list(tmp_path.iterdir())
 
 

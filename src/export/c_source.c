@@ -8,7 +8,8 @@
 #include <math.h>
 #include <string.h>
 
-/* In these templates $ stands for the prefix, and @ for the prefix in capitals. */
+/* In these templates $ stands for the prefix, and @ for the prefix in capitals. Every name starts
+ * with the prefix, so that controllers can share a translation unit. */
 
 static const char INTERFACE[] =
     "} $_state;\n\n"
@@ -17,64 +18,74 @@ static const char INTERFACE[] =
     "/* The measured state in, the input out, once for each stage. x and u must not overlap.\n"
     " * Returns 0, or changes nothing and returns -1 after the last stage or -2 if x is not\n"
     " * finite. */\n"
-    "int $_step($_state *state, const $_real x[@_STATES], $_real u[@_INPUTS]);\n\n"
+    "int $_step($_state *state, const $_real x[$_n], $_real u[$_m]);\n\n"
     "#ifdef __cplusplus\n}\n#endif\n#endif\n";
 
 static const char HELPERS[] =
-    "static void copy(int count, const $_real *from, $_real *to) {\n"
+    "static void $_copy(int count, const $_real *from, $_real *to) {\n"
     "    for (int i = 0; i < count; i++)\n"
     "        to[i] = from[i];\n"
     "}\n\n"
-    "static void subtract(const $_real *x, const $_real *y, $_real *out) {\n"
-    "    for (int i = 0; i < @_STATES; i++)\n"
+    "static void $_subtract(const $_real *x, const $_real *y, $_real *out) {\n"
+    "    for (int i = 0; i < $_n; i++)\n"
     "        out[i] = x[i] - y[i];\n"
     "}\n\n"
+    "/* By its bits, since -Ofast assumes it. Between them, 1 and 2 set those of the exponent. */\n"
+    "static int $_is_finite(const $_real *x) {\n"
+    "    static const $_real probes[2] = {1, 2};\n"
+    "    const unsigned char *probe = (const unsigned char *)probes;\n"
+    "    const volatile unsigned char *bytes = (const volatile unsigned char *)x;\n"
+    "    for (unsigned i = 0; i < sizeof *x; i++)\n"
+    "        if (~bytes[i] & (probe[i] | probe[sizeof *x + i]))\n"
+    "            return 1;\n"
+    "    return 0;\n"
+    "}\n\n"
     "/* y += G x */\n"
-    "static void add_product(int rows, int cols, const $_real *G, const $_real *x, $_real *y) {\n"
+    "static void $_add_product(int rows, int cols, const $_real *G, const $_real *x, $_real *y) {\n"
     "    for (int i = 0; i < rows; i++)\n"
     "        for (int j = 0; j < cols; j++)\n"
     "            y[i] += *G++ * x[j];\n"
     "}\n\n"
     "/* The gains lie in the order of their use. */\n"
-    "static void feed_back($_state *state, const $_real *x, $_real *u) {\n"
-    "    add_product(@_INPUTS, @_STATES, gains[state->next_gain++], x, u);\n"
+    "static void $_feed_back($_state *state, const $_real *x, $_real *u) {\n"
+    "    $_add_product($_m, $_n, $_gains[state->next_gain++], x, u);\n"
     "}\n\n"
     "void $_reset($_state *state) {\n"
     "    state->t = 0;\n"
     "    state->next_gain = 0;\n"
     "}\n\n"
-    "int $_step($_state *state, const $_real x[@_STATES], $_real u[@_INPUTS]) {\n"
+    "int $_step($_state *state, const $_real x[$_n], $_real u[$_m]) {\n"
     "    const long t = state->t;\n"
-    "    if (t < 0 || t >= @_STAGES)\n"
+    "    if (t < 0 || t >= $_T)\n"
     "        return -1;\n"
-    "    for (int i = 0; i < @_STATES; i++)\n"
-    "        if (!(x[i] - x[i] <= 0))\n"
+    "    for (int i = 0; i < $_n; i++)\n"
+    "        if (!$_is_finite(x + i))\n"
     "            return -2;\n"
-    "    copy(@_INPUTS, u_bar[t], u);\n";
+    "    $_copy($_m, $_u_bar[t], u);\n";
 
 static const struct {
     const char *law, *members, *step;
 } FORMS[] = {[COVSTEER_FORM_STATE] = {"u(t) = u_bar[t] + F[t] (x(t) - mean[t])",
-                                      "    $_real offset[@_STATES];\n",
-                                      "    subtract(x, mean[t], state->offset);\n"
-                                      "    feed_back(state, state->offset, u);\n"},
+                                      "    $_real offset[$_n];\n",
+                                      "    $_subtract(x, $_mean[t], state->offset);\n"
+                                      "    $_feed_back(state, state->offset, u);\n"},
              [COVSTEER_FORM_HISTORY] = {"u(t) = u_bar[t] + sum of H[t][tau] (x(tau) - mean[tau])",
-                                        "    $_real offset[@_STAGES][@_STATES];\n",
-                                        "    subtract(x, mean[t], state->offset[t]);\n"
+                                        "    $_real offset[$_T][$_n];\n",
+                                        "    $_subtract(x, $_mean[t], state->offset[t]);\n"
                                         "    for (long tau = 0; tau <= t; tau++)\n"
-                                        "        feed_back(state, state->offset[tau], u);\n"},
+                                        "        $_feed_back(state, state->offset[tau], u);\n"},
              [COVSTEER_FORM_DISTURBANCE] = {
                  "u(t) = u_bar[t] + L[t] (x(0) - mu_0) + sum of K[t][age] w(t - 1 - age)",
-                 "    $_real start[@_STATES];    /* x(0) - mu_0 */\n"
-                 "    $_real expected[@_STATES]; /* the next state, were there no disturbance */\n"
-                 "    $_real w[@_DEPTH][@_STATES];\n",
+                 "    $_real start[$_n];    /* x(0) - mu_0 */\n"
+                 "    $_real expected[$_n]; /* the next state, were there no disturbance */\n"
+                 "    $_real w[$_depth][$_n];\n",
                  "    if (t == 0)\n"
-                 "        subtract(x, mu_0[0], state->start);\n"
+                 "        $_subtract(x, $_mu_0[0], state->start);\n"
                  "    else\n"
-                 "        subtract(x, state->expected, state->w[(t - 1) % @_DEPTH]);\n"
-                 "    feed_back(state, state->start, u);\n"
-                 "    for (long age = 0; age < t && age < @_DEPTH; age++)\n"
-                 "        feed_back(state, state->w[(t - 1 - age) % @_DEPTH], u);\n"}};
+                 "        $_subtract(x, state->expected, state->w[(t - 1) % $_depth]);\n"
+                 "    $_feed_back(state, state->start, u);\n"
+                 "    for (long age = 0; age < t && age < $_depth; age++)\n"
+                 "        $_feed_back(state, state->w[(t - 1 - age) % $_depth], u);\n"}};
 
 static void put(const cs_c_source *s, const char *template) {
     for (const char *c = template; *c; c++) {
@@ -106,9 +117,28 @@ static void put_names(const cs_c_source *s, char signal, char *const *names, int
     }
 }
 
-static void put_size(const cs_c_source *s, const char *name, int value) {
-    put(s, "#define @_");
-    (void)fprintf(s->file, "%s %d\n", name, value);
+static void put_size(const cs_c_source *s, const char *template, int value) {
+    put(s, template);
+    (void)fprintf(s->file, "%d", value);
+}
+
+/* Prefixes that differ only in case would share the macros, so then neither has them. */
+static void put_sizes(const cs_c_source *s) {
+    const covsteer_problem *p = s->solution->problem;
+    int depth = s->solution->form != COVSTEER_FORM_DISTURBANCE ? 0 : p->T > 1 ? cs_depth(p) : 1;
+    put_size(s, "enum { $_n = ", p->n);
+    put_size(s, ", $_m = ", p->m);
+    put_size(s, ", $_T = ", p->T);
+    if (depth)
+        put_size(s, ", $_depth = ", depth);
+    put(s, " };\n\n#ifndef COVSTEER_SIZES_OF_@\n#define COVSTEER_SIZES_OF_@");
+    put_size(s, "\n#define @_STATES ", p->n);
+    put_size(s, "\n#define @_INPUTS ", p->m);
+    put_size(s, "\n#define @_STAGES ", p->T);
+    if (depth)
+        put_size(s, "\n#define @_DEPTH ", depth);
+    put(s, "\n#else /* another prefix has the same capitals */\n#undef @_STATES\n#undef @_INPUTS\n"
+           "#undef @_STAGES\n#undef @_DEPTH\n#endif\n");
 }
 
 void cs_write_c_header(cs_c_source *s) {
@@ -125,13 +155,9 @@ void cs_write_c_header(cs_c_source *s) {
     }
     put_names(s, 'x', p->state_names, p->n);
     put_names(s, 'u', p->input_names, p->m);
-    put(s, "#ifndef @_H_INCLUDED\n#define @_H_INCLUDED\n\n"
+    put(s, "#ifndef COVSTEER_CONTROLLER_$\n#define COVSTEER_CONTROLLER_$\n\n"
            "#ifdef __cplusplus\nextern \"C\" {\n#endif\n\n");
-    put_size(s, "STATES", p->n);
-    put_size(s, "INPUTS", p->m);
-    put_size(s, "STAGES", p->T);
-    if (solution->form == COVSTEER_FORM_DISTURBANCE)
-        put_size(s, "DEPTH", p->T > 1 ? cs_depth(p) : 1);
+    put_sizes(s);
     put(s, s->single ? "\ntypedef float $_real;\n\n" : "\ntypedef double $_real;\n\n");
     put(s, "typedef struct {\n    long t, next_gain;\n");
     put(s, FORMS[solution->form].members);
@@ -162,7 +188,7 @@ static void put_rows(cs_c_source *s, size_t rows, int size, const double *values
 }
 
 static void start_table(const cs_c_source *s, const char *name, int size) {
-    put(s, "static const $_real ");
+    put(s, "static const $_real $_");
     (void)fprintf(s->file, "%s[][%d] = {\n", name, size);
 }
 
@@ -192,11 +218,11 @@ static void put_gains(cs_c_source *s) {
 
 static void put_expectation(const cs_c_source *s) {
     const covsteer_problem *p = s->solution->problem;
-    put(s, "    copy(@_STATES, c[");
+    put(s, "    $_copy($_n, $_c[");
     put(s, p->c.stride ? "t" : "0");
-    put(s, "], state->expected);\n    add_product(@_STATES, @_STATES, A[");
+    put(s, "], state->expected);\n    $_add_product($_n, $_n, $_A[");
     put(s, p->A.stride ? "t" : "0");
-    put(s, "], x, state->expected);\n    add_product(@_STATES, @_INPUTS, B[");
+    put(s, "], x, state->expected);\n    $_add_product($_n, $_m, $_B[");
     put(s, p->B.stride ? "t" : "0");
     put(s, "], u, state->expected);\n");
 }

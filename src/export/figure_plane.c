@@ -174,9 +174,9 @@ static bool find_wall(const plane *s, const cs_constraint *c, int index, wall *w
     return fabs(distance) < M_SQRT1_2 && w->from < w->to;
 }
 
-static void wall_point(cs_pen *pen, const wall *w, double along, double outward) {
-    cs_pen_to(pen, w->foot[0] + along * w->along[0] + outward * w->outward[0],
-              w->foot[1] + along * w->along[1] + outward * w->outward[1]);
+static cs_corner wall_point(const wall *w, double along, double outward) {
+    return (cs_corner){{w->foot[0] + along * w->along[0] + outward * w->outward[0],
+                        w->foot[1] + along * w->along[1] + outward * w->outward[1]}};
 }
 
 static void draw_walls(const plane *s, bool shading, cs_pen *pen) {
@@ -186,12 +186,15 @@ static void draw_walls(const plane *s, bool shading, cs_pen *pen) {
             wall w;
             if (!find_wall(s, &p->constraints[i], index, &w))
                 continue;
-            wall_point(pen, &w, w.from, 0);
-            wall_point(pen, &w, w.to, 0);
+            const cs_corner corners[] = {wall_point(&w, w.from, 0), wall_point(&w, w.to, 0),
+                                         wall_point(&w, w.to, SHADING),
+                                         wall_point(&w, w.from, SHADING)};
             if (shading) {
-                wall_point(pen, &w, w.to, SHADING);
-                wall_point(pen, &w, w.from, SHADING);
+                cs_pen_patch(pen, s->frame, corners);
+                continue;
             }
+            for (int k = 0; k < 2; k++)
+                cs_pen_to(pen, corners[k].at[0], corners[k].at[1]);
             cs_pen_lift(pen);
         }
 }

@@ -25,6 +25,15 @@ typedef struct {
 cs_pen cs_pen_new(FILE *script);
 void cs_pen_to(cs_pen *pen, double x, double y);
 void cs_pen_lift(cs_pen *pen);
+
+typedef struct {
+    double at[2];
+} cs_corner;
+
+/* The part of a convex quadrilateral that is within the frame. Gnuplot's own clipping can fold a
+ * filled one over. */
+void cs_pen_patch(cs_pen *pen, cs_box frame, const cs_corner corners[4]);
+
 /* Widens each side by a share of the box, and gives a flat or empty box some size. */
 cs_box cs_box_padded(cs_box box, double x_share, double y_share);
 

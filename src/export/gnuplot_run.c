@@ -13,10 +13,14 @@
 
 extern char **environ;
 
+/* What gnuplot prints after a script that ran to its end. */
+#define FINISHED "covsteer: finished"
+
 /* Returns an errno value, or 0 with the process's wait status in `status`. */
 static int spawn_and_wait(FILE *const streams[3], int *status) {
     char program[] = "gnuplot", no_startup_files[] = "--default-settings", input[] = "/dev/stdin";
-    char *words[] = {program, no_startup_files, input, NULL};
+    char then[] = "-e", report[] = "print '" FINISHED "'";
+    char *words[] = {program, no_startup_files, input, then, report, NULL};
     posix_spawn_file_actions_t actions;
     int cause = posix_spawn_file_actions_init(&actions);
     if (cause)
@@ -32,17 +36,29 @@ static int spawn_and_wait(FILE *const streams[3], int *status) {
     return cause;
 }
 
+static bool has_finished(FILE *log) {
+    char line[256] = "";
+    rewind(log);
+    while (fgets(line, sizeof line, log))
+        if (strcmp(line, FINISHED "\n") == 0)
+            return true;
+    return false;
+}
+
 static covsteer_code report_failure(FILE *log, covsteer_error *error) {
     char line[256], last[256] = "no reason given";
     rewind(log);
     while (fgets(line, sizeof line, log))
-        if (line[strspn(line, " \t\n")])
+        if (line[strspn(line, " \t\n")] && strcmp(line, FINISHED "\n") != 0)
             (void)snprintf(last, sizeof last, "%.*s", (int)strcspn(line, "\n"), line);
     return cs_fail(error, "gnuplot failed: %s", last);
 }
 
 static covsteer_code draw(FILE *script, FILE *figure, FILE *log, covsteer_error *error) {
     int status = 0, cause = spawn_and_wait((FILE *const[]){script, figure, log}, &status);
+    /* A program that ignores SIGCHLD, or reaps its children itself, leaves no status to read. */
+    if (cause == ECHILD)
+        return has_finished(log) ? COVSTEER_OK : report_failure(log, error);
     if (cause == ENOENT || (!cause && WIFEXITED(status) && WEXITSTATUS(status) == 127))
         return cs_fail(error, "plots need gnuplot, which is not on the PATH; on Debian or Ubuntu, "
                               "run `apt install gnuplot-nox`");

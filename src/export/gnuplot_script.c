@@ -5,16 +5,22 @@
 
 #include <math.h>
 #include <stdarg.h>
+#include <string.h>
 
-/* Gnuplot runs backquotes and expands macros as it scans a line, but reads escapes afterwards. An
- * escape that starts with 0 has four digits. Bytes above 127 are UTF-8, and mean nothing to it. */
+enum { MOST_CORNERS = 8 }; /* of a quadrilateral within a box */
+
+/* Gnuplot runs backquotes and expands macros as it scans a line, but reads escapes afterwards. Its
+ * versions differ on the length of an octal escape that starts with 0, and none of these does.
+ * Bytes above 127 are UTF-8, and mean nothing to it. */
 static void put_string(FILE *script, const char *text) {
     (void)fputc('"', script);
     for (const unsigned char *c = (const unsigned char *)text; *c; c++)
-        if (*c > 127 || (*c >= 'a' && *c <= 'z') || (*c >= 'A' && *c <= 'Z'))
-            (void)fputc(*c, script);
+        if (*c == '`' || *c == '@' || *c == '\\')
+            (void)fprintf(script, "\\%o", *c);
+        else if (*c == '"')
+            (void)fputs("\\\"", script);
         else
-            (void)fprintf(script, "\\%04o", *c < ' ' || *c == 127 ? ' ' : *c);
+            (void)fputc(*c < ' ' || *c == 127 ? ' ' : *c, script);
     (void)fputc('"', script);
 }
 
@@ -53,6 +59,38 @@ void cs_pen_to(cs_pen *pen, double x, double y) {
 void cs_pen_lift(cs_pen *pen) {
     if (pen->script)
         (void)fputs("\n\n", pen->script);
+}
+
+/* Keeps the part of a convex polygon on one side of a line. Returns its corners, at most one more.
+ */
+static int cut(int count, const cs_corner *from, int axis, double edge, double side,
+               cs_corner *to) {
+    int kept = 0;
+    for (int i = 0; i < count && kept < MOST_CORNERS; i++) {
+        const double *a = from[i].at, *b = from[(i + 1) % count].at;
+        bool inside = side * (a[axis] - edge) <= 0;
+        if (inside)
+            to[kept++] = from[i];
+        if (inside == (side * (b[axis] - edge) <= 0) || kept == MOST_CORNERS)
+            continue;
+        to[kept].at[axis] = edge;
+        to[kept++].at[!axis] =
+            a[!axis] + (edge - a[axis]) / (b[axis] - a[axis]) * (b[!axis] - a[!axis]);
+    }
+    return kept;
+}
+
+void cs_pen_patch(cs_pen *pen, cs_box frame, const cs_corner corners[4]) {
+    cs_corner whole[MOST_CORNERS], part[MOST_CORNERS];
+    int count = 4;
+    memcpy(whole, corners, 4 * sizeof *corners);
+    for (int axis = 0; axis < 2; axis++) {
+        count = cut(count, whole, axis, frame.low[axis], -1, part);
+        count = cut(count, part, axis, frame.high[axis], 1, whole);
+    }
+    for (int i = 0; i < count; i++)
+        cs_pen_to(pen, whole[i].at[0], whole[i].at[1]);
+    cs_pen_lift(pen);
 }
 
 cs_box cs_box_padded(cs_box box, double x_share, double y_share) {

@@ -67,7 +67,7 @@ static covsteer_code refuse_other_formats(const source *s, covsteer_error *error
         if (strncmp(head, known[i][0], strlen(known[i][0])) == 0)
             return cs_refuse(error, "", "is in %s; write it with save -v7", known[i][1]);
     if (strncmp(head, "MATLAB ", 7) == 0)
-        return cs_refuse(error, "", "the MAT file is damaged or cut short");
+        return cs_mat_refuse_damaged(error);
     if (strncmp(head, "\x1F\x8B", 2) == 0 || strncmp(head, "PK\3\4", 4) == 0)
         return cs_refuse(
             error, "",

@@ -206,6 +206,8 @@ static covsteer_code refuse_syntax(parser *p, json_error_t *fault, covsteer_erro
         (void)snprintf(key, sizeof key, "%.*s", (int)(at - start), start);
         return refuse_at(p, start - 1, key, "duplicate key", error);
     }
+    if (code == json_error_null_character || code == json_error_null_byte_in_key)
+        return refuse_at(p, at, "", "text cannot hold the character \\u0000", error);
     char *near = strstr(fault->text, " near '"), what[320];
     if (near && (near[7] == '?' || near[7] == 't')) {
         int length = (int)strcspn(at + 1, " \t\r\n,]}") + 1;

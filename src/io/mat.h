@@ -1,27 +1,41 @@
-/* MAT files to and from a document, through libmatio. */
+/* MAT files to and from a document, through libmatio and HDF5. */
 #ifndef CS_MAT_H
 #define CS_MAT_H
 
 #include "covsteer_io.h"
-#include "model/document.h"
+#include "model/workspace.h"
 
 #include <matio.h>
 
-enum { CS_MAT_MOST_VARIABLES = 10000 };
+#define CS_MAT_DAMAGED "damaged in the file"
+#define CS_MAT_TOO_LARGE "is too large, or nested too deeply"
+
+typedef struct {
+    cs_document *document; /* set by the caller, ... */
+    cs_node *objects;      /* ... like this record, which gets the names that libmatio withholds */
+    bool hdf5;             /* version 7.3, of which nothing more is found */
+    long count;            /* of the variables, objects included */
+    bool mislabelled[CS_MOST_VARIABLES]; /* Octave labels a sparse logical matrix as dense */
+} cs_mat_framing;
 
 /* Whether a file's first bytes are those of MAT version 4, 5 or 7.3. */
 bool cs_is_mat(const char *head, size_t size);
-/* The number of variables (0 for version 7.3), or -1 if the file is damaged. Octave labels a sparse
- * logical matrix as dense; `mislabelled` tells which variables hold one. */
-long cs_mat_check(const char *path, bool mislabelled[CS_MAT_MOST_VARIABLES]);
+/* False if the file is damaged. */
+bool cs_mat_check(const char *path, cs_mat_framing *framing);
+covsteer_code cs_mat_refuse_damaged(covsteer_error *error);
 /* The root is the file's variables, or the struct among them that holds what is wanted. */
 covsteer_code cs_mat_read(cs_document *document, const char *path, bool want_solution,
                           covsteer_error *error);
+/* That for version 7.3. */
+covsteer_code cs_mat_read_hdf5(cs_document *document, const char *path, bool want_solution,
+                               covsteer_error *error);
 /* Each member of `root` becomes a variable. False, with errno set, on failure. */
 bool cs_mat_write(const char *path, const cs_node *root, covsteer_mat_version version);
 
 /* A variable, with its data read, as a node without a parent. */
 cs_node *cs_mat_convert(cs_document *document, matvar_t *variable);
+/* An empty list for `count` cells of these extents, or an unusable node if they are not in line. */
+cs_node *cs_mat_list(cs_document *document, int rank, const size_t *dims, size_t count);
 /* The numbers that a variable holds or claims to hold, or infinity if it is nested too deeply. */
 double cs_mat_weight(matvar_t *variable);
 

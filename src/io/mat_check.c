@@ -49,6 +49,7 @@ typedef struct {
     bool big, compressed, ended, mislabelled;
     uint64_t position;
     size_t cells;
+    char object[64]; /* its name, if it is one */
     z_stream zlib;
     unsigned char in[4096];
 } stream;
@@ -150,6 +151,8 @@ static bool check_contents(stream *s, uint64_t end, int depth) {
         return false;
     uint32_t kind = word_at(flags, s->big) & 0xFF;
     int parts = word_at(flags, s->big) & MAT_F_COMPLEX ? 2 : 1;
+    if (kind == MAT_C_OPAQUE && depth == 0)
+        return read_element(s, end, &e, s->object, sizeof s->object - 1);
     if (kind >= MAT_C_OPAQUE)
         return kind == MAT_C_OPAQUE;
     if (!read_element(s, end, &e, dims, sizeof dims) || e.size < 8 || e.size % 4 ||
@@ -198,34 +201,53 @@ static double v5_length(stream *s) {
     return sound ? (double)length : 0;
 }
 
-static long count_variables(FILE *file, bool *mislabelled) {
+/* Where the header says that the objects' data are. They look like a variable, and come last. */
+static double subsystem_at(const char *head, bool big) {
+    const char *field = head + HEADER - 12;
+    return word_at(field + (big ? 4 : 0), big) + 0x1p32 * word_at(field + (big ? 0 : 4), big);
+}
+
+static void count_variable(cs_mat_framing *framing, const stream *s) {
+    if (framing->count < CS_MOST_VARIABLES)
+        framing->mislabelled[framing->count] = s->mislabelled;
+    cs_node *entry =
+        *s->object && framing->count <= CS_MOST_VARIABLES
+            ? cs_add_node(framing->document, framing->objects, s->object, CS_NODE_RECORD)
+            : NULL;
+    if (entry)
+        entry->text = "is " CS_MATLAB_OBJECT;
+    framing->count++;
+}
+
+static bool check_file(FILE *file, cs_mat_framing *framing) {
     char head[HEADER] = {0};
     bool old = !has_header(head, fread(head, 1, HEADER, file));
     stream s = {.file = file, .big = head[HEADER - 2] == 'M'};
     if (!old && head[HEADER - 4 + !s.big] == 2) /* HDF5 checks its own */
-        return 0;
+        return framing->hdf5 = true;
     if (fseeko(file, 0, SEEK_END) != 0)
-        return -1;
-    long count = 0;
+        return false;
     double at = old ? 0 : HEADER, end = (double)ftello(file);
-    for (; at < end && fseeko(file, (off_t)at, SEEK_SET) == 0; count++) {
+    double subsystem = old ? -1 : subsystem_at(head, s.big);
+    while (at < end && fseeko(file, (off_t)at, SEEK_SET) == 0) {
+        s.mislabelled = false;
+        memset(s.object, 0, sizeof s.object);
         double length = !old                                   ? v5_length(&s)
                         : fread(head, V4_HEADER, 1, file) == 1 ? v4_length(head)
                                                                : 0;
         if (length == 0)
-            return -1;
+            return false;
+        if (at != subsystem || at + length < end)
+            count_variable(framing, &s);
         at += length;
-        if (count < CS_MAT_MOST_VARIABLES)
-            mislabelled[count] = s.mislabelled;
-        s.mislabelled = false;
     }
-    return at == end ? count : -1;
+    return at == end;
 }
 
-long cs_mat_check(const char *path, bool mislabelled[CS_MAT_MOST_VARIABLES]) {
+bool cs_mat_check(const char *path, cs_mat_framing *framing) {
     FILE *file = fopen(path, "rb");
-    long count = file ? count_variables(file, mislabelled) : -1;
+    bool sound = file && check_file(file, framing);
     if (file)
         (void)fclose(file);
-    return count;
+    return sound;
 }

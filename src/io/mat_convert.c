@@ -7,8 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char DAMAGED[] = "damaged in the file";
-
 static double elements(const matvar_t *v) {
     double count = v->dims && v->rank > 0;
     for (int i = 0; v->dims && i < v->rank; i++)
@@ -101,21 +99,23 @@ static cs_node *convert_numbers(cs_document *document, const matvar_t *v, size_t
     double *values = cs_document_take(document, count * sizeof *values);
     if (values && v->rank <= CS_MAX_RANK &&
         !(v->class_type == MAT_C_SPARSE ? expand_sparse : expand_dense)(v, count, values))
-        return cs_add_unusable(document, NULL, NULL, DAMAGED);
+        return cs_add_unusable(document, NULL, NULL, CS_MAT_DAMAGED);
     return cs_add_array(document, NULL, NULL, v->rank, v->dims, values);
 }
 
 /* Files differ on whether single bytes are UTF-8 or a code page. */
 static cs_node *decode(cs_document *document, const char *bytes, size_t size, size_t unit) {
     const uint16_t one = 1;
-    const char *wide = *(const char *)&one ? "UTF-16LE" : "UTF-16BE";
+    static const char *const names[][2] = {
+        {"UTF-8", "UTF-8"}, {"UTF-16BE", "UTF-16LE"}, {"UTF-32BE", "UTF-32LE"}};
     cs_buffer text;
-    covsteer_code code = cs_recode(unit == 2 ? wide : "UTF-8", "UTF-8", bytes, size, &text, NULL);
+    covsteer_code code =
+        cs_recode(names[unit / 2][*(const unsigned char *)&one], "UTF-8", bytes, size, &text, NULL);
     if (code == COVSTEER_ERROR_INPUT && unit == 1)
         code = cs_recode("ISO-8859-1", "UTF-8", bytes, size, &text, NULL);
     document->failed |= code == COVSTEER_ERROR_SYSTEM;
     cs_node *node = code == COVSTEER_OK ? cs_add_text(document, NULL, NULL, text.bytes)
-                                        : cs_add_unusable(document, NULL, NULL, DAMAGED);
+                                        : cs_add_unusable(document, NULL, NULL, CS_MAT_DAMAGED);
     free(text.bytes);
     return node;
 }
@@ -123,8 +123,8 @@ static cs_node *decode(cs_document *document, const char *bytes, size_t size, si
 /* A matrix of characters is a list of its rows, which spaces pad to one length. */
 static cs_node *convert_text(cs_document *document, const matvar_t *v, size_t count) {
     size_t unit = v->data_type == MAT_T_UTF8 ? 1 : (size_t)v->data_size;
-    if (!v->data || (unit != 1 && unit != 2) || v->nbytes / unit < count)
-        return cs_add_unusable(document, NULL, NULL, DAMAGED);
+    if (!v->data || (unit != 1 && unit != 2 && unit != 4) || v->nbytes / unit < count)
+        return cs_add_unusable(document, NULL, NULL, CS_MAT_DAMAGED);
     size_t rows = v->dims[0], cols = count / rows;
     if (rows == 1)
         return decode(document, v->data, v->data_type == MAT_T_UTF8 ? v->nbytes : count * unit,
@@ -138,7 +138,11 @@ static cs_node *convert_text(cs_document *document, const matvar_t *v, size_t co
         size_t length = 0;
         for (size_t j = 0; j < cols; j++) {
             memcpy(row + j * unit, (const char *)v->data + (i + j * rows) * unit, unit);
-            if (element(row, unit == 2 ? MAT_T_UINT16 : MAT_T_UINT8, j) != ' ')
+            if (element(row,
+                        unit == 4   ? MAT_T_UINT32
+                        : unit == 2 ? MAT_T_UINT16
+                                    : MAT_T_UINT8,
+                        j) != ' ')
                 length = j + 1;
         }
         cs_attach(document, list, NULL, decode(document, row, length * unit, unit));
@@ -151,24 +155,25 @@ static cs_node *convert_struct(cs_document *document, matvar_t *v, size_t index)
     size_t fields = Mat_VarGetNumberOfFields(v);
     char *const *names = Mat_VarGetStructFieldnames(v);
     if (fields && (!names || children(v) < (index + 1) * fields))
-        return cs_add_unusable(document, NULL, NULL, DAMAGED);
+        return cs_add_unusable(document, NULL, NULL, CS_MAT_DAMAGED);
     for (size_t i = 0; i < fields; i++)
         cs_attach(document, record, names[i] ? names[i] : "",
                   cs_mat_convert(document, ((matvar_t **)v->data)[index * fields + i]));
     return record;
 }
 
+cs_node *cs_mat_list(cs_document *document, int rank, const size_t *dims, size_t count) {
+    for (int i = 0; i < rank; i++)
+        if (dims[i] == count)
+            return cs_add_node(document, NULL, NULL, CS_NODE_LIST);
+    return cs_add_unusable(document, NULL, NULL, "a cell or struct array with rows and columns");
+}
+
 static cs_node *convert_list(cs_document *document, matvar_t *v, size_t count) {
-    bool in_line = false;
-    for (int i = 0; i < v->rank; i++)
-        in_line |= v->dims[i] == count;
-    if (!in_line)
-        return cs_add_unusable(document, NULL, NULL,
-                               "a cell or struct array with rows and columns");
     if (children(v) < count)
-        return cs_add_unusable(document, NULL, NULL, DAMAGED);
-    cs_node *list = cs_add_node(document, NULL, NULL, CS_NODE_LIST);
-    for (size_t i = 0; i < count; i++)
+        return cs_add_unusable(document, NULL, NULL, CS_MAT_DAMAGED);
+    cs_node *list = cs_mat_list(document, v->rank, v->dims, count);
+    for (size_t i = 0; list && list->kind == CS_NODE_LIST && i < count; i++)
         cs_attach(document, list, NULL,
                   v->class_type == MAT_C_STRUCT
                       ? convert_struct(document, v, i)
@@ -178,12 +183,11 @@ static cs_node *convert_list(cs_document *document, matvar_t *v, size_t count) {
 
 cs_node *cs_mat_convert(cs_document *document, matvar_t *variable) {
     if (!variable)
-        return cs_add_unusable(document, NULL, NULL, DAMAGED);
+        return cs_add_unusable(document, NULL, NULL, CS_MAT_DAMAGED);
     enum matio_classes kind = variable->class_type;
     if (kind == MAT_C_OBJECT || kind > MAT_C_UINT64 ||
         (kind == MAT_C_EMPTY && elements(variable) > 0))
-        return cs_add_unusable(document, NULL, NULL,
-                               "a MATLAB object; write text in 'single quotes'");
+        return cs_add_unusable(document, NULL, NULL, CS_MATLAB_OBJECT);
     size_t count = (size_t)elements(variable);
     if (count == 0)
         return kind == MAT_C_CHAR ? cs_add_text(document, NULL, NULL, "")

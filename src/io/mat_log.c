@@ -2,7 +2,13 @@
 
 static _Thread_local bool complained;
 
-static void on_message(int level, char *message) {
+#if MATIO_MAJOR_VERSION * 10000 + MATIO_MINOR_VERSION * 100 + MATIO_RELEASE_LEVEL >= 10527
+typedef const char *log_text;
+#else
+typedef char *log_text;
+#endif
+
+static void on_message(int level, log_text message) {
     (void)message;
     complained |= (level & (MATIO_LOG_LEVEL_ERROR | MATIO_LOG_LEVEL_CRITICAL)) != 0;
 }

@@ -1,9 +1,11 @@
 #include "io/output.h"
 
 #include "model/error.h"
+#include "platform/links.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -65,33 +67,69 @@ static bool is_standard_output(const struct stat *file) {
            standard.st_ino == file->st_ino;
 }
 
+static FILE *adopt(int descriptor) {
+    FILE *file = descriptor < 0 ? NULL : fdopen(descriptor, "wb");
+    if (!file && descriptor >= 0)
+        (void)close(descriptor);
+    return file;
+}
+
 covsteer_code cs_output_open(cs_output *output, const char *path, covsteer_error *error) {
     *output = (cs_output){.path = path};
+    cs_link_end end = {.descriptor = -1};
+    if (strcmp(path, "-") != 0 && !cs_follow_links(path, &end))
+        return cs_output_fail(output, error);
+    output->target = end.path;
     struct stat old;
-    bool exists = stat(path, &old) == 0;
-    if (strcmp(path, "-") == 0 ||
-        (exists && strncmp(path, "/dev/", 5) == 0 && is_standard_output(&old))) {
+    bool exists = stat(path, &old) == 0, direct = end.stream || (exists && !S_ISREG(old.st_mode));
+    if (!end.path || (exists && direct && is_standard_output(&old))) {
         output->file = stdout;
         return COVSTEER_OK;
     }
-    if (!*path || (exists && !S_ISREG(old.st_mode))) {
-        output->file = fopen(path, "wb");
+    if (!*path || direct) {
+        output->file = end.descriptor >= 0 ? adopt(fcntl(end.descriptor, F_DUPFD_CLOEXEC, 0))
+                                           : fopen(path, end.stream ? "ab" : "wb");
         return output->file ? COVSTEER_OK : cs_output_fail(output, error);
     }
     if (exists && access(path, W_OK) != 0)
         return cs_output_fail(output, error);
-    output->target = exists ? realpath(path, NULL) : strdup(path);
-    int descriptor = output->target ? create_temporary(output) : -1;
+    output->shared = exists && old.st_nlink > 1;
+    int descriptor = create_temporary(output);
     if (descriptor < 0)
         return cs_output_fail(output, error);
     if (exists)
         (void)fchmod(descriptor, old.st_mode & 0777);
-    if (!(output->file = fdopen(descriptor, "wb"))) {
-        (void)close(descriptor);
+    if (!(output->file = adopt(descriptor)))
         return cs_output_fail(output, error);
-    }
     errno = 0;
     return COVSTEER_OK;
+}
+
+/* The part that makes the file longer goes first, so that a full disk leaves the old one whole. */
+static bool overwrite(FILE *from, FILE *to) {
+    struct stat old;
+    if (fstat(fileno(to), &old) != 0 || fseeko(from, old.st_size, SEEK_SET) != 0 ||
+        fseeko(to, old.st_size, SEEK_SET) != 0)
+        return false;
+    if (!cs_copy_stream(from, to, SIZE_MAX)) {
+        int cause = errno;
+        errno = ftruncate(fileno(to), old.st_size) == 0 ? cause : errno;
+        return false;
+    }
+    rewind(from);
+    rewind(to);
+    return cs_copy_stream(from, to, SIZE_MAX) && ftruncate(fileno(to), ftello(to)) == 0;
+}
+
+/* A rename would part a file from its other names. */
+static bool copy_into_target(const cs_output *output) {
+    FILE *from = fopen(output->temporary, "rb"), *to = from ? fopen(output->target, "r+b") : NULL;
+    bool copied = to && setvbuf(to, NULL, _IONBF, 0) == 0 && overwrite(from, to);
+    int cause = errno;
+    if (from)
+        (void)fclose(from);
+    errno = cause;
+    return to && fclose(to) == 0 && copied;
 }
 
 covsteer_code cs_output_commit(cs_output *output, covsteer_error *error) {
@@ -103,10 +141,14 @@ covsteer_code cs_output_commit(cs_output *output, covsteer_error *error) {
     output->file = NULL;
     if (file != stdout && fclose(file) != 0)
         return cs_output_fail(output, error);
-    if (output->temporary && rename(output->temporary, output->target) != 0)
+    if (output->shared && !copy_into_target(output))
         return cs_output_fail(output, error);
-    free(output->temporary);
-    output->temporary = NULL;
+    if (output->temporary && !output->shared) {
+        if (rename(output->temporary, output->target) != 0)
+            return cs_output_fail(output, error);
+        free(output->temporary);
+        output->temporary = NULL;
+    }
     cs_output_discard(output);
     return COVSTEER_OK;
 }

@@ -11,7 +11,8 @@ typedef struct {
     FILE *file;
     const char *path;
     char *target;    /* the path with its links resolved */
-    char *temporary; /* beside the target; NULL for "-", a pipe or a device, which cannot wait */
+    char *temporary; /* beside the target; NULL for "-", a stream or a device, which cannot wait */
+    bool shared;     /* the target has other names, as hard links */
 } cs_output;
 
 /* "-" is standard output. After success, end with exactly one of the three below. */

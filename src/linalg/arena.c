@@ -1,8 +1,6 @@
 #include "linalg/arena.h"
 
-#include <sys/mman.h>
-
-enum { HUGE_PAGE = 2 << 20 };
+#include "platform/memory.h"
 
 static size_t to_multiple(const void *address, size_t unit) {
     return (unit - (uintptr_t)address % unit) % unit;
@@ -13,12 +11,8 @@ bool cs_arena_open(cs_arena *arena) {
     if (!arena->block)
         return false;
     arena->base = (char *)arena->block + to_multiple(arena->block, 64);
-#ifdef MADV_HUGEPAGE
-    /* On long horizons the first touch of small pages takes a third of the solve. Only a hint. */
-    if (arena->used > 16 * (size_t)HUGE_PAGE)
-        (void)madvise(arena->base + to_multiple(arena->base, HUGE_PAGE),
-                      (arena->used / HUGE_PAGE - 1) * HUGE_PAGE, MADV_HUGEPAGE);
-#endif
+    /* On long horizons the first touch of small pages takes a third of the solve. */
+    cs_prefer_huge_pages(arena->base, arena->used);
     arena->used = 0;
     return true;
 }

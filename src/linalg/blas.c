@@ -1,6 +1,8 @@
 /* A row-major matrix is its own transpose to Fortran, so sides and triangles swap. */
 #include "linalg/blas.h"
 
+#include "platform/memory.h"
+
 #ifndef CS_BLAS_PREFIX
 #define CS_BLAS_PREFIX
 #endif
@@ -20,6 +22,11 @@ void CS_BLAS(dsyev)(const char *, const char *, const int *, double *, const int
                     double *, const int *, int *, size_t, size_t);
 
 static const double one = 1;
+
+bool cs_blas_has_room(void) {
+    enum { BUFFER = 130 << 20 }; /* the largest that a build of it takes, and some more */
+    return cs_can_map(BUFFER);
+}
 
 void cs_blas_gemm(cs_op op, int rows, int cols, int inner, double alpha, const double *A, int lda,
                   const double *B, int ldb, double beta, double *C, int ldc) {

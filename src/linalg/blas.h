@@ -4,6 +4,10 @@
 
 #include "linalg/dense.h"
 
+/* OpenBLAS maps a buffer on first use, and tries for ever if it cannot. Where a limit on memory
+ * leaves no room for one, the callers use their own loops. */
+bool cs_blas_has_room(void);
+
 void cs_blas_gemm(cs_op op, int rows, int cols, int inner, double alpha, const double *A, int lda,
                   const double *B, int ldb, double beta, double *C, int ldc);
 /* Reads and writes the upper triangle. */

@@ -101,7 +101,7 @@ void cs_gemm(cs_op op, int rows, int cols, int inner, double alpha, const double
         product(2, 2, 2, alpha, left, op == CS_NT ? (factor){B, 2, 1} : (factor){B, 1, 2}, beta, C);
     else if (vectorised(op, r, c, k, alpha, A, B, beta, C))
         return;
-    else if (r * c * k > GEMM_CROSSOVER && r > 1 && c > 1)
+    else if (r * c * k > GEMM_CROSSOVER && r > 1 && c > 1 && cs_blas_has_room())
         cs_blas_gemm(op, rows, cols, inner, alpha, A, op == CS_TN ? rows : inner, B,
                      op == CS_NT ? inner : cols, beta, C, cols);
     else if (op == CS_NT)

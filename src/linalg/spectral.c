@@ -71,7 +71,7 @@ static void jacobi(size_t n, double *A, double *V) {
 
 void cs_eigen(int n, const double *S, double *values, double *V, double *work) {
     size_t w = (size_t)n;
-    if (n >= EIGEN_CROSSOVER) {
+    if (n >= EIGEN_CROSSOVER && cs_blas_has_room()) {
         cs_copy(w * w, S, V ? V : work);
         if (cs_blas_eigen(V != NULL, n, V ? V : work, values, work + w * w))
             return;

@@ -40,6 +40,8 @@
 #define CS_AUTHORITY_LEAP 1e5
 /* Twice the most by which rounding to ten digits moves a correlation. */
 #define CS_TEN_DIGITS 2e-9
+/* The same for a matrix that was computed in single precision: some thirty of its roundings. */
+#define CS_FLOAT_ROUNDING 2e-6
 /* A correlation beyond this is no rounding, and scaling by the diagonal would only hide it. */
 #define CS_WILD_CORRELATION 1e6
 /* Of the largest entry: a negative eigenvalue that the user can find too. */

@@ -36,8 +36,13 @@ static bool eliminate(size_t n, double *S) {
     return true;
 }
 
+static bool factor(int n, double *S) {
+    return n >= CHOLESKY_CROSSOVER && cs_blas_has_room() ? cs_blas_cholesky(n, S)
+                                                         : eliminate((size_t)n, S);
+}
+
 bool cs_cholesky(int n, double *S) {
-    bool ok = n >= CHOLESKY_CROSSOVER ? cs_blas_cholesky(n, S) : eliminate((size_t)n, S);
+    bool ok = factor(n, S);
     for (size_t i = 1; i < (size_t)n; i++)
         for (size_t j = 0; j < i; j++)
             S[i * n + j] = 0;
@@ -45,7 +50,7 @@ bool cs_cholesky(int n, double *S) {
 }
 
 void cs_solve_upper(int n, int cols, const double *U, double *X) {
-    if (n >= SOLVE_CROSSOVER && cols >= 4) {
+    if (n >= SOLVE_CROSSOVER && cols >= 4 && cs_blas_has_room()) {
         cs_blas_solve_upper(false, n, cols, U, X);
         return;
     }
@@ -63,7 +68,7 @@ void cs_solve_upper(int n, int cols, const double *U, double *X) {
 }
 
 void cs_solve_upper_t(int n, int cols, const double *U, double *X) {
-    if (n >= SOLVE_CROSSOVER && cols >= 4) {
+    if (n >= SOLVE_CROSSOVER && cols >= 4 && cs_blas_has_room()) {
         cs_blas_solve_upper(true, n, cols, U, X);
         return;
     }
@@ -101,7 +106,7 @@ bool cs_definite(int n, double a, const double *A, double b, const double *B, do
         return first > 0 && first * (a * A[3] + b * B[3]) > across * across;
     }
     cs_combine(w * w, a, A, b, B, work);
-    return n >= CHOLESKY_CROSSOVER ? cs_blas_cholesky(n, work) : eliminate(w, work);
+    return factor(n, work);
 }
 
 double cs_invert(int n, const double *S, double *inverse, double *work) {

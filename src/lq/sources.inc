@@ -139,7 +139,7 @@ static void pairs(int n, const cs_sources *s, int columns, double *out) {
     size_t size = (size_t)n * (size_t)(n + 1) / 2;
     if (n == 1) {
         *out = cs_dot((size_t)columns, s->X, s->Y);
-    } else if (n > (CS_LANES == 1 ? 3 : 6)) {
+    } else if (n > (CS_LANES == 1 ? 3 : 6) && cs_blas_has_room()) {
         cs_blas_gemm(CS_NT, (int)size, (int)size, columns, 1, s->X, (int)s->stride, s->Y,
                      (int)s->stride, 0, out, (int)size);
     } else {

@@ -104,6 +104,18 @@ static bool fits_square(const reading *r, const cs_node *array, size_t size) {
            (cs_fits(array, once(size, size)) || cs_fits(array, each_stage(r, size, size)));
 }
 
+#define BY_COLUMNS                                                                                 \
+    "the matrices look written by columns, as Julia's JSON and h5py do; if so, transpose each "    \
+    "first (permutedims in Julia)"
+
+/* Whether B or D has the states as its last index, and not as the one before. */
+static bool looks_transposed(const reading *r, const cs_node *array) {
+    size_t n = (size_t)r->n;
+    return !r->record->document->time_last && array->rank >= 2 &&
+           array->shape[array->rank - 1] == n && array->shape[array->rank - 2] != n &&
+           (array->rank == 2 || (array->shape[0] == (size_t)r->T && r->T != r->n));
+}
+
 /* The columns of B or D. One column for each of T stages can look like T columns given once. The
  * square key that goes with it, R or V, then decides. */
 static covsteer_code count_columns(const reading *r, int key, int square, int *columns,
@@ -115,8 +127,13 @@ static covsteer_code count_columns(const reading *r, int key, int square, int *c
     if (!constant && !varies)
         return cs_refuse(error, r->fields[key].key,
                          "must have %d rows, one for each state, and be given once or for all %d "
-                         "stages, but is %s",
-                         r->n, r->T, cs_describe_array(array).text);
+                         "stages, but is %s%s",
+                         r->n, r->T, cs_describe_array(array).text,
+                         looks_transposed(r, array) ? "; " BY_COLUMNS : "");
+    /* A single column fits either way, but A would not. */
+    if (looks_transposed(r, array) && array->shape[array->rank - 2] == 1)
+        cs_document_note(r->record->document, "%s: is a row, and is taken as a column; " BY_COLUMNS,
+                         r->fields[key].key);
     if (constant && varies && r->T > 1 && array->rank < 3) {
         bool as_wide = fits_square(r, &r->arrays[square], wide);
         bool as_narrow = fits_square(r, &r->arrays[square], narrow);
@@ -196,6 +213,10 @@ static covsteer_code set_scalars(covsteer_problem *p, const reading *r, covsteer
     CS_TRY(covsteer_problem_set_terminal(p, terminal, error));
     for (covsteer_key key = COVSTEER_RHO; key <= COVSTEER_DT; key++) {
         field = cs_subfield(r->record, cs_key_name(key));
+        if (key == COVSTEER_DT && field.node && field.node->kind == CS_NODE_NULL)
+            cs_document_note(field.document,
+                             "dt: is null, as a NaN is written, so the plant is taken as discrete "
+                             "in time; leave the key out to say so");
         if (!cs_is_given(&field))
             continue;
         if (r->loose && key != COVSTEER_DT && terminal != COVSTEER_SOFT) {

@@ -52,9 +52,19 @@ static bool row_is_noise(size_t n, const double *S, size_t i) {
     return entry <= 2 * (double)n * DBL_EPSILON * largest;
 }
 
+/* The most by which rounding has moved a correlation. Floats give themselves away by their last
+ * digits, whatever they were passed as. */
+static double rounding_of(const cs_symmetric *matrix) {
+    for (size_t e = 0; e < (size_t)matrix->n * (size_t)matrix->n; e++)
+        if (!(fabs(matrix->given[e]) <= FLT_MAX) || matrix->given[e] != (float)matrix->given[e])
+            return CS_TEN_DIGITS;
+    return CS_FLOAT_ROUNDING;
+}
+
 static covsteer_code symmetrize(const cs_symmetric *matrix, covsteer_error *error) {
     size_t n = (size_t)matrix->n;
     double *S = matrix->clean;
+    double rounding = rounding_of(matrix);
     cs_copy(n * n, matrix->given, S);
     for (size_t i = 0; i < n; i++)
         if (S[i * n + i] <= 0 && row_is_noise(n, S, i))
@@ -65,8 +75,7 @@ static covsteer_code symmetrize(const cs_symmetric *matrix, covsteer_error *erro
             double a = S[i * n + j], b = S[j * n + i];
             if (a == b)
                 continue;
-            if (!(fabs(a - b) <=
-                  CS_TEN_DIGITS * sqrt(fabs(S[i * n + i])) * sqrt(fabs(S[j * n + j]))))
+            if (!(fabs(a - b) <= rounding * sqrt(fabs(S[i * n + i])) * sqrt(fabs(S[j * n + j]))))
                 return cs_refuse(error, matrix->key,
                                  "is not symmetric%s: entry [%zu][%zu] is %.12g, but [%zu][%zu] is "
                                  "%.12g",
@@ -132,7 +141,7 @@ static covsteer_code drop_negative(const cs_symmetric *matrix, const double *sca
         for (size_t j = 0; j < n; j++)
             unit[i * n + j] = S[i * n + j] == 0 ? 0 : S[i * n + j] / scale[i] / scale[j];
     cs_eigen(matrix->n, unit, values, V, values + n);
-    if (!(values[0] >= -CS_TEN_DIGITS * (double)n))
+    if (!(values[0] >= -rounding_of(matrix) * (double)n))
         return refuse_indefinite(matrix, values[0], work, error);
     for (size_t k = 0; k < n; k++)
         for (size_t j = 0; j < n; j++)

@@ -28,7 +28,7 @@ covsteer_code cs_course_admits(const covsteer_problem *p, covsteer_error *error)
 
 bool cs_course_is_small(const covsteer_problem *p) {
     double width = (double)cs_width(p), lanes = (double)cs_lane_count(p);
-    return p->T * (3 * lanes + 4) * width * width + 2 * pow(p->n, 4) < SMALL;
+    return p->T * (3 * lanes + 4) * width * width + 6 * pow(p->n, 4) < SMALL;
 }
 
 void cs_course_layout(cs_course *c, cs_jury *jury, cs_sources *sources, cs_monitor *monitor,

@@ -99,7 +99,8 @@ covsteer_code covsteer_controller_new(covsteer_controller **controller,
     covsteer_solution *own;
     CS_TRY(covsteer_solution_copy(&own, solution, error));
     int m = own->problem->m;
-    covsteer_controller *c = malloc(sizeof *c + (m + cs_controller_memory(own)) * sizeof(double));
+    covsteer_controller *c =
+        calloc(1, sizeof *c + (m + cs_controller_memory(own)) * sizeof(double));
     if (!c) {
         covsteer_solution_free(own);
         return cs_out_of_memory(error);
@@ -114,6 +115,10 @@ void covsteer_controller_free(covsteer_controller *controller) {
     if (controller)
         covsteer_solution_free(controller->solution);
     free(controller);
+}
+
+cs_controller *cs_controller_law(covsteer_controller *controller) {
+    return &controller->law;
 }
 
 void covsteer_controller_reset(covsteer_controller *controller) {

@@ -15,6 +15,8 @@ size_t cs_controller_memory(const covsteer_solution *solution);
 /* For t < T, which it does not check. */
 void cs_controller_step(cs_controller *controller, const double *x, double *u);
 
+cs_controller *cs_controller_law(covsteer_controller *controller);
+
 /* Refuses a solution that has no policy. */
 covsteer_code cs_need_policy(const covsteer_solution *solution, covsteer_error *error);
 

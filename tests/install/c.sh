@@ -16,8 +16,13 @@ libdir=$(pkg-config --variable=libdir covsteer)
 
 test -s prefix/share/man/man1/covsteer.1
 prefix/bin/covsteer solve "$root/examples/two_state.json" | grep optimal >/dev/null
-if nm -D --defined-only "$libdir"/libcovsteer{,_io}.so | grep -E ' [A-Z] ' | grep -v ' covsteer_'; then
-    echo "The shared libraries export the internal symbols above." >&2
+exported=$(nm -D --defined-only "$libdir"/libcovsteer{,_io}.so && nm -g --defined-only "$libdir"/libcovsteer{,_io}.a)
+if grep -E ' [A-Z] ' <<<"$exported" | grep -v ' covsteer_'; then
+    echo "The libraries export the internal symbols above." >&2
+    exit 1
+fi
+if [[ $(awk '$2 == "T" { print $3 }' <<<"$exported" | sort | uniq -c | awk '$1 != 2') ]]; then
+    echo "The shared and the static libraries export different functions." >&2
     exit 1
 fi
 for header in prefix/include/*.h; do

@@ -1,0 +1,87 @@
+#include "model/workspace.h"
+
+#include "model/error.h"
+#include "model/keys.h"
+#include "model/names.h"
+
+#include <string.h>
+
+/* How well a record's names match what is wanted. A solution holds a problem too, which beats a few
+ * stray keys but not a whole problem. */
+static int match(const cs_node *record, bool want_solution) {
+    if (cs_member(record, "status") && cs_member(record, "problem") && cs_member(record, "format"))
+        return want_solution ? 100 : 13;
+    int score = 2 * (cs_member(record, "T") != NULL);
+    for (int key = 0; key < CS_ARRAY_KEYS; key++)
+        if (cs_key_rules[key].required)
+            score += 2 * (cs_member(record, cs_key_rules[key].name) ||
+                          (key == COVSTEER_W && cs_member(record, "D")));
+    return score;
+}
+
+static covsteer_code choose(cs_document *document, const cs_node *outline, bool want_solution,
+                            const cs_node **chosen, covsteer_error *error) {
+    const cs_node *rival = NULL;
+    int best = match(*chosen = outline, want_solution);
+    for (const cs_node *node = outline->first; node; node = node->next) {
+        int score = match(node, want_solution);
+        if (score > best) {
+            best = score;
+            *chosen = node;
+            rival = NULL;
+        } else if (score == best && score > 8) {
+            rival = node;
+        }
+    }
+    if (rival && *chosen != outline)
+        return cs_refuse(error, "", "both %.63s and %.63s look like the %s; save only one",
+                         (*chosen)->name, rival->name, want_solution ? "solution" : "problem");
+    if (rival)
+        cs_document_note(document, "%.63s: is ignored, as the file has the keys as variables too",
+                         rival->name);
+    return COVSTEER_OK;
+}
+
+static covsteer_code read_variable(cs_document *document, const cs_workspace *workspace,
+                                   const cs_node *entry, cs_node **value, covsteer_error *error) {
+    if (entry->text)
+        return cs_refuse(error, entry->name, "%s", entry->text);
+    return workspace->read(workspace->source, document, entry->name, value, error);
+}
+
+static covsteer_code read_loose(cs_document *document, const cs_workspace *workspace,
+                                bool want_solution, covsteer_error *error) {
+    const cs_node *outline = &workspace->outline;
+    cs_node *root = cs_add_node(document, NULL, NULL, CS_NODE_RECORD);
+    bool solution = match(outline, true) == 100;
+    for (const cs_node *entry = outline->first; entry; entry = entry->next) {
+        cs_node *value = NULL;
+        bool wanted = solution
+                          ? *entry->name && (want_solution || strcmp(entry->name, "problem") == 0)
+                          : cs_find_name(cs_problem_key_names, entry->name) >= 0;
+        if (wanted && cs_member(outline, entry->name) == entry)
+            CS_TRY(read_variable(document, workspace, entry, &value, error));
+        else if (wanted)
+            return cs_refuse(error, entry->name, "is in the file twice");
+        else
+            value = cs_add_unusable(document, NULL, NULL, "unrelated");
+        cs_attach(document, root, entry->name, value);
+    }
+    document->loose = true;
+    document->root = root;
+    return COVSTEER_OK;
+}
+
+covsteer_code cs_read_workspace(cs_document *document, const cs_workspace *workspace,
+                                bool want_solution, covsteer_error *error) {
+    if (document->failed)
+        return cs_out_of_memory(error);
+    if (workspace->outline.count > CS_MOST_VARIABLES)
+        return cs_refuse(error, "", "the file has more than %d variables", CS_MOST_VARIABLES);
+    const cs_node *chosen = NULL;
+    document->time_last = true;
+    CS_TRY(choose(document, &workspace->outline, want_solution, &chosen, error));
+    if (chosen == &workspace->outline)
+        return read_loose(document, workspace, want_solution, error);
+    return read_variable(document, workspace, chosen, &document->root, error);
+}

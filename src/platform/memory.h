@@ -1,0 +1,12 @@
+#ifndef CS_MEMORY_H
+#define CS_MEMORY_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* False if a limit on the process's memory leaves no room to map this many more bytes. */
+bool cs_can_map(size_t bytes);
+/* A hint that a block is large and will all be used. */
+void cs_prefer_huge_pages(void *block, size_t bytes);
+
+#endif
