@@ -3,11 +3,10 @@
 #include "lq/response.h"
 
 #include "linalg/dense.h"
+#include "platform/extended.h"
 
 #include <float.h>
-#include <math.h>
-
-typedef long double real;
+#include <tgmath.h>
 
 static bool has_long_memory(const covsteer_solution *s, const double *F) {
     return !F && s->form == COVSTEER_FORM_HISTORY;
@@ -16,28 +15,28 @@ static bool has_long_memory(const covsteer_solution *s, const double *F) {
 size_t cs_precise_work(const covsteer_problem *p, covsteer_form form) {
     size_t n = (size_t)p->n, size = n + (size_t)p->m;
     size_t kept = form == COVSTEER_FORM_HISTORY && cs_truncated(p) ? (size_t)p->T + 1 : 1;
-    return (5 * size * size + kept * n * (n + 2)) * sizeof(real);
+    return (5 * size * size + kept * n * (n + 2)) * sizeof(cs_wide);
 }
 
 /* y += G x, for each of `count` rows x. G is rows x cols. */
-static void apply(size_t count, size_t rows, size_t cols, const double *G, const real *x, real *y) {
+static void apply(size_t count, size_t rows, size_t cols, const double *G, const cs_wide *x, cs_wide *y) {
     for (size_t r = 0; r < count; r++)
         for (size_t i = 0; i < rows; i++) {
-            real sum = y[r * rows + i];
+            cs_wide sum = y[r * rows + i];
             for (size_t j = 0; j < cols; j++)
-                sum += G[i * cols + j] * x[r * cols + j];
+                cs_raise(&sum, cs_by(x[r * cols + j], G[i * cols + j]));
             y[r * rows + i] = sum;
         }
 }
 
-static void widen(size_t count, const double *from, real *to) {
+static void widen(size_t count, const double *from, cs_wide *to) {
     for (size_t e = 0; e < count; e++)
-        to[e] = from ? from[e] : 0;
+        to[e] = cs_widen(from ? from[e] : 0);
 }
 
 /* next = A x + B u, where u may be NULL. `next` may be x. */
-static void advance(const covsteer_problem *p, int t, size_t count, const real *x, const real *u,
-                    real *next, real *work) {
+static void advance(const covsteer_problem *p, int t, size_t count, const cs_wide *x, const cs_wide *u,
+                    cs_wide *next, cs_wide *work) {
     size_t n = (size_t)p->n;
     widen(count * n, NULL, work);
     apply(count, n, n, cs_at(p->A, t), x, work);
@@ -47,46 +46,46 @@ static void advance(const covsteer_problem *p, int t, size_t count, const real *
 }
 
 /* S += X'X, where X is count x size. */
-static void add_square(size_t count, size_t size, const real *X, double *S) {
+static void add_square(size_t count, size_t size, const cs_wide *X, double *S) {
     for (size_t i = 0; i < size; i++)
         for (size_t j = i; j < size; j++) {
-            real sum = S[i * size + j];
+            cs_wide sum = cs_widen(S[i * size + j]);
             for (size_t r = 0; r < count; r++)
-                sum += X[r * size + i] * X[r * size + j];
-            S[i * size + j] = S[j * size + i] = (double)sum;
+                cs_raise(&sum, cs_times(X[r * size + i], X[r * size + j]));
+            S[i * size + j] = S[j * size + i] = (double)cs_narrow(sum);
         }
 }
 
 /* Rotates the n rows of X into the n rows of U. */
-static void merge(size_t n, real *U, real *X) {
+static void merge(size_t n, cs_wide *U, cs_wide *X) {
     for (size_t k = 0; k < n; k++)
         for (size_t i = k + 1; i < 2 * n; i++) {
-            real *top = U + k * n, *row = i < n ? U + i * n : X + (i - n) * n;
-            real norm = sqrtl(top[k] * top[k] + row[k] * row[k]);
-            if (row[k] == 0 || norm == 0)
+            cs_wide *top = U + k * n, *row = i < n ? U + i * n : X + (i - n) * n;
+            cs_wide norm = cs_sqrt(cs_plus(cs_square(top[k]), cs_square(row[k])));
+            if (cs_narrow(row[k]) == 0 || cs_narrow(norm) == 0)
                 continue;
-            real c = top[k] / norm, s = row[k] / norm;
+            cs_wide c = cs_over(top[k], norm), s = cs_over(row[k], norm);
             for (size_t j = k; j < n; j++) {
-                real old = top[j];
-                top[j] = c * old + s * row[j];
-                row[j] = c * row[j] - s * old;
+                cs_wide old = top[j];
+                top[j] = cs_plus(cs_times(c, old), cs_times(s, row[j]));
+                row[j] = cs_minus(cs_times(c, row[j]), cs_times(s, old));
             }
-            row[k] = 0;
+            row[k] = cs_widen(0);
         }
 }
 
 /* Adds source j to the covariances of the stages j .. end - 1, and leaves its response at `end` in
  * the first rows of `path`. `late` gains each input's variance after the source's window. */
-static void follow_source(covsteer_solution *s, int j, int end, bool shaken, real *path,
-                          double *late, real *work) {
+static void follow_source(covsteer_solution *s, int j, int end, bool shaken, cs_wide *path,
+                          double *late, cs_wide *work) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T, depth = (size_t)cs_depth(p);
     bool history = s->form == COVSTEER_FORM_HISTORY;
-    real *root = work, *u = root + n * n, *x = path;
+    cs_wide *root = work, *u = root + n * n, *x = path;
     widen(n * n, cs_source_root(p, j), root);
     uint32_t random = 1;
     for (size_t e = 0; shaken && e < n * n; e++)
-        root[e] *= 1 + (real)DBL_EPSILON * cs_jitter(&random);
+        root[e] = cs_times(root[e], cs_plus(cs_widen(1), cs_widen(DBL_EPSILON * cs_jitter(&random))));
     memcpy(x, root, n * n * sizeof *x);
     for (size_t t = (size_t)j, age = 0; t < (size_t)end; t++, age++) {
         widen(n * m, NULL, u);
@@ -95,7 +94,7 @@ static void follow_source(covsteer_solution *s, int j, int end, bool shaken, rea
         for (size_t k = 0; history && k <= age; k++)
             apply(n, m, n, s->H + (t * T + (size_t)j + k) * m * n, path + k * n * n, u);
         for (size_t e = 0; j > 0 && age >= depth && e < n * m; e++)
-            late[e % m] += (double)(u[e] * u[e]);
+            late[e % m] += (double)cs_narrow(cs_square(u[e]));
         add_square(n, n, x, s->covariance + t * n * n);
         add_square(n, m, u, s->input_covariance + t * m * m);
         advance(p, (int)t, n, x, u, x + (history ? n * n : 0), u + n * m);
@@ -109,7 +108,7 @@ double cs_precise_covariances(covsteer_solution *s, const double *F, bool shaken
                               double *late, void *memory) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
-    real *settled = memory, *first = settled + n * n, *work = first + n * n,
+    cs_wide *settled = memory, *first = settled + n * n, *work = first + n * n,
          *path = work + 3 * (n + m) * (n + m);
     int window = F ? 0 : has_long_memory(s, F) ? p->T : cs_depth(p), next = 0;
     cs_zero((T + 1) * n * n, s->covariance);
@@ -138,7 +137,7 @@ double cs_precise_covariances(covsteer_solution *s, const double *F, bool shaken
         advance(p, t, n, settled, F ? work : NULL, settled, work + n * m);
     }
     for (size_t e = 0; e < n * n; e++)
-        root[e] = (double)settled[e];
+        root[e] = (double)cs_narrow(settled[e]);
     double cost = 0;
     for (int t = 0; t < p->T; t++)
         cost += cs_dot(n * n, cs_at(p->Q, t), s->covariance + t * n * n) +
@@ -147,14 +146,15 @@ double cs_precise_covariances(covsteer_solution *s, const double *F, bool shaken
 }
 
 /* The square of the first row of x. Adds to `shift` what adding the second row would change. */
-static real weighted_square(size_t size, const double *root, const real *x, real *shift,
-                            real *work) {
+static cs_real weighted_square(size_t size, const double *root, const cs_wide *x, cs_real *shift,
+                            cs_wide *work) {
     widen(2 * size, NULL, work);
     apply(2, size, size, root, x, work);
-    real sum = 0;
+    cs_real sum = 0;
     for (size_t i = 0; i < size; i++) {
-        sum += work[i] * work[i];
-        *shift += (2 * work[i] + work[size + i]) * work[size + i];
+        cs_real value = cs_narrow(work[i]), change = cs_narrow(work[size + i]);
+        sum += value * value;
+        *shift += (2 * value + change) * change;
     }
     return sum;
 }
@@ -165,32 +165,34 @@ double cs_precise_mean(covsteer_solution *s, const double *F, const cs_plan *pla
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
     bool history = has_long_memory(s, F);
-    real *x = memory, *u = x + 2 * n, *pull = u + 2 * m, *work = pull + n;
-    real *deviations = work + 2 * (n + m), cost = 0, shift = 0;
+    cs_wide *x = memory, *u = x + 2 * n, *pull = u + 2 * m, *work = pull + n;
+    cs_wide *deviations = work + 2 * (n + m);
+    cs_real cost = 0, shift = 0;
     widen(n, p->mu_0, x);
     widen(n, NULL, x + n);
     for (size_t i = 0; i < n; i++)
-        pull[i] = plan->eta ? -plan->eta[i] : 0;
+        pull[i] = cs_widen(plan->eta ? -plan->eta[i] : 0);
     uint32_t random = 1;
     for (size_t t = 0; t <= T; t++) {
-        real *deviation = deviations + (history ? 2 * n * t : 0);
+        cs_wide *deviation = deviations + (history ? 2 * n * t : 0);
         for (size_t i = 0; i < n; i++) {
-            s->mean[t * n + i] = (double)x[i];
-            deviation[i] = x[i] - s->mean[t * n + i];
+            s->mean[t * n + i] = (double)cs_narrow(x[i]);
+            deviation[i] = cs_minus(x[i], cs_widen(s->mean[t * n + i]));
             deviation[n + i] = x[n + i];
-            drift[i] = (double)x[n + i];
+            drift[i] = (double)cs_narrow(x[n + i]);
         }
         if (t == T)
             break;
         widen(m, plan->k + t * m, u);
         for (size_t i = 0; i < n; i++)
-            work[i] = plan->path ? x[i] - plan->path[t * n + i] : x[i];
+            work[i] = plan->path ? cs_minus(x[i], cs_widen(plan->path[t * n + i])) : x[i];
         apply(1, m, n, plan->F + t * m * n, work, u);
         if (plan->eta)
             apply(1, m, n, plan->N + t * m * n, pull, u);
         for (size_t a = 0; a < m; a++) {
-            u[a] = s->u_bar[t * m + a] = (double)u[a];
-            u[m + a] = 0;
+            s->u_bar[t * m + a] = (double)cs_narrow(u[a]);
+            u[a] = cs_widen(s->u_bar[t * m + a]);
+            u[m + a] = cs_widen(0);
         }
         if (F)
             apply(2, m, n, F + t * m * n, deviation, u);
@@ -200,9 +202,9 @@ double cs_precise_mean(covsteer_solution *s, const double *F, const cs_plan *pla
         cost += weighted_square(n, cs_at(p->Q_root, (int)t), x, &shift, work);
         advance(p, (int)t, 2, x, u, x, work);
         for (size_t i = 0; i < n; i++) {
-            x[i] += cs_at(p->c, (int)t)[i];
-            x[n + i] +=
-                LDBL_EPSILON * cs_jitter(&random) * (fabsl(x[i]) + fabs(s->mean[t * n + i]));
+            cs_raise(&x[i], cs_widen(cs_at(p->c, (int)t)[i]));
+            cs_real size = cs_magnitude(x[i]) + fabs(s->mean[t * n + i]);
+            cs_raise(&x[n + i], cs_widen(CS_WIDE_EPSILON * cs_jitter(&random) * size));
         }
     }
     *doubt = fabs((double)shift);

@@ -61,32 +61,32 @@ void cs_loop_output(const cs_audit *audit, const cs_constraint *c, int t, cs_wid
 
 /* Fills `of` under the solution's policy. Returns the cost of feeding back disturbances that are
  * older than gamma allows, which only the history form can do. */
-cs_wide cs_audit_policy(cs_audit *audit);
-cs_wide cs_audit_cost(cs_audit *audit);
-cs_wide cs_audit_distance(cs_audit *audit);
+cs_real cs_audit_policy(cs_audit *audit);
+cs_real cs_audit_cost(cs_audit *audit);
+cs_real cs_audit_distance(cs_audit *audit);
 
 /* The worst relative figure of one kind, and where it was. */
 typedef struct {
-    cs_wide value;
+    cs_real value;
     char what[160];
 } cs_finding;
 
-void cs_note(cs_finding *finding, cs_wide value, const char *format, ...)
+void cs_note(cs_finding *finding, cs_real value, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
-void cs_audit_terminal(cs_audit *audit, cs_wide cost, cs_finding *finding);
+void cs_audit_terminal(cs_audit *audit, cs_real cost, cs_finding *finding);
 void cs_audit_path(cs_audit *audit, cs_finding *finding);
-void cs_audit_stored_moments(cs_audit *audit, cs_wide cost, cs_finding *finding);
+void cs_audit_stored_moments(cs_audit *audit, cs_real cost, cs_finding *finding);
 
 /* ---- The certificate ---- */
 
 typedef struct {
-    cs_wide value;
-    cs_wide rounding;    /* of the value */
+    cs_real value;
+    cs_real rounding;    /* of the value */
     const char *failure; /* why there is no value, or NULL */
 } cs_bound;
 
 /* The lower bound, or with `proof` the value of the proof of infeasibility. The search for the best
  * reading of the certificate ends at a value above `enough`. Overwrites the covariances in `of`. */
-cs_bound cs_audit_bound(cs_audit *audit, bool proof, cs_wide enough);
+cs_bound cs_audit_bound(cs_audit *audit, bool proof, cs_real enough);
 
 #endif

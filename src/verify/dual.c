@@ -4,7 +4,7 @@
 #include "model/dust.h"
 
 #include <float.h>
-#include <math.h>
+#include <tgmath.h>
 
 static bool has_chance(const covsteer_problem *p) {
     for (int i = 0; i < p->constraint_count; i++)
@@ -19,7 +19,7 @@ static void allocate(cs_dual *d) {
         size_t size = (size_t)a->of[on].size, count = size * a->of[on].stages;
         d->weights[on] = (cs_roots){cs_pool_take(&a->pool, count * size), size * size};
         d->slopes[on] = cs_pool_take(&a->pool, count);
-        d->slope_sizes[on] = cs_pool_take(&a->pool, count);
+        d->slope_sizes[on] = cs_pool_reals(&a->pool, count);
     }
     d->covariance_sweep = cs_sweep_new(a, false, d->nu == 0);
     d->mean_sweep = cs_sweep_new(a, true, d->nu == 0);
@@ -27,7 +27,7 @@ static void allocate(cs_dual *d) {
     d->shared = cs_value_new(a);
     d->open_loop = cs_value_new(a);
     d->window = cs_value_new(a);
-    d->dearest = cs_pool_take(&a->pool, (size_t)a->m);
+    d->dearest = cs_pool_reals(&a->pool, (size_t)a->m);
     d->late_root = cs_pool_take(&a->pool, (size_t)a->m * a->m);
     if (has_chance(a->problem) && cs_truncated(a->problem))
         d->late_gains = cs_pool_take(&a->pool, (size_t)a->T * a->m * a->n);
@@ -44,25 +44,28 @@ static void allocate(cs_dual *d) {
 static void split_Lambda(cs_dual *d) {
     const cs_audit *a = d->audit;
     int n = a->n;
-    cs_wide *S = a->work[0], *V = a->work[1], *unit = a->work[2], largest = 0;
+    cs_wide *S = a->work[0], *V = a->work[1], *unit = a->work[2];
     for (int i = 0; i < n; i++)
-        unit[i] = sqrtl(a->problem->Sigma_d[i * n + i]);
+        unit[i] = cs_sqrt(cs_widen(a->problem->Sigma_d[i * n + i]));
     const double *Lambda = a->solution->Lambda;
     for (int i = 0; i < n; i++)
-        for (int j = 0; j < n; j++)
-            S[i * n + j] = ((cs_wide)Lambda[i * n + j] + Lambda[j * n + i]) / 2 * unit[i] * unit[j];
+        for (int j = 0; j < n; j++) {
+            cs_wide both = cs_plus(cs_widen(Lambda[i * n + j]), cs_widen(Lambda[j * n + i]));
+            S[i * n + j] = cs_times(cs_times(cs_by(both, 0.5), unit[i]), unit[j]);
+        }
     cs_wide_diagonalize(n, S, V);
+    cs_real largest = 0;
     for (int i = 0; i < n; i++)
-        largest = fmaxl(largest, fabsl(S[i * n + i]));
-    cs_wide floor = d->nu == 0 ? 4 * n * DBL_EPSILON * largest : 0;
+        largest = fmax(largest, cs_magnitude(S[i * n + i]));
+    cs_real least = d->nu == 0 ? 4 * n * DBL_EPSILON * largest : 0;
     for (int i = 0; i < n; i++) {
-        cs_wide value = S[i * n + i];
-        if (value <= 0 && (value >= -floor || a->problem->terminal == COVSTEER_HARD))
+        cs_real value = cs_narrow(S[i * n + i]);
+        if (value <= 0 && (value >= -least || a->problem->terminal == COVSTEER_HARD))
             continue;
         cs_wide *row = value < 0 ? d->Lambda.minus + n * d->Lambda.minus_rows++
                                  : d->Lambda.plus + n * d->Lambda.plus_rows++;
         for (int j = 0; j < n; j++)
-            row[j] = sqrtl(fabsl(value)) * V[i * n + j] / unit[j];
+            row[j] = cs_over(cs_times(cs_sqrt(cs_abs(S[i * n + i])), V[i * n + j]), unit[j]);
     }
 }
 
@@ -76,8 +79,8 @@ static bool add_soft_term(cs_dual *d) {
     cs_wide_square(d->Lambda.plus_rows, n, d->Lambda.plus, Lambda);
     cs_wide_square(d->Lambda.minus_rows, n, d->Lambda.minus, M);
     for (int i = 0; i < n * n; i++) {
-        Lambda[i] -= M[i];
-        M[i] = (i % (n + 1) == 0) - Lambda[i] / weight;
+        cs_lower(&Lambda[i], M[i]);
+        M[i] = cs_minus(cs_widen(i % (n + 1) == 0), cs_over(Lambda[i], cs_widen(weight)));
     }
     if (!cs_wide_cholesky(n, M))
         return false;
@@ -85,7 +88,7 @@ static bool add_soft_term(cs_dual *d) {
     cs_wide_copy(n * n, a->Sigma_d, right);
     cs_wide_divide(n, n, M, left);
     cs_wide_divide(n, n, M, right);
-    cs_dual_add(d, -cs_wide_dot(n * n, left, right));
+    cs_dual_subtract(d, cs_wide_dot(n * n, left, right));
     return true;
 }
 
@@ -93,10 +96,10 @@ static bool add_terminal_term(cs_dual *d) {
     const cs_audit *a = d->audit;
     const cs_value *L = &d->Lambda;
     if (!isnan(a->problem->rho))
-        cs_dual_add(d, -d->nu * a->problem->rho * a->problem->rho);
+        cs_dual_subtract(d, cs_by(cs_by(cs_widen(d->nu), a->problem->rho), a->problem->rho));
     if (a->problem->terminal == COVSTEER_SOFT)
         return L->plus_rows + L->minus_rows == 0 || add_soft_term(d);
-    cs_dual_add(d, -cs_wide_pairing(L->plus_rows, a->n, a->n, L->plus, a->Sigma_d));
+    cs_dual_subtract(d, cs_wide_pairing(L->plus_rows, a->n, a->n, L->plus, a->Sigma_d));
     cs_dual_add(d, cs_wide_pairing(L->minus_rows, a->n, a->n, L->minus, a->Sigma_d));
     return true;
 }
@@ -113,7 +116,8 @@ static cs_bound evaluate(cs_dual *d) {
         if (!cs_dual_covariance(d, false))
             return failure("without the chance constraints, the covariance's part is unbounded");
     }
-    d->sum = d->sum_size = d->doubt = 0;
+    d->sum = cs_widen(0);
+    d->sum_size = d->doubt = 0;
     cs_dual_weigh(d, CS_ALL_WEIGHTS);
     if (!cs_dual_covariance(d, chance))
         return failure("the covariance's part is unbounded");
@@ -122,23 +126,23 @@ static cs_bound evaluate(cs_dual *d) {
         return failure("the mean's part is unbounded, as an input moves it at no cost");
     if (!add_terminal_term(d))
         return failure("M is not positive definite");
-    if (!isfinite(d->sum))
+    if (!isfinite(cs_narrow(d->sum)))
         return failure("its value is not finite");
-    return (cs_bound){d->sum, 4 * DBL_EPSILON * d->sum_size + d->doubt, NULL};
+    return (cs_bound){cs_narrow(d->sum), 4 * DBL_EPSILON * d->sum_size + d->doubt, NULL};
 }
 
 static bool nu_qualifies(const cs_dual *d) {
     return isnan(d->audit->problem->rho) ? d->nu == !d->proof : d->nu >= 0;
 }
 
-static cs_bound best_reading(cs_dual *d, cs_wide enough) {
+static cs_bound best_reading(cs_dual *d, cs_real enough) {
     cs_bound best = evaluate(d);
     /* The best Lambda may lie on the edge of G's domain, and its doubles a little outside. */
     static const double retreats[] = {1e-17, 1e-15, 1e-13, 1e-12, 1e-11, 1e-10, 1e-9, 1e-7, 1};
     for (size_t i = 0; i < sizeof retreats / sizeof *retreats; i++) {
         if (!d->Lambda.minus_rows || best.value > enough)
             break;
-        cs_wide_scale(d->Lambda.minus_rows * d->audit->n, 1 - (cs_wide)retreats[i],
+        cs_wide_scale(d->Lambda.minus_rows * d->audit->n, cs_minus(cs_widen(1), cs_widen(retreats[i])),
                       d->Lambda.minus);
         cs_bound bound = evaluate(d);
         if (bound.value > best.value)
@@ -147,7 +151,7 @@ static cs_bound best_reading(cs_dual *d, cs_wide enough) {
     return best;
 }
 
-static cs_bound read_certificate(cs_audit *a, bool proof, cs_wide enough) {
+static cs_bound read_certificate(cs_audit *a, bool proof, cs_real enough) {
     cs_dual d = {.audit = a, .proof = proof, .nu = a->solution->nu};
     if (!nu_qualifies(&d))
         return failure("nu has a value that this kind of problem does not allow");
@@ -172,7 +176,7 @@ static cs_bound read_certificate(cs_audit *a, bool proof, cs_wide enough) {
     return best;
 }
 
-cs_bound cs_audit_bound(cs_audit *a, bool proof, cs_wide enough) {
+cs_bound cs_audit_bound(cs_audit *a, bool proof, cs_real enough) {
     const covsteer_problem *given = a->problem, clean = cs_without_dust(given);
     a->problem = &clean;
     cs_bound bound = read_certificate(a, proof, enough);

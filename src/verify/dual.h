@@ -11,17 +11,18 @@ typedef struct {
     cs_audit *audit;
     bool proof;
     bool chords;        /* deviations are bounded below by chords, in place of tangents */
-    cs_wide late_price; /* if positive, inputs may answer a closed window at this multiple of ... */
-    cs_wide *dearest;   /* ... each one's largest Hessian in the shared sweep */
+    cs_real late_price; /* if positive, inputs may answer a closed window at this multiple of ... */
+    cs_real *dearest;   /* ... each one's largest Hessian in the shared sweep */
     cs_wide *late_root, *late_gains;
-    cs_wide nu;
-    cs_wide sum, sum_size; /* of the terms so far, and of their magnitudes */
-    cs_wide doubt;         /* what rounding inside the terms may have added to the sum */
+    cs_real nu;
+    cs_wide sum;      /* of the terms so far, ... */
+    cs_real sum_size; /* ... and of their magnitudes */
+    cs_real doubt;         /* what rounding inside the terms may have added to the sum */
 
     cs_value Lambda;     /* as the difference of two squares */
     cs_roots weights[2]; /* by covsteer_signal: the roots of each stage's weights */
     cs_wide *slopes[2];  /* the sum of C'y at each stage */
-    cs_wide *slope_sizes[2];
+    cs_real *slope_sizes[2];
 
     cs_sweep covariance_sweep, mean_sweep;
     cs_value shared, open_loop, window;
@@ -30,8 +31,11 @@ typedef struct {
 } cs_dual;
 
 static inline void cs_dual_add(cs_dual *dual, cs_wide term) {
-    dual->sum += term;
-    dual->sum_size += term < 0 ? -term : term;
+    cs_raise(&dual->sum, term);
+    dual->sum_size += cs_magnitude(term);
+}
+static inline void cs_dual_subtract(cs_dual *dual, cs_wide term) {
+    cs_dual_add(dual, cs_negate(term));
 }
 
 /* Half-spaces and norms, whose terms depend on V. */

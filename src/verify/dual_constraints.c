@@ -1,28 +1,28 @@
 /* The constraints' weights on each stage, and their terms of the bound. */
 #include "verify/dual.h"
 
-#include <math.h>
+#include <tgmath.h>
 
 /* The most that the deviation of a half-space's row can be on any feasible policy, for an exact
  * target: between the row and its opposite, and at the last stage. */
-static cs_wide ceiling(const cs_audit *a, const cs_constraint *c, int t, int j) {
+static cs_real ceiling(const cs_audit *a, const cs_constraint *c, int t, int j) {
     int size = a->of[c->on].size;
     const double *row = c->C + j * size;
-    cs_wide most = t == a->T ? 0 : INFINITY;
+    cs_real most = t == a->T ? 0 : INFINITY;
     for (int i = 0; t == a->T && i < size; i++) {
-        cs_wide entry = 0;
+        cs_wide entry = cs_widen(0);
         for (int k = i; k < size; k++)
-            entry += a->Sigma_d[i * size + k] * row[k];
-        most = hypotl(most, entry);
+            cs_raise(&entry, cs_by(a->Sigma_d[i * size + k], row[k]));
+        most = hypot(most, cs_narrow(entry));
     }
     for (int i = 0; i < c->rows; i++) {
         int k = 0;
         while (k < size && c->C[i * size + k] == -row[k])
             k++;
         if (k == size)
-            most = fminl(most, ((cs_wide)c->bound[i] + c->bound[j]) / (2 * c->quantile));
+            most = fmin(most, ((cs_real)c->bound[i] + c->bound[j]) / (2 * c->quantile));
     }
-    return fmaxl(most, 0);
+    return fmax(most, 0);
 }
 
 /* A rows x rows root of the part of K that qualifies, for constraint i at stage t. */
@@ -38,7 +38,7 @@ static void weight_root(const cs_dual *d, int i, int t, cs_wide *G) {
         cs_wide_root(c->rows, K, G);
     for (size_t j = 0; c->type == COVSTEER_HALFSPACE && j < rows; j++)
         if (!d->chords || isfinite(ceiling(a, c, t, (int)j)))
-            G[j * (rows + 1)] = sqrtl(fmax(K[j * (rows + 1)], 0));
+            G[j * (rows + 1)] = cs_sqrt(cs_widen(fmax(K[j * (rows + 1)], 0)));
 }
 
 static void weigh_constraint(cs_dual *d, int i) {
@@ -47,7 +47,7 @@ static void weigh_constraint(cs_dual *d, int i) {
     int size = a->of[c->on].size, rows = c->rows;
     cs_wide *G = a->work[0], *Ct = a->work[1], *X = a->work[2];
     for (int k = 0; k < rows * size; k++)
-        Ct[k % size * rows + k / size] = c->C[k];
+        Ct[k % size * rows + k / size] = cs_widen(c->C[k]);
     for (int t = c->first; t <= c->last; t++) {
         weight_root(d, i, t, G);
         cs_wide_product(rows, size, rows, G, Ct, X);
@@ -63,13 +63,18 @@ void cs_dual_weigh(cs_dual *d, cs_weighing which) {
         for (int t = 0; t < a->T; t++) {
             cs_wide *X = a->work[0];
             cs_wide_copy(size * size, cs_root_at(on == COVSTEER_ON_STATE ? a->Q : a->R, t), X);
-            cs_wide_scale(size * size, sqrtl(d->nu), X);
+            cs_wide_scale(size * size, cs_sqrt(cs_widen(d->nu)), X);
             cs_wide_absorb(size, cs_wide_height(size, size, X), cs_root_at(d->weights[on], t), X);
         }
     }
     for (int i = 0; which != CS_COST_ONLY && i < a->problem->constraint_count; i++)
         if (which == CS_ALL_WEIGHTS || !cs_is_chance(&a->problem->constraints[i]))
             weigh_constraint(d, i);
+}
+
+/* A quantile of 0 has no weight on the variance. */
+static cs_wide per_quantile(const cs_constraint *c, cs_wide x) {
+    return cs_narrow(x) == 0 ? x : cs_over(x, cs_widen(c->quantile));
 }
 
 /* In the three below, G is the root of K, and X is that of V. */
@@ -79,7 +84,7 @@ static void add_covariance_term(cs_dual *d, const cs_constraint *c, const cs_wid
     cs_wide *product = d->audit->work[3];
     cs_wide_zero(rows * rows, product);
     cs_wide_apply(rows, rows, rows, G, c->bound, product);
-    cs_dual_add(d, -cs_wide_dot(rows * rows, product, G));
+    cs_dual_subtract(d, cs_wide_dot(rows * rows, product, G));
     cs_wide_zero(rows, y);
 }
 
@@ -87,12 +92,12 @@ static void add_halfspace_terms(cs_dual *d, const cs_constraint *c, const cs_wid
                                 const cs_wide *X, cs_wide *y) {
     int rows = c->rows, height = d->audit->of[c->on].size;
     for (int j = 0; j < rows; j++) {
-        cs_wide K = G[j * rows + j] * G[j * rows + j], V = 0;
-        for (int k = 0; K > 0 && k < height; k++)
-            V += X[k * rows + j] * X[k * rows + j];
-        y[j] = cs_worse(y[j], K > 0 ? 2 * K * sqrtl(V) / c->quantile : 0);
-        cs_dual_add(d, K * V);
-        cs_dual_add(d, -y[j] * c->bound[j]);
+        cs_wide K = cs_square(G[j * rows + j]), V = cs_widen(0);
+        for (int k = 0; cs_narrow(K) > 0 && k < height; k++)
+            cs_raise(&V, cs_square(X[k * rows + j]));
+        y[j] = cs_wide_worse(y[j], per_quantile(c, cs_times(cs_by(K, 2), cs_sqrt(V))));
+        cs_dual_add(d, cs_times(K, V));
+        cs_dual_subtract(d, cs_by(y[j], c->bound[j]));
     }
 }
 
@@ -100,14 +105,15 @@ static void add_halfspace_terms(cs_dual *d, const cs_constraint *c, const cs_wid
 static void add_norm_term(cs_dual *d, const cs_constraint *c, cs_wide *G, const cs_wide *X,
                           const cs_wide *y) {
     int rows = c->rows, height = d->audit->of[c->on].size;
-    cs_wide *K = d->audit->work[3], multiplier = sqrtl(cs_wide_dot(rows, y, y));
+    cs_wide *K = d->audit->work[3], multiplier = cs_sqrt(cs_wide_dot(rows, y, y));
     if (cs_wide_height(rows, rows, G)) {
         cs_dual_add(d, cs_wide_pairing(height, rows, rows, X, G));
         cs_wide_square(rows, rows, G, K);
         cs_wide_product(height, rows, rows, X, K, G);
-        multiplier = cs_worse(multiplier, 2 * cs_wide_singular(height, rows, G).sum / c->quantile);
+        cs_wide need = per_quantile(c, cs_by(cs_wide_singular(height, rows, G).sum, 2));
+        multiplier = cs_wide_worse(multiplier, need);
     }
-    cs_dual_add(d, -multiplier * c->bound[0]);
+    cs_dual_subtract(d, cs_by(multiplier, c->bound[0]));
 }
 
 /* A deviation up to its ceiling is at least V / ceiling, which is linear in V. */
@@ -115,23 +121,25 @@ static void add_chord_terms(cs_dual *d, const cs_constraint *c, int t, const cs_
                             cs_wide *y) {
     int rows = c->rows;
     if (c->type == COVSTEER_NORM) {
-        cs_wide need = cs_wide_dot(rows * rows, G, G) * c->bound[0] / c->quantile / c->quantile;
-        cs_dual_add(d, -cs_worse(cs_wide_length(rows, y), need) * c->bound[0]);
+        cs_wide need = cs_by(cs_wide_dot(rows * rows, G, G), c->bound[0]);
+        need = per_quantile(c, per_quantile(c, need));
+        cs_dual_subtract(d, cs_by(cs_wide_worse(cs_wide_length(rows, y), need), c->bound[0]));
         return;
     }
     for (int j = 0; j < rows; j++) {
-        cs_wide K = G[j * rows + j] * G[j * rows + j];
-        y[j] = cs_worse(y[j], K > 0 ? K * ceiling(d->audit, c, t, j) / c->quantile : 0);
-        cs_dual_add(d, -y[j] * c->bound[j]);
+        cs_wide K = cs_square(G[j * rows + j]);
+        cs_real most = cs_narrow(K) > 0 ? ceiling(d->audit, c, t, j) : 0;
+        y[j] = cs_wide_worse(y[j], per_quantile(c, cs_by(K, most)));
+        cs_dual_subtract(d, cs_by(y[j], c->bound[j]));
     }
 }
 
 static void add_slope(cs_dual *d, const cs_constraint *c, int t, const cs_wide *y) {
     size_t size = (size_t)d->audit->of[c->on].size;
     for (size_t k = 0; k < c->rows * size; k++) {
-        cs_wide term = y[k / size] * c->C[k];
-        d->slopes[c->on][t * size + k % size] += term;
-        d->slope_sizes[c->on][t * size + k % size] += fabsl(term);
+        cs_wide term = cs_by(y[k / size], c->C[k]);
+        cs_raise(&d->slopes[c->on][t * size + k % size], term);
+        d->slope_sizes[c->on][t * size + k % size] += cs_magnitude(term);
     }
 }
 
@@ -161,7 +169,7 @@ static void add_stage(cs_dual *d, int i, int t) {
         break;
     case COVSTEER_WAYPOINT:
         for (int j = 0; j < c->rows; j++)
-            cs_dual_add(d, -y[j] * c->bound[j]);
+            cs_dual_subtract(d, cs_by(y[j], c->bound[j]));
         break;
     }
     add_slope(d, c, t, y);
@@ -171,7 +179,7 @@ void cs_dual_constraints(cs_dual *d) {
     const cs_audit *a = d->audit;
     for (int on = 0; on < 2; on++) {
         cs_wide_zero((size_t)a->of[on].size * a->of[on].stages, d->slopes[on]);
-        cs_wide_zero((size_t)a->of[on].size * a->of[on].stages, d->slope_sizes[on]);
+        cs_real_zero((size_t)a->of[on].size * a->of[on].stages, d->slope_sizes[on]);
     }
     for (int i = 0; i < a->problem->constraint_count; i++)
         for (int t = a->problem->constraints[i].first; t <= a->problem->constraints[i].last; t++)

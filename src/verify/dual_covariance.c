@@ -1,7 +1,7 @@
 /* G: each source's LQ problem, with control inside its window only. */
 #include "verify/dual.h"
 
-#include <math.h>
+#include <tgmath.h>
 
 static bool step_back(cs_dual *d, int t, const cs_wide *input, cs_value *V, cs_wide *F) {
     cs_stage_cost cost = {.input = input, .state = cs_root_at(d->weights[COVSTEER_ON_STATE], t)};
@@ -16,16 +16,16 @@ static void note_dearest(cs_dual *d, int t) {
     const cs_audit *a = d->audit;
     const double *B = cs_at(a->problem->B, t);
     for (int j = 0; j < a->m; j++) {
-        cs_wide sum = 0;
+        cs_real sum = 0;
         for (int i = 0; i < a->m; i++)
-            sum += powl(timely_input(d, t)[i * a->m + j], 2);
+            sum += cs_narrow(cs_square(timely_input(d, t)[i * a->m + j]));
         for (int i = 0; i < d->shared.plus_rows; i++) {
-            cs_wide effect = 0;
+            cs_real effect = 0;
             for (int k = 0; k < a->n; k++)
-                effect += d->shared.plus[i * a->n + k] * B[k * a->m + j];
+                effect += cs_narrow(d->shared.plus[i * a->n + k]) * B[k * a->m + j];
             sum += effect * effect;
         }
-        d->dearest[j] = fmaxl(d->dearest[j], sum);
+        d->dearest[j] = fmax(d->dearest[j], sum);
     }
 }
 
@@ -36,7 +36,7 @@ static const cs_wide *late_input(cs_dual *d) {
     if (d->late_price == 0)
         return NULL;
     for (int j = 0; j < m; j++)
-        d->late_root[j * m + j] = sqrtl(d->late_price * d->dearest[j]);
+        d->late_root[j * m + j] = cs_widen(sqrt(d->late_price * d->dearest[j]));
     return d->late_root;
 }
 
@@ -48,7 +48,7 @@ static void add_source(cs_dual *d, int j, const cs_value *V) {
     int n = d->audit->n, rows;
     const cs_wide *source = cs_source(d->audit, j, &rows);
     cs_dual_add(d, cs_wide_pairing(V->plus_rows, rows, n, V->plus, source));
-    cs_dual_add(d, -cs_wide_pairing(V->minus_rows, rows, n, V->minus, source));
+    cs_dual_subtract(d, cs_wide_pairing(V->minus_rows, rows, n, V->minus, source));
 }
 
 /* Whether the window of source j reaches the last input. All such sources share one sweep. */
@@ -72,14 +72,14 @@ static void project_on_value(int n, const cs_value *V, cs_wide *P, cs_wide *rows
         for (int k = 0; k < 2 * i; k++) { /* twice, for what the first pass leaves */
             cs_wide along = cs_wide_dot(n, row, rows + k % i * n);
             for (int j = 0; j < n; j++)
-                row[j] -= along * rows[k % i * n + j];
+                cs_lower(&row[j], cs_times(along, rows[k % i * n + j]));
         }
         cs_wide length = cs_wide_length(n, row);
-        cs_wide_scale(n, length > 0 ? 1 / length : 0, row);
+        cs_wide_scale(n, cs_narrow(length) > 0 ? cs_over(cs_widen(1), length) : cs_widen(0), row);
     }
     cs_wide_square(whole ? 0 : V->plus_rows, n, rows, P);
     for (int i = 0; whole && i < n; i++)
-        P[i * n + i] = 1;
+        P[i * n + i] = cs_widen(1);
 }
 
 /* The sweep ends at the first source that needs it: before that, it may be unbounded. */
@@ -154,11 +154,11 @@ static void merge_if_definite(cs_audit *a, cs_value *V) {
     cs_wide_square(V->plus_rows, n, V->plus, sum);
     cs_wide_square(V->minus_rows, n, V->minus, minus);
     for (int i = 0; i < n * n; i++)
-        sum[i] -= minus[i];
+        cs_lower(&sum[i], minus[i]);
     if (!cs_wide_cholesky(n, sum))
         return;
     for (int i = 0; i < n * n; i++)
-        V->plus[i] = i % n < i / n ? 0 : sum[i];
+        V->plus[i] = i % n < i / n ? cs_widen(0) : sum[i];
     V->plus_rows = n;
     V->minus_rows = 0;
 }
@@ -171,7 +171,7 @@ bool cs_dual_covariance(cs_dual *d, bool respond) {
     if (d->nu == 0 && d->shared.minus_rows > 0)
         merge_if_definite(a, &d->shared);
     cs_value_copy(sweep, &d->shared, &d->open_loop);
-    cs_wide_zero((size_t)a->m, d->dearest);
+    cs_real_zero((size_t)a->m, d->dearest);
     if (respond) {
         cs_loop_clear(a);
         cs_wide_zero((size_t)a->n * a->n * (a->T + 1), a->joining.data);

@@ -2,7 +2,7 @@
 #include "verify/dual.h"
 
 #include <float.h>
-#include <math.h>
+#include <tgmath.h>
 
 /* An input's effect on a linear function counts as zero below this share of its terms. */
 static const double RESIDUAL = 1e-8;
@@ -22,7 +22,7 @@ static void penalty_root(const cs_dual *d, cs_wide *X) {
                                                 : a->problem->weight;
     cs_wide *inverse = a->work[1];
     for (int i = 0; i < n * n; i++)
-        inverse[i] = i % (n + 1) == 0 && !d->proof ? sqrtl(factor) : 0;
+        inverse[i] = cs_sqrt(cs_widen(i % (n + 1) == 0 && !d->proof ? factor : 0));
     if (uses_eta(d))
         cs_wide_divide(n, n, a->Sigma_d, inverse);
     for (int i = 0; i < n * n; i++)
@@ -37,13 +37,13 @@ static void set_terminal_value(const cs_dual *d, cs_value *V) {
     cs_wide_load(n, a->problem->mu_d, target);
     V->plus_rows = n;
     V->minus_rows = 0;
-    V->linear[n] = 0;
+    V->linear[n] = cs_widen(0);
     for (int i = 0; i < n; i++) {
-        cs_wide eta = uses_eta(d) ? a->solution->eta[i] : 0;
+        cs_wide eta = cs_widen(uses_eta(d) ? a->solution->eta[i] : 0);
         cs_wide_copy(n, X + i * n, V->plus + i * (n + 1));
-        V->plus[i * (n + 1) + n] = -cs_wide_dot(n, X + i * n, target);
-        V->linear[i] = eta + d->slopes[COVSTEER_ON_STATE][(size_t)a->T * n + i];
-        V->linear[n] -= eta * target[i];
+        V->plus[i * (n + 1) + n] = cs_negate(cs_wide_dot(n, X + i * n, target));
+        V->linear[i] = cs_plus(eta, d->slopes[COVSTEER_ON_STATE][(size_t)a->T * n + i]);
+        cs_lower(&V->linear[n], cs_times(eta, target[i]));
     }
 }
 
@@ -63,10 +63,10 @@ static bool add_quadratic_mean(cs_dual *d) {
     }
     cs_wide *start = d->window.linear;
     cs_wide_load(n, a->problem->mu_0, start);
-    start[n] = 1;
+    start[n] = cs_widen(1);
     cs_dual_add(d, cs_wide_pairing(V->plus_rows, 1, n + 1, V->plus, start));
     for (int i = 0; i <= n; i++)
-        cs_dual_add(d, V->linear[i] * start[i]);
+        cs_dual_add(d, cs_times(V->linear[i], start[i]));
     return true;
 }
 
@@ -74,31 +74,37 @@ static bool add_quadratic_mean(cs_dual *d) {
  * that error along with p: `spread` is the root of the error's covariance, per unit of rounding. */
 typedef struct {
     cs_wide *p, *terms, *spread;
-    cs_wide rounding; /* the most that was needed to explain an input's effect */
-    cs_wide exposure; /* of the value to the error */
+    cs_real rounding; /* the most that was needed to explain an input's effect */
+    cs_real exposure; /* of the value to the error */
 } adjoint;
 
 typedef struct {
-    cs_wide value, terms, spread;
+    cs_wide value;
+    cs_real terms, spread;
 } effect;
+
+/* Entry i of `spread` v. */
+static cs_wide spread_along(int n, const adjoint *z, int i, const double *v, int stride) {
+    cs_wide sum = cs_widen(0);
+    for (int k = i; k < n; k++)
+        cs_raise(&sum, cs_by(z->spread[i * n + k], v[k * stride]));
+    return sum;
+}
 
 /* p'v, for a column v of a matrix with `stride` columns. */
 static effect effect_of(int n, const adjoint *z, const double *v, int stride) {
-    effect e = {0, 0, 0};
+    effect e = {cs_widen(0), 0, 0};
     for (int i = 0; i < n; i++) {
-        cs_wide error = 0;
-        for (int k = i; k < n; k++)
-            error += z->spread[i * n + k] * v[k * stride];
-        e.value += z->p[i] * v[i * stride];
-        e.terms += z->terms[i] * fabs(v[i * stride]);
-        e.spread = hypotl(e.spread, error);
+        cs_raise(&e.value, cs_by(z->p[i], v[i * stride]));
+        e.terms += cs_narrow(z->terms[i]) * fabs(v[i * stride]);
+        e.spread = hypot(e.spread, cs_narrow(spread_along(n, z, i, v, stride)));
     }
     return e;
 }
 
 static void add_constant(cs_dual *d, adjoint *z, const double *v) {
     effect e = effect_of(d->audit->n, z, v, 1);
-    d->sum += e.value;
+    cs_raise(&d->sum, e.value);
     d->sum_size += e.terms;
     z->exposure += e.spread;
 }
@@ -111,17 +117,17 @@ static void start_adjoint(cs_dual *d, adjoint *z) {
     cs_wide_zero(n, z->p);
     if (uses_eta(d))
         cs_wide_load(n, a->solution->eta, z->p);
-    cs_wide size = sqrtl(cs_wide_pairing(n, 1, n, a->Sigma_d, z->p));
+    cs_wide size = cs_sqrt(cs_wide_pairing(n, 1, n, a->Sigma_d, z->p));
     for (int i = 0; i < n * n; i++)
-        X[i] = i % (n + 1) == 0 ? size : 0;
+        X[i] = i % (n + 1) == 0 ? size : cs_widen(0);
     cs_wide_divide(n, n, a->Sigma_d, X);
     cs_wide_zero(n * n, z->spread);
     for (int i = 0; i < n; i++) {
         size_t k = (size_t)a->T * n + i;
-        z->terms[i] = fabsl(z->p[i]) + d->slope_sizes[COVSTEER_ON_STATE][k];
-        z->spread[i * n + i] = fmaxl(z->terms[i], sqrtl(cs_wide_dot(n, X + i * n, X + i * n)));
-        cs_dual_add(d, -z->p[i] * a->problem->mu_d[i]);
-        z->p[i] += d->slopes[COVSTEER_ON_STATE][k];
+        z->terms[i] = cs_widen(cs_magnitude(z->p[i]) + d->slope_sizes[COVSTEER_ON_STATE][k]);
+        z->spread[i * n + i] = cs_wide_worse(z->terms[i], cs_wide_length(n, X + i * n));
+        cs_dual_subtract(d, cs_by(z->p[i], a->problem->mu_d[i]));
+        cs_raise(&z->p[i], d->slopes[COVSTEER_ON_STATE][k]);
     }
 }
 
@@ -131,46 +137,44 @@ static void step_adjoint(cs_dual *d, int t, adjoint *z) {
     int n = a->n;
     cs_wide *At = a->work[0], *moved = a->work[1], *next = a->work[2];
     for (int i = 0; i < n * n; i++)
-        At[i] = cs_at(a->problem->A, t)[i % n * n + i / n];
+        At[i] = cs_widen(cs_at(a->problem->A, t)[i % n * n + i / n]);
     cs_wide_product(n, n, n, z->spread, At, moved);
     cs_wide_product(1, n, n, z->p, At, next);
     cs_wide_drop_faded(1, n, next);
     cs_wide_zero(n * n, z->spread);
     for (int i = 0; i < n; i++) {
-        z->terms[i] = d->slope_sizes[COVSTEER_ON_STATE][(size_t)t * n + i];
+        cs_real terms = d->slope_sizes[COVSTEER_ON_STATE][(size_t)t * n + i];
         for (int k = 0; k < n; k++)
-            z->terms[i] += fabsl(At[i * n + k] * z->p[k]);
-        z->spread[i * n + i] = z->terms[i];
+            terms += cs_magnitude(At[i * n + k]) * cs_magnitude(z->p[k]);
+        z->spread[i * n + i] = z->terms[i] = cs_widen(terms);
     }
     cs_wide_absorb(n, n, z->spread, moved);
     for (int i = 0; i < n; i++)
-        z->p[i] = next[i] + d->slopes[COVSTEER_ON_STATE][(size_t)t * n + i];
+        z->p[i] = cs_plus(next[i], d->slopes[COVSTEER_ON_STATE][(size_t)t * n + i]);
 }
 
 /* An unstable plant would magnify the error until it swamps p. But the effect of an input, which
  * should be zero, measures that error, and is used as a Kalman filter would. The correction is
  * within the rounding that the effect was allowed. */
-static void correct_adjoint(cs_dual *d, const double *v, int stride, cs_wide miss, cs_wide noise,
+static void correct_adjoint(cs_dual *d, const double *v, int stride, cs_wide miss, cs_real noise,
                             adjoint *z) {
     int n = d->audit->n;
     cs_wide *seen = d->audit->work[0], *rows = d->audit->work[1];
-    for (int i = 0; i < n; i++) {
-        seen[i] = 0;
-        for (int k = i; k < n; k++)
-            seen[i] += z->spread[i * n + k] * v[k * stride];
-    }
-    cs_wide total = hypotl(cs_wide_length(n, seen), noise);
-    if (total == 0)
+    for (int i = 0; i < n; i++)
+        seen[i] = spread_along(n, z, i, v, stride);
+    cs_wide total = cs_wide_length(2, (cs_wide[]){cs_wide_length(n, seen), cs_widen(noise)});
+    cs_wide damped = cs_plus(total, cs_widen(noise));
+    if (cs_narrow(total) == 0)
         return;
     for (int k = 0; k < n; k++) {
-        cs_wide gain = 0;
+        cs_wide gain = cs_widen(0);
         for (int i = 0; i <= k; i++)
-            gain += seen[i] / total * z->spread[i * n + k];
-        z->p[k] -= gain * (miss / total);
+            cs_raise(&gain, cs_times(cs_over(seen[i], total), z->spread[i * n + k]));
+        cs_lower(&z->p[k], cs_times(gain, cs_over(miss, total)));
         for (int i = 0; i < n; i++)
-            rows[i * n + k] = z->spread[i * n + k] - seen[i] / (total + noise) * gain;
+            rows[i * n + k] = cs_minus(z->spread[i * n + k], cs_times(cs_over(seen[i], damped), gain));
     }
-    z->rounding = fmaxl(z->rounding, fabsl(miss) / total);
+    z->rounding = fmax(z->rounding, cs_magnitude(miss) / cs_narrow(total));
     cs_wide_zero(n * n, z->spread);
     cs_wide_absorb(n, n, z->spread, rows);
 }
@@ -185,14 +189,14 @@ static bool add_linear_mean(cs_dual *d) {
         for (int j = 0; j < m; j++) {
             size_t k = (size_t)t * m + j;
             effect e = effect_of(n, &z, cs_at(a->problem->B, t) + j, m);
-            cs_wide miss = e.value + d->slopes[COVSTEER_ON_INPUT][k];
-            cs_wide terms = e.terms + d->slope_sizes[COVSTEER_ON_INPUT][k];
-            if (!(fabsl(miss) <= RESIDUAL * terms + CARRIED_ROUNDING * e.spread))
+            cs_wide miss = cs_plus(e.value, d->slopes[COVSTEER_ON_INPUT][k]);
+            cs_real terms = e.terms + d->slope_sizes[COVSTEER_ON_INPUT][k];
+            if (!(cs_magnitude(miss) <= RESIDUAL * terms + CARRIED_ROUNDING * e.spread))
                 return false;
-            cs_wide noise = RESIDUAL / CARRIED_ROUNDING * terms;
+            cs_real noise = RESIDUAL / CARRIED_ROUNDING * terms;
             if (e.spread > noise)
                 correct_adjoint(d, cs_at(a->problem->B, t) + j, m, miss,
-                                fmaxl(noise, RESIDUAL * e.spread), &z);
+                                fmax(noise, RESIDUAL * e.spread), &z);
         }
         add_constant(d, &z, cs_at(a->problem->c, t));
         step_adjoint(d, t, &z);

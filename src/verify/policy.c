@@ -1,7 +1,7 @@
 /* The moments, cost and distance that a solution's gains really give. */
 #include "verify/audit.h"
 
-#include <math.h>
+#include <tgmath.h>
 
 /* The gain on x(tau) - mean[tau] in u(t), in the state or the history form. */
 static const double *state_gain(const cs_audit *a, int t, int tau) {
@@ -32,7 +32,7 @@ static void propagate_mean(cs_audit *a) {
         cs_wide_load(m, a->solution->u_bar + t * m, u);
         for (size_t tau = oldest_seen(a, t); tau <= t; tau++) {
             for (int i = 0; i < n; i++)
-                offset[i] = x[tau * n + i] - a->solution->mean[tau * n + i];
+                offset[i] = cs_minus(x[tau * n + i], cs_widen(a->solution->mean[tau * n + i]));
             cs_wide_apply(1, m, n, offset, state_gain(a, t, tau), u);
         }
         cs_wide_load(n, cs_at(p->c, t), next);
@@ -74,7 +74,7 @@ static void propagate_disturbance_form(cs_audit *a) {
     cs_loop_follow(a, NULL, NULL);
 }
 
-static cs_wide propagate_history_form(cs_audit *a) {
+static cs_real propagate_history_form(cs_audit *a) {
     int n = a->n, m = a->m, T = a->T;
     cs_roots past = {cs_pool_take(&a->pool, (size_t)T * n * n), (size_t)n * n};
     int *oldest = cs_pool_bytes(&a->pool, T * sizeof *oldest);
@@ -82,7 +82,8 @@ static cs_wide propagate_history_form(cs_audit *a) {
         return 0;
     for (int t = 0; t < T; t++)
         oldest[t] = oldest_seen(a, t);
-    cs_wide *X = a->work[0], *U = a->work[1], overdue = 0;
+    cs_wide *X = a->work[0], *U = a->work[1];
+    cs_real overdue = 0;
     for (int j = 0, rows; j <= T; j++) {
         const cs_wide *source = cs_source(a, j, &rows);
         cs_wide_copy(rows * n, source, X);
@@ -92,7 +93,7 @@ static cs_wide propagate_history_form(cs_audit *a) {
             for (int tau = oldest[t] > j ? oldest[t] : j; tau <= t; tau++)
                 cs_wide_apply(rows, m, n, cs_root_at(past, tau), state_gain(a, t, tau), U);
             if (j > 0 && t - j >= cs_depth(a->problem))
-                overdue += cs_wide_pairing(rows, m, m, U, cs_root_at(a->R, t));
+                overdue += cs_narrow(cs_wide_pairing(rows, m, m, U, cs_root_at(a->R, t)));
             cs_loop_step(a, t, rows, X, U);
         }
         cs_loop_step(a, T, rows, X, NULL);
@@ -100,7 +101,7 @@ static cs_wide propagate_history_form(cs_audit *a) {
     return overdue;
 }
 
-cs_wide cs_audit_policy(cs_audit *a) {
+cs_real cs_audit_policy(cs_audit *a) {
     propagate_mean(a);
     cs_loop_clear(a);
     if (a->solution->form == COVSTEER_FORM_HISTORY)
@@ -113,32 +114,33 @@ cs_wide cs_audit_policy(cs_audit *a) {
 }
 
 static cs_wide quadratic_cost(int T, const cs_moments *z, cs_roots weights) {
-    cs_wide sum = 0;
+    cs_wide sum = cs_widen(0);
     for (int t = 0, n = z->size; t < T; t++) {
         const cs_wide *weight = cs_root_at(weights, t);
         int rows = cs_wide_height(n, n, weight);
-        sum += cs_wide_pairing(rows, 1, n, weight, z->mean + (size_t)t * n) +
-               cs_wide_pairing(rows, n, n, weight, cs_root_at(z->root, t));
+        cs_raise(&sum, cs_wide_pairing(rows, 1, n, weight, z->mean + (size_t)t * n));
+        cs_raise(&sum, cs_wide_pairing(rows, n, n, weight, cs_root_at(z->root, t)));
     }
     return sum;
 }
 
-cs_wide cs_audit_cost(cs_audit *a) {
-    return quadratic_cost(a->T, &a->of[COVSTEER_ON_STATE], a->Q) +
-           quadratic_cost(a->T, &a->of[COVSTEER_ON_INPUT], a->R);
+cs_real cs_audit_cost(cs_audit *a) {
+    return cs_narrow(quadratic_cost(a->T, &a->of[COVSTEER_ON_STATE], a->Q)) +
+           cs_narrow(quadratic_cost(a->T, &a->of[COVSTEER_ON_INPUT], a->R));
 }
 
 /* |e|^2 + |X|^2 + |D|^2 - 2 (nuclear norm of X D'), with X and D the two roots. */
-cs_wide cs_audit_distance(cs_audit *a) {
+cs_real cs_audit_distance(cs_audit *a) {
     int n = a->n;
     const cs_moments *x = &a->of[COVSTEER_ON_STATE];
     const cs_wide *X = cs_root_at(x->root, a->T), *D = a->Sigma_d;
     cs_wide_product(n, n, n, X, D, a->work[0]);
-    cs_wide sum = cs_worse(0, cs_wide_dot(n * n, X, X) + cs_wide_dot(n * n, D, D) -
-                                  2 * cs_wide_singular(n, n, a->work[0]).sum);
+    cs_wide traces = cs_plus(cs_wide_dot(n * n, X, X), cs_wide_dot(n * n, D, D));
+    cs_wide shared = cs_by(cs_wide_singular(n, n, a->work[0]).sum, 2);
+    cs_real sum = cs_worse(0, cs_narrow(cs_minus(traces, shared)));
     for (int i = 0; i < n; i++) {
-        cs_wide miss = x->mean[(size_t)a->T * n + i] - a->problem->mu_d[i];
-        sum += miss * miss;
+        cs_wide miss = cs_minus(x->mean[(size_t)a->T * n + i], cs_widen(a->problem->mu_d[i]));
+        sum += cs_narrow(cs_square(miss));
     }
     return sum;
 }

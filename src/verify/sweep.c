@@ -2,7 +2,7 @@
  * sizes of the others. */
 #include "verify/sweep.h"
 
-#include <math.h>
+#include <tgmath.h>
 
 /* With free inputs, an entry this small beside the terms that formed it is zero. */
 static const double NEGLIGIBLE = 1e-12;
@@ -12,7 +12,7 @@ cs_sweep cs_sweep_new(cs_audit *a, bool for_mean, bool free_inputs) {
     s.width = s.m + s.size;
     size_t entries = (size_t)(s.m + 3 * s.size + 1) * s.width;
     s.table = cs_pool_take(&a->pool, entries);
-    s.terms = cs_pool_take(&a->pool, entries);
+    s.terms = cs_pool_reals(&a->pool, entries);
     s.shares = cs_pool_take(&a->pool, (s.n + 1) * s.m);
     s.room = cs_pool_take(&a->pool, s.n * s.n);
     s.pivots = cs_pool_bytes(&a->pool, s.m * sizeof *s.pivots);
@@ -39,31 +39,32 @@ static cs_wide *row_at(const cs_sweep *s, int i) {
     return s->table + i * s->width;
 }
 
-static cs_wide *terms_at(const cs_sweep *s, int i) {
+static cs_real *terms_at(const cs_sweep *s, int i) {
     return s->terms + i * s->width;
 }
 
 static void clear_row(cs_sweep *s, int i) {
     cs_wide_zero(s->width, row_at(s, i));
     if (s->free_inputs)
-        cs_wide_zero(s->width, terms_at(s, i));
+        cs_real_zero(s->width, terms_at(s, i));
 }
 
 /* Row i += factor * (a row of the plant), from a column on. */
 static void add_plant_row(cs_sweep *s, int i, int column, int count, cs_wide factor,
                           const double *values) {
-    cs_wide *row = row_at(s, i) + column, *terms = terms_at(s, i) + column;
+    cs_wide *row = row_at(s, i) + column;
+    cs_real *terms = terms_at(s, i) + column;
     for (int j = 0; j < count; j++)
-        row[j] += factor * values[j];
+        cs_raise(&row[j], cs_by(factor, values[j]));
     for (int j = 0; s->free_inputs && j < count; j++)
-        terms[j] += fabsl(factor * values[j]);
+        terms[j] += fabs(cs_narrow(factor) * values[j]);
 }
 
 static void add_entries(cs_sweep *s, int i, int column, int count, const cs_wide *values) {
     for (int j = 0; j < count; j++) {
-        row_at(s, i)[column + j] += values[j];
+        cs_raise(&row_at(s, i)[column + j], values[j]);
         if (s->free_inputs)
-            terms_at(s, i)[column + j] += fabsl(values[j]);
+            terms_at(s, i)[column + j] += cs_magnitude(values[j]);
     }
 }
 
@@ -81,7 +82,7 @@ static void pull_back(cs_sweep *s, int t, int i, const cs_wide *v, bool controll
     int n = s->n, m = s->m;
     clear_row(s, i);
     for (int k = 0; k < n; k++) {
-        if (v[k] == 0)
+        if (cs_narrow(v[k]) == 0)
             continue;
         if (controlled)
             add_plant_row(s, i, 0, m, v[k], cs_at(p->B, t) + k * m);
@@ -94,8 +95,10 @@ static void pull_back(cs_sweep *s, int t, int i, const cs_wide *v, bool controll
 
 static void flush_row(cs_sweep *s, int i) {
     for (int j = 0; s->free_inputs && j < s->width; j++)
-        if (fabsl(row_at(s, i)[j]) < NEGLIGIBLE * terms_at(s, i)[j])
-            row_at(s, i)[j] = terms_at(s, i)[j] = 0;
+        if (cs_magnitude(row_at(s, i)[j]) < NEGLIGIBLE * terms_at(s, i)[j]) {
+            row_at(s, i)[j] = cs_widen(0);
+            terms_at(s, i)[j] = 0;
+        }
 }
 
 static void rotate_rows(cs_sweep *s, int first, int second, int from, cs_wide cosine,
@@ -103,15 +106,15 @@ static void rotate_rows(cs_sweep *s, int first, int second, int from, cs_wide co
     cs_wide *x = row_at(s, first), *y = row_at(s, second);
     for (int j = from; j < s->width; j++) {
         cs_wide old = x[j];
-        x[j] = cosine * old + sine * y[j];
-        y[j] = cosine * y[j] - sine * old;
+        x[j] = cs_plus(cs_times(cosine, old), cs_times(sine, y[j]));
+        y[j] = cs_minus(cs_times(cosine, y[j]), cs_times(sine, old));
     }
-    x = terms_at(s, first);
-    y = terms_at(s, second);
+    cs_real *upper = terms_at(s, first), *lower = terms_at(s, second);
+    cs_real kept = cs_magnitude(cosine), taken = cs_magnitude(sine);
     for (int j = from; s->free_inputs && j < s->width; j++) {
-        cs_wide old = x[j];
-        x[j] = fmaxl(fabsl(cosine) * old, fabsl(sine) * y[j]);
-        y[j] = fmaxl(fabsl(cosine) * y[j], fabsl(sine) * old);
+        cs_real old = upper[j];
+        upper[j] = fmax(kept * old, taken * lower[j]);
+        lower[j] = fmax(kept * lower[j], taken * old);
     }
 }
 
@@ -119,12 +122,12 @@ static void rotate_rows(cs_sweep *s, int first, int second, int from, cs_wide co
  * below. Returns the column, or -1 when all are zero. A NaN is chosen, so that it spreads. */
 static int pivot(cs_sweep *s, int k, int from, int end) {
     int best = k, column = -1;
-    cs_wide most = 0;
+    cs_real most = 0;
     for (int i = k; i < s->height; i++) {
         flush_row(s, i);
         for (int j = from; j < end; j++)
-            if (!s->done[j] && !(fabsl(row_at(s, i)[j]) <= most)) {
-                most = fabsl(row_at(s, i)[j]);
+            if (!s->done[j] && !(cs_magnitude(row_at(s, i)[j]) <= most)) {
+                most = cs_magnitude(row_at(s, i)[j]);
                 best = i;
                 column = j;
             }
@@ -133,15 +136,15 @@ static int pivot(cs_sweep *s, int k, int from, int end) {
         return -1;
     s->done[column] = true;
     if (best != k)
-        rotate_rows(s, k, best, from, 0, 1);
+        rotate_rows(s, k, best, from, cs_widen(0), cs_widen(1));
     for (int i = k + 1; i < s->height; i++) {
         cs_wide head = row_at(s, k)[column], below = row_at(s, i)[column];
-        if (below == 0)
+        if (cs_narrow(below) == 0)
             continue;
         /* The head is the larger, so this is safe where the entries' squares would underflow. */
-        cs_wide tangent = below / head, cosine = 1 / sqrtl(1 + tangent * tangent);
-        rotate_rows(s, k, i, from, cosine, cosine * tangent);
-        row_at(s, i)[column] = 0;
+        cs_wide tangent = cs_over(below, head), cosine = cs_wide_cosine(tangent);
+        rotate_rows(s, k, i, from, cosine, cs_times(cosine, tangent));
+        row_at(s, i)[column] = cs_widen(0);
     }
     return column;
 }
@@ -172,13 +175,13 @@ static bool substitute(cs_sweep *s, int rank, int i, cs_wide *shares) {
     cs_wide *row = row_at(s, i);
     flush_row(s, i);
     for (int k = 0; k < rank; k++) {
-        shares[k] = row[s->pivots[k]] / row_at(s, k)[s->pivots[k]];
+        shares[k] = cs_over(row[s->pivots[k]], row_at(s, k)[s->pivots[k]]);
         for (int j = 0; j < s->width; j++) {
-            row[j] -= shares[k] * row_at(s, k)[j];
+            cs_lower(&row[j], cs_times(shares[k], row_at(s, k)[j]));
             if (s->free_inputs)
-                terms_at(s, i)[j] += fabsl(shares[k]) * terms_at(s, k)[j];
+                terms_at(s, i)[j] += cs_magnitude(shares[k]) * terms_at(s, k)[j];
         }
-        row[s->pivots[k]] = 0;
+        row[s->pivots[k]] = cs_widen(0);
         flush_row(s, i);
     }
     return cs_wide_height(1, s->m, row) == 0;
@@ -193,15 +196,15 @@ static bool minimize_negative_part(cs_sweep *s, int rank, cs_value *V) {
             return false;
     cs_wide_product(rows, rows, rank, s->shares, s->shares, s->room);
     for (int i = 0; i < rows * rows; i++)
-        s->room[i] = (i % (rows + 1) == 0) - s->room[i];
+        s->room[i] = cs_minus(cs_widen(i % (rows + 1) == 0), s->room[i]);
     if (!cs_wide_cholesky(rows, s->room))
         return false;
     for (int i = 0; i < rows; i++)
         for (int j = 0; j < size; j++) {
             cs_wide sum = row_at(s, s->height + i)[s->m + j];
             for (int k = 0; k < i; k++)
-                sum -= s->room[k * rows + i] * V->minus[k * size + j];
-            V->minus[i * size + j] = sum / s->room[i * rows + i];
+                cs_lower(&sum, cs_times(s->room[k * rows + i], V->minus[k * size + j]));
+            V->minus[i * size + j] = cs_over(sum, s->room[i * rows + i]);
         }
     return true;
 }
@@ -211,7 +214,7 @@ static bool minimize_linear_part(cs_sweep *s, int rank, cs_value *V) {
     if (!substitute(s, rank, s->height, s->shares))
         return false;
     cs_wide_copy(s->size, row_at(s, s->height) + s->m, V->linear);
-    V->linear[s->n] -= cs_wide_dot(rank, s->shares, s->shares) / 4;
+    cs_lower(&V->linear[s->n], cs_by(cs_wide_dot(rank, s->shares, s->shares), 0.25));
     return true;
 }
 
@@ -223,19 +226,19 @@ static void extract_gain(cs_sweep *s, int rank, const cs_value *V, cs_wide *F) {
         for (int j = 0; j < n; j++) {
             cs_wide sum = V->minus[i * n + j];
             for (int k = i + 1; k < rows; k++)
-                sum -= s->room[i * rows + k] * pull[k * n + j];
-            pull[i * n + j] = sum / s->room[i * rows + i];
+                cs_lower(&sum, cs_times(s->room[i * rows + k], pull[k * n + j]));
+            pull[i * n + j] = cs_over(sum, s->room[i * rows + i]);
         }
     cs_wide_zero(m * n, F);
     for (int k = rank - 1; k >= 0; k--)
         for (int j = 0; j < n; j++) {
             const cs_wide *row = row_at(s, k);
-            cs_wide sum = -row[m + j];
+            cs_wide sum = cs_negate(row[m + j]);
             for (int i = 0; i < rows; i++)
-                sum += s->shares[i * rank + k] * pull[i * n + j];
+                cs_raise(&sum, cs_times(s->shares[i * rank + k], pull[i * n + j]));
             for (int later = k + 1; later < rank; later++)
-                sum -= row[s->pivots[later]] * F[s->pivots[later] * n + j];
-            F[s->pivots[k] * n + j] = sum / row[s->pivots[k]];
+                cs_lower(&sum, cs_times(row[s->pivots[later]], F[s->pivots[later] * n + j]));
+            F[s->pivots[k] * n + j] = cs_over(sum, row[s->pivots[k]]);
         }
 }
 

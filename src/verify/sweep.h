@@ -25,7 +25,7 @@ typedef struct {
     bool free_inputs; /* nu is 0, so that it matters which effects are exactly zero */
     int width, height;
     cs_wide *table; /* rows over (u, x): `height` squares, the negative squares, the linear row */
-    cs_wide *terms; /* the size of what was summed into each entry of the table */
+    cs_real *terms; /* the size of what was summed into each entry of the table */
     cs_wide *shares, *room; /* see minimize_negative_part */
     int *pivots;
     bool *done; /* the columns that have been pivots */

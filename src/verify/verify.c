@@ -3,7 +3,7 @@
 #include "model/sized.h"
 #include "verify/audit.h"
 
-#include <math.h>
+#include <tgmath.h>
 #include <stdio.h>
 
 static const double DEFAULT_TOLERANCE = 1e-8;
@@ -42,13 +42,13 @@ static void check_proof(cs_audit *a, covsteer_verification *v) {
                                  : "its value is not positive");
 }
 
-static cs_wide share(cs_wide part, cs_wide whole) {
+static cs_real share(cs_real part, cs_real whole) {
     return part == 0 ? 0 : part / whole;
 }
 
 /* No objective is negative, so 0 is a bound whatever the certificate says, and the best one for
  * an objective of 0. */
-static void check_bound(cs_audit *a, cs_wide objective, cs_wide scale, cs_finding *stored,
+static void check_bound(cs_audit *a, cs_real objective, cs_real scale, cs_finding *stored,
                         covsteer_verification *v) {
     const covsteer_solution *s = a->solution;
     bool optimal = s->status == COVSTEER_OPTIMAL;
@@ -56,7 +56,7 @@ static void check_bound(cs_audit *a, cs_wide objective, cs_wide scale, cs_findin
     if (s->has_certificate)
         bound = cs_audit_bound(a, false,
                                (optimal ? objective : s->lower_bound) - v->tolerance * scale / 2);
-    cs_wide value = objective == 0 ? 0 : fmaxl(bound.value, 0);
+    cs_real value = objective == 0 ? 0 : fmax(bound.value, 0);
     cs_finding gap = {share(objective - value, scale), "the objective exceeds the lower bound"};
     if (optimal || s->has_certificate) {
         v->lower_bound = (double)value;
@@ -74,7 +74,7 @@ static void check_bound(cs_audit *a, cs_wide objective, cs_wide scale, cs_findin
 static void check_policy(cs_audit *a, covsteer_verification *v) {
     const covsteer_problem *p = a->problem;
     const covsteer_solution *s = a->solution;
-    cs_wide overdue = cs_audit_policy(a), cost = cs_audit_cost(a);
+    cs_real overdue = cs_audit_policy(a), cost = cs_audit_cost(a);
     cs_finding terminal = {0}, path = {0}, stored = {0};
     cs_audit_terminal(a, cost, &terminal);
     cs_audit_path(a, &path);
@@ -83,19 +83,19 @@ static void check_policy(cs_audit *a, covsteer_verification *v) {
     v->terminal_violation = judge(v, &terminal);
     v->path_violation = judge(v, &path);
 
-    cs_wide objective = cost, scale = cost;
+    cs_real objective = cost, scale = cost;
     if (p->terminal == COVSTEER_SOFT) {
-        cs_wide distance = cs_audit_distance(a);
-        cs_wide floor = DISTANCE_ROUNDING * cs_wide_dot(a->n * a->n, a->Sigma_d, a->Sigma_d) *
+        cs_real distance = cs_audit_distance(a);
+        cs_real least = DISTANCE_ROUNDING * cs_narrow(cs_wide_dot(a->n * a->n, a->Sigma_d, a->Sigma_d)) *
                         ROOM_FOR_ROUNDING / v->tolerance;
         objective = isnan(p->weight) ? distance : cost + p->weight * distance;
-        scale = objective + (isnan(p->weight) ? 1 : p->weight) * floor;
+        scale = objective + (isnan(p->weight) ? 1 : p->weight) * least;
     }
     v->cost = (double)cost;
     v->objective = (double)objective;
-    cs_note(&stored, share(fabsl(s->cost - cost), cost),
+    cs_note(&stored, share(fabs(s->cost - cost), cost),
             "the stored cost differs from the policy's");
-    cs_note(&stored, share(fabsl(s->objective - objective), scale),
+    cs_note(&stored, share(fabs(s->objective - objective), scale),
             "the stored objective differs from the policy's");
     if (!a->pool.failed)
         check_bound(a, objective, scale, &stored, v);

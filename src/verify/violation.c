@@ -2,7 +2,7 @@
 #include "verify/audit.h"
 
 #include <float.h>
-#include <math.h>
+#include <tgmath.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -13,7 +13,7 @@ static const double LEAST_SCALE = 1e-6;
 /* A state that never moves has this share of the largest state's extent as its own. */
 static const double LEAST_EXTENT = 1e-4;
 
-void cs_note(cs_finding *finding, cs_wide value, const char *format, ...) {
+void cs_note(cs_finding *finding, cs_real value, const char *format, ...) {
     if (isnan(finding->value) || value <= finding->value)
         return;
     finding->value = value;
@@ -24,36 +24,36 @@ void cs_note(cs_finding *finding, cs_wide value, const char *format, ...) {
 }
 
 /* excess / scale, where no excess is no violation even on a scale of 0. */
-static cs_wide relative(cs_wide excess, cs_wide scale) {
+static cs_real relative(cs_real excess, cs_real scale) {
     return excess <= 0 ? 0 : excess / scale;
 }
 
-static cs_wide column_norm(int rows, int cols, const cs_wide *X, int column) {
-    cs_wide sum = 0;
+static cs_real column_norm(int rows, int cols, const cs_wide *X, int column) {
+    cs_real sum = 0;
     for (int i = 0; i < rows; i++)
-        sum += X[i * cols + column] * X[i * cols + column];
-    return sqrtl(sum);
+        sum += cs_narrow(cs_square(X[i * cols + column]));
+    return sqrt(sum);
 }
 
 /* The largest |mean| and standard deviation of each coordinate over time. */
 typedef struct {
-    cs_wide *mean, *deviation;
+    cs_real *mean, *deviation;
 } extent;
 
 static extent measure(cs_audit *a, const cs_moments *z) {
     int n = z->size;
-    extent e = {cs_pool_take(&a->pool, n), cs_pool_take(&a->pool, n)};
+    extent e = {cs_pool_reals(&a->pool, n), cs_pool_reals(&a->pool, n)};
     for (int t = 0; e.mean && e.deviation && t < z->stages; t++)
         for (int i = 0; i < n; i++) {
-            e.mean[i] = fmaxl(e.mean[i], fabsl(z->mean[(size_t)t * n + i]));
-            e.deviation[i] = fmaxl(e.deviation[i], column_norm(n, n, cs_root_at(z->root, t), i));
+            e.mean[i] = fmax(e.mean[i], cs_magnitude(z->mean[(size_t)t * n + i]));
+            e.deviation[i] = fmax(e.deviation[i], column_norm(n, n, cs_root_at(z->root, t), i));
         }
     return e;
 }
 
 /* The miss in the norm of Sigma_d^-1, less the rounding of the means in that norm. A target may be
  * as wide as it likes, so each state's miss is also held against how far that state ranges. */
-static cs_wide terminal_miss(cs_audit *a) {
+static cs_real terminal_miss(cs_audit *a) {
     int n = a->n;
     const cs_moments *x = &a->of[COVSTEER_ON_STATE];
     extent e = measure(a, x);
@@ -62,25 +62,25 @@ static cs_wide terminal_miss(cs_audit *a) {
     cs_wide *miss = a->work[0], *rounding = a->work[1];
     cs_wide_zero(n * n, rounding);
     for (int i = 0; i < n; i++) {
-        miss[i] = x->mean[(size_t)a->T * n + i] - a->problem->mu_d[i];
-        rounding[i * n + i] = MEAN_ROUNDING * e.mean[i];
+        miss[i] = cs_minus(x->mean[(size_t)a->T * n + i], cs_widen(a->problem->mu_d[i]));
+        rounding[i * n + i] = cs_widen(MEAN_ROUNDING * e.mean[i]);
     }
-    cs_wide largest = 0, worst = 0;
+    cs_real largest = 0, worst = 0;
     for (int i = 0; i < n; i++)
-        largest = fmaxl(largest, e.mean[i] + e.deviation[i]);
+        largest = fmax(largest, e.mean[i] + e.deviation[i]);
     for (int i = 0; i < n; i++)
-        worst = cs_worse(worst, relative(fabsl(miss[i]), fmaxl(e.mean[i] + e.deviation[i],
+        worst = cs_worse(worst, relative(cs_magnitude(miss[i]), fmax(e.mean[i] + e.deviation[i],
                                                                LEAST_EXTENT * largest)));
     cs_wide_divide(1, n, a->Sigma_d, miss);
     cs_wide_divide(n, n, a->Sigma_d, rounding);
-    return cs_worse(worst, cs_wide_length(n, miss) - cs_wide_length(n * n, rounding));
+    return cs_worse(worst, cs_wide_size(n, miss) - cs_wide_size(n * n, rounding));
 }
 
-void cs_audit_terminal(cs_audit *a, cs_wide cost, cs_finding *finding) {
+void cs_audit_terminal(cs_audit *a, cs_real cost, cs_finding *finding) {
     const covsteer_problem *p = a->problem;
     int n = a->n;
     if (p->terminal == COVSTEER_SOFT) {
-        cs_wide budget = (cs_wide)p->rho * p->rho;
+        cs_real budget = (cs_real)p->rho * p->rho;
         if (!isnan(budget))
             cs_note(finding, relative(cost - budget, budget), "the cost exceeds the budget");
         return;
@@ -104,49 +104,49 @@ typedef struct {
     cs_wide *peak; /* the most that the terms of the mean reach over time */
 } output;
 
-static cs_wide beyond_rounding(cs_wide excess, cs_wide scale, cs_wide peak) {
-    return relative(excess - MEAN_ROUNDING * peak, fmaxl(scale, LEAST_SCALE * peak));
+static cs_real beyond_rounding(cs_real excess, cs_real scale, cs_real peak) {
+    return relative(excess - MEAN_ROUNDING * peak, fmax(scale, LEAST_SCALE * peak));
 }
 
-static cs_wide halfspace_excess(const cs_constraint *c, output y) {
-    cs_wide worst = 0;
+static cs_real halfspace_excess(const cs_constraint *c, output y) {
+    cs_real worst = 0;
     for (int j = 0; j < c->rows; j++) {
-        cs_wide deviation = column_norm(y.height, c->rows, y.root, j);
-        cs_wide excess = y.mean[j] + c->quantile * deviation - c->bound[j];
-        cs_wide scale = fmaxl(fmaxl(fabs(c->bound[j]), fabsl(y.mean[j])), deviation);
-        worst = cs_worse(worst, beyond_rounding(excess, scale, y.peak[j]));
+        cs_real deviation = column_norm(y.height, c->rows, y.root, j);
+        cs_real mean = cs_narrow(y.mean[j]), excess = mean + c->quantile * deviation - c->bound[j];
+        cs_real scale = fmax(fmax(fabs(c->bound[j]), fabs(mean)), deviation);
+        worst = cs_worse(worst, beyond_rounding(excess, scale, cs_narrow(y.peak[j])));
     }
     return worst;
 }
 
-static cs_wide waypoint_excess(const cs_constraint *c, output y) {
-    cs_wide size = 0;
+static cs_real waypoint_excess(const cs_constraint *c, output y) {
+    cs_real size = 0;
     for (int j = 0; j < c->rows; j++) {
-        size = hypotl(size, c->bound[j]);
-        y.mean[j] -= c->bound[j];
+        size = hypot(size, c->bound[j]);
+        cs_lower(&y.mean[j], cs_widen(c->bound[j]));
     }
-    return beyond_rounding(cs_wide_length(c->rows, y.mean),
-                           fmaxl(size, cs_wide_singular(y.height, c->rows, y.root).largest),
-                           cs_wide_length(c->rows, y.peak));
+    return beyond_rounding(cs_wide_size(c->rows, y.mean),
+                           fmax(size, cs_wide_singular(y.height, c->rows, y.root).largest),
+                           cs_wide_size(c->rows, y.peak));
 }
 
-static cs_wide norm_excess(const cs_constraint *c, output y) {
-    cs_wide reach = cs_wide_length(c->rows, y.mean) +
+static cs_real norm_excess(const cs_constraint *c, output y) {
+    cs_real reach = cs_wide_size(c->rows, y.mean) +
                     c->quantile * cs_wide_singular(y.height, c->rows, y.root).largest;
-    return relative(reach - MEAN_ROUNDING * cs_wide_length(c->rows, y.peak) - c->bound[0],
+    return relative(reach - MEAN_ROUNDING * cs_wide_size(c->rows, y.peak) - c->bound[0],
                     c->bound[0]);
 }
 
-static cs_wide covariance_excess(const cs_constraint *c, output y, cs_wide *work) {
+static cs_real covariance_excess(const cs_constraint *c, output y, cs_wide *work) {
     cs_wide_load(c->rows * c->rows, c->bound, work);
     if (!cs_wide_cholesky(c->rows, work))
         return NAN;
     cs_wide_divide(y.height, c->rows, work, y.root);
-    cs_wide ratio = cs_wide_singular(y.height, c->rows, y.root).largest;
+    cs_real ratio = cs_wide_singular(y.height, c->rows, y.root).largest;
     return ratio * ratio - 1;
 }
 
-static cs_wide excess_at(cs_audit *a, const cs_constraint *c, extent e, int t) {
+static cs_real excess_at(cs_audit *a, const cs_constraint *c, extent e, int t) {
     const cs_moments *z = &a->of[c->on];
     output y = {z->size, a->work[0], a->work[1], a->work[2]};
     cs_loop_output(a, c, t, y.root);
@@ -155,9 +155,9 @@ static cs_wide excess_at(cs_audit *a, const cs_constraint *c, extent e, int t) {
     cs_wide_zero(c->rows, y.mean);
     cs_wide_apply(1, c->rows, z->size, z->mean + (size_t)t * z->size, c->C, y.mean);
     for (int j = 0; j < c->rows; j++) {
-        y.peak[j] = 0;
+        y.peak[j] = cs_widen(0);
         for (int i = 0; i < z->size; i++)
-            y.peak[j] += fabs(c->C[j * z->size + i]) * e.mean[i];
+            cs_raise(&y.peak[j], cs_widen(fabs(c->C[j * z->size + i]) * e.mean[i]));
     }
     if (c->type == COVSTEER_HALFSPACE)
         return halfspace_excess(c, y);
@@ -175,22 +175,22 @@ void cs_audit_path(cs_audit *a, cs_finding *finding) {
 }
 
 static void compare_covariances(cs_audit *a, const cs_moments *z, const double *stored,
-                                const cs_wide *deviation, const char *key, cs_finding *finding) {
+                                const cs_real *deviation, const char *key, cs_finding *finding) {
     int n = z->size;
     cs_wide *S = a->work[0];
     for (int t = 0; t < z->stages; t++, stored += n * n) {
-        cs_wide worst = 0;
+        cs_real worst = 0;
         cs_wide_square(n, n, cs_root_at(z->root, t), S);
         for (int i = 0; i < n * n; i++)
             worst = cs_worse(
-                worst, relative(fabsl(stored[i] - S[i]), deviation[i / n] * deviation[i % n]));
+                worst, relative(fabs(stored[i] - cs_narrow(S[i])), deviation[i / n] * deviation[i % n]));
         cs_note(finding, worst, "the stored %s[%d] differs from the policy's", key, t);
     }
 }
 
 /* A coordinate's scale is its largest size over time. Where that vanishes, the target gives one for
  * a state, and for an input it is the size at which it would spend the cost of an average stage. */
-void cs_audit_stored_moments(cs_audit *a, cs_wide cost, cs_finding *finding) {
+void cs_audit_stored_moments(cs_audit *a, cs_real cost, cs_finding *finding) {
     const cs_moments *x = &a->of[COVSTEER_ON_STATE], *u = &a->of[COVSTEER_ON_INPUT];
     const covsteer_solution *s = a->solution;
     int n = a->n, m = a->m;
@@ -198,13 +198,13 @@ void cs_audit_stored_moments(cs_audit *a, cs_wide cost, cs_finding *finding) {
     if (a->pool.failed)
         return;
     for (int i = 0; i < n; i++)
-        state.deviation[i] = fmaxl(state.deviation[i], column_norm(n, n, a->Sigma_d, i));
+        state.deviation[i] = fmax(state.deviation[i], column_norm(n, n, a->Sigma_d, i));
     for (int i = 0; i < m; i++)
         input.deviation[i] =
-            fmaxl(input.deviation[i], sqrtl(cost / a->T) / column_norm(m, m, a->R.data, i));
+            fmax(input.deviation[i], sqrt(cost / a->T) / column_norm(m, m, a->R.data, i));
     for (size_t k = 0; k < (size_t)x->stages * n; k++)
         cs_note(finding,
-                fabsl(s->mean[k] - x->mean[k]) / (state.mean[k % n] + state.deviation[k % n]),
+                fabs(s->mean[k] - cs_narrow(x->mean[k])) / (state.mean[k % n] + state.deviation[k % n]),
                 "the stored mean[%zu] differs from the policy's", k / n);
     compare_covariances(a, x, s->covariance, state.deviation, "covariance", finding);
     compare_covariances(a, u, s->input_covariance, input.deviation, "input_covariance", finding);

@@ -5,11 +5,11 @@
 #ifndef CS_WIDE_H
 #define CS_WIDE_H
 
+#include "platform/extended.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <string.h>
-
-typedef long double cs_wide;
 
 /* Allocations that end together. After one fails, `failed` stays set. */
 typedef struct {
@@ -22,28 +22,43 @@ void *cs_pool_bytes(cs_pool *pool, size_t bytes);
 static inline cs_wide *cs_pool_take(cs_pool *pool, size_t count) {
     return cs_pool_bytes(pool, count * sizeof(cs_wide));
 }
+static inline cs_real *cs_pool_reals(cs_pool *pool, size_t count) {
+    return cs_pool_bytes(pool, count * sizeof(cs_real));
+}
 void cs_pool_free(cs_pool *pool);
 
 static inline void cs_wide_zero(size_t count, cs_wide *x) {
+    memset(x, 0, count * sizeof *x);
+}
+static inline void cs_real_zero(size_t count, cs_real *x) {
     memset(x, 0, count * sizeof *x);
 }
 static inline void cs_wide_copy(size_t count, const cs_wide *from, cs_wide *to) {
     memcpy(to, from, count * sizeof *to);
 }
 static inline cs_wide cs_wide_dot(size_t count, const cs_wide *x, const cs_wide *y) {
-    cs_wide sum = 0;
+    cs_wide sum = cs_widen(0);
     for (size_t i = 0; i < count; i++)
-        sum += x[i] * y[i];
+        cs_raise(&sum, cs_times(x[i], y[i]));
     return sum;
 }
 /* The larger of two, or NaN if either is: a NaN must fail its check. */
-static inline cs_wide cs_worse(cs_wide a, cs_wide b) {
-    return a > b || a != a ? a : b;
+static inline cs_real cs_worse(cs_real a, cs_real b) {
+    return a > b || isnan(a) ? a : b;
+}
+static inline cs_wide cs_wide_worse(cs_wide a, cs_wide b) {
+    return cs_narrow(a) > cs_narrow(b) || isnan(cs_narrow(a)) ? a : b;
+}
+static inline cs_wide cs_wide_cosine(cs_wide tangent) {
+    return cs_over(cs_widen(1), cs_sqrt(cs_plus(cs_widen(1), cs_square(tangent))));
 }
 void cs_wide_load(size_t count, const double *from, cs_wide *to);
 void cs_wide_scale(size_t count, cs_wide factor, cs_wide *x);
 /* The Euclidean norm, also where the squares would underflow or overflow. */
 cs_wide cs_wide_length(int count, const cs_wide *x);
+static inline cs_real cs_wide_size(int count, const cs_wide *x) {
+    return cs_narrow(cs_wide_length(count, x));
+}
 /* Zeroes the rows that are about to underflow, as a stable mode does over a long horizon. Their
  * entries would lose the precision that tells an effect from a cancellation. */
 void cs_wide_drop_faded(int rows, int cols, cs_wide *X);
@@ -73,7 +88,8 @@ void cs_wide_root(int n, const double *S, cs_wide *G);
 void cs_wide_diagonalize(int n, cs_wide *S, cs_wide *V);
 /* The singular values of X, one for each row. Destroys X. */
 typedef struct {
-    cs_wide least, largest, sum;
+    cs_real least, largest;
+    cs_wide sum;
 } cs_singular;
 cs_singular cs_wide_singular(int rows, int cols, cs_wide *X);
 
