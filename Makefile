@@ -15,7 +15,8 @@ DEVELOP = -DCOVSTEER_TESTS=ON -DCOVSTEER_PYTHON=ON -DPython_EXECUTABLE=$(abspath
 QUICK = -DCOVSTEER_TESTS=ON -DCOVSTEER_GENERIC_KERNELS=ON
 CTEST = ctest --output-on-failure --no-tests=error -j $(JOBS)
 
-.PHONY: all demo install develop test test-matlab test-install test-wheel asan tsan fuzz lint \
+.PHONY: all demo install octave wheel develop test test-matlab test-install test-wheel \
+        test-windows test-aarch64 test-double-double asan tsan fuzz lint \
         bench bench-against campaign survey paper clean
 .NOTPARALLEL:
 
@@ -30,6 +31,16 @@ demo: all
 
 install: all
 	cmake --install build --prefix $(PREFIX)
+
+octave:
+	@scripts/need build matlab
+	@$(CONFIGURE) -B build -DCOVSTEER_MEX=octave
+	@cmake --build build -j $(JOBS)
+
+wheel: $(VENV)/wheel.installed
+	rm -rf build-wheel
+	$(VENV)/bin/python -m pip --quiet wheel --no-deps --wheel-dir build-wheel .
+	PATH="$(abspath $(VENV))/bin:$$PATH" scripts/wheel build-wheel/covsteer-*.whl dist
 
 $(VENV)/bin/python:
 	@scripts/need python
@@ -50,18 +61,29 @@ test: develop $(VENV)/test.installed
 	$(CTEST) --test-dir build
 	OPENBLAS_NUM_THREADS=1 $(PYTHON) -m pytest
 
-test-matlab: all
-	@scripts/need matlab
-	PATH="$(CURDIR)/build:$$PATH" COVSTEER="$(CURDIR)/build/covsteer" octave --norc --no-history --quiet \
-	    --path matlab --eval "test_covsteer; source examples/quickstart.m"
+OCTAVE = PATH="$(CURDIR)/build:$$PATH" COVSTEER="$(CURDIR)/build/covsteer" OPENBLAS_NUM_THREADS=1 \
+         octave --norc --no-history --quiet --path matlab
+test-matlab: octave
+	$(OCTAVE) --eval "test_covsteer; source examples/quickstart.m"
+	$(OCTAVE) --path build/matlab --eval "assert(exist('covsteer_mex'), 3); test_covsteer"
 
 test-install: all
 	@scripts/need ci
 	tests/install/c.sh
 
-test-wheel:
+test-wheel: $(VENV)/wheel.installed
 	@scripts/need python ci
-	WERROR=$(WERROR) tests/install/python.sh
+	WERROR=$(WERROR) VENV=$(abspath $(VENV)) tests/install/python.sh
+
+# With SLICE=ON, these run the short part that CI does.
+SYSTEM = JOBS=$(JOBS) WERROR=$(WERROR) SLICE=$(SLICE) tests/systems
+test-windows test-aarch64: test-%: all
+	@scripts/need $*
+	$(SYSTEM)/$*.sh
+
+test-double-double:
+	@scripts/need build test plot
+	$(SYSTEM)/double_double.sh
 
 asan:
 	@scripts/need build test plot
@@ -85,8 +107,8 @@ fuzz:
 	scripts/fuzz $(FUZZ_SECONDS)
 
 lint: $(VENV)/lint.installed
-	@scripts/need build test python lint ci
-	@$(CONFIGURE) -B build-lint $(QUICK) $(DEVELOP)
+	@scripts/need build test python matlab mingw lint ci
+	@$(CONFIGURE) -B build-lint $(QUICK) $(DEVELOP) -DCOVSTEER_MEX=octave
 	JOBS=$(JOBS) VENV=$(VENV) scripts/lint
 
 bench: develop $(VENV)/bench.installed

@@ -2,11 +2,12 @@
 #include "cli.h"
 
 #include "model/names.h"
+#include "platform/files.h"
 
+#include <errno.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 enum { MOST_OPTIONS = 32 };
 
@@ -101,10 +102,10 @@ static int parse(cli_arguments *arguments, int count, char **words) {
 
 static bool output_is_input(const cli_arguments *arguments) {
     const char *output = cli_value(arguments, "output");
-    struct stat from, to;
-    return output && arguments->operands[0] && stat(arguments->operands[0], &from) == 0 &&
-           stat(output, &to) == 0 && S_ISREG(to.st_mode) && from.st_dev == to.st_dev &&
-           from.st_ino == to.st_ino;
+    if (!output || !arguments->operands[0])
+        return false;
+    cs_file_facts to = cs_facts_of_path(output);
+    return to.regular && cs_same_file(cs_facts_of_path(arguments->operands[0]), to);
 }
 
 int cli_run(const cli_command *command, int count, char **words) {
@@ -137,11 +138,18 @@ bool cli_integer(const cli_arguments *arguments, const char *name, long long lea
     if (!text)
         return true;
     char *end;
-    long double x = strtold(text, &end); /* so that 1e6 is a whole number too */
-    if (end == text || *end || x != floorl(x) || x < least || x > most || x >= 0x1p63L)
+    errno = 0;
+    long long x = strtoll(text, &end, 10);
+    bool whole = !errno;
+    if (*end) { /* 1e6 is a whole number too */
+        double number = strtod(text, &end);
+        whole = number == floor(number) && fabs(number) < 0x1p63;
+        x = whole ? (long long)number : 0;
+    }
+    if (end == text || *end || !whole || x < least || x > most)
         return cli_say(false, "--%s must be a whole number from %lld to %lld, but is \"%s\"", name,
                        least, most, text);
-    *value = (long long)x;
+    *value = x;
     return true;
 }
 

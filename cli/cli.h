@@ -3,6 +3,7 @@
 #define CLI_H
 
 #include "covsteer_io.h"
+#include "platform/compiler.h"
 
 #include <stdbool.h>
 #include <stdio.h>
@@ -55,7 +56,7 @@ bool cli_choice(const cli_arguments *arguments, const char *name, const char *co
                 int *value);
 
 /* Prints "covsteer: ..." on standard error, and returns `exit_code`. */
-int cli_say(int exit_code, const char *format, ...) __attribute__((format(printf, 2, 3)));
+int cli_say(int exit_code, const char *format, ...) CS_PRINTF(2, 3);
 /* Prints the error, if there is one, and returns the exit code of `code`. */
 int cli_report(covsteer_code code, const covsteer_error *error);
 /* Where a summary for people goes: standard error if `output`, which may be NULL, is "-". */

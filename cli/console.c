@@ -1,7 +1,8 @@
 /* Messages and Ctrl-C. */
 #include "cli.h"
 
-#include <signal.h>
+#include "platform/command/console.h"
+
 #include <stdarg.h>
 #include <stdatomic.h>
 #include <string.h>
@@ -41,9 +42,7 @@ static void on_interrupt(int signal_number) {
 }
 
 void cli_catch_interrupt(void) {
-    struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = SA_RESETHAND | SA_RESTART};
-    sigemptyset(&action.sa_mask);
-    sigaction(SIGINT, &action, NULL);
+    cs_on_interrupt(on_interrupt);
 }
 
 bool cli_interrupted(void) {

@@ -1,9 +1,9 @@
 #include "cli.h"
 
 #include "model/names.h"
+#include "platform/command/console.h"
 
 #include <errno.h>
-#include <signal.h>
 #include <string.h>
 
 /* Each is defined in the file of its name. */
@@ -67,7 +67,7 @@ static int dispatch(int count, char **words) {
 }
 
 int main(int argc, char **argv) {
-    (void)signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error like a full disk */
+    cs_prepare_console();
     int exit_code = dispatch(argc - 1, argv + 1);
     if ((fflush(stdout) != 0 || ferror(stdout)) && exit_code != CLI_SYSTEM)
         return cli_say(CLI_SYSTEM, "cannot write standard output: %s", strerror(errno));

@@ -1,10 +1,10 @@
 #include "simulate.h"
 
 #include "model/error.h"
+#include "platform/command/console.h"
 
 #include <limits.h>
 #include <time.h>
-#include <unistd.h>
 
 typedef struct {
     long long runs, seed, threads, paths;
@@ -52,7 +52,7 @@ static int run(const cli_arguments *arguments) {
     request r = {.runs = 10000,
                  .paths = LLONG_MAX,
                  .output = cli_value(arguments, "output"),
-                 .terminal = isatty(STDERR_FILENO)};
+                 .terminal = cs_is_terminal(stderr)};
     if (!cli_integer(arguments, "runs", 2, 1000000000000, &r.runs) ||
         !cli_integer(arguments, "seed", 0, LLONG_MAX, &r.seed) ||
         !cli_integer(arguments, "threads", 1, 1024, &r.threads) ||

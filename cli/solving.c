@@ -4,10 +4,10 @@
 #include "model/error.h"
 #include "model/names.h"
 #include "platform/clock.h"
+#include "platform/command/console.h"
 
 #include <math.h>
 #include <string.h>
-#include <unistd.h>
 
 const cli_option cli_solver_options[] = {
     {"set", 0, "KEY=VALUE", "change a key of the problem; null removes it"},
@@ -16,7 +16,7 @@ const cli_option cli_solver_options[] = {
     {"tolerance", 0, "X", "relative gap and violation (default 1e-8)"},
     {"ccp-tolerance", 0, "X", "change of objective that ends ccp (default 1e-3)"},
     {"max-iterations", 0, "N", "default 500, or 10000 with ccp"},
-    {"kernels", 0, "PATH", "auto (default), portable, avx2 or avx512"},
+    {"kernels", 0, "PATH", "auto (default), portable, avx2, avx512 or neon"},
     {"verbose", 'v', NULL, "report every iteration"},
     {"quiet", 'q', NULL, "print no summary and no progress"},
     {0}};
@@ -49,17 +49,16 @@ static int on_progress(const covsteer_progress *state, void *context) {
 
 bool cli_read_settings(const cli_arguments *arguments, covsteer_settings *settings,
                        cli_progress *progress) {
-    static const char *const kernel_names[] = {"auto", "portable", "avx2", "avx512", NULL};
     *progress = (cli_progress){.quiet = cli_value(arguments, "quiet"),
                                .verbose = cli_value(arguments, "verbose"),
-                               .terminal = isatty(STDERR_FILENO)};
+                               .terminal = cs_is_terminal(stderr)};
     *settings =
         (covsteer_settings){.size = sizeof *settings, .callback = on_progress, .context = progress};
     int form = -1, method = COVSTEER_DUAL, kernels = COVSTEER_KERNELS_AUTO;
     long long iterations = 0;
     bool valid = cli_choice(arguments, "policy", cs_form_names + 1, &form) &&
                  cli_choice(arguments, "method", cs_method_names, &method) &&
-                 cli_choice(arguments, "kernels", kernel_names, &kernels) &&
+                 cli_choice(arguments, "kernels", cs_kernel_names, &kernels) &&
                  cli_integer(arguments, "max-iterations", 1, 10000000, &iterations) &&
                  cli_number(arguments, "tolerance", 1e-15, 0.1, &settings->tolerance) &&
                  cli_number(arguments, "ccp-tolerance", 1e-300, 1e300, &settings->ccp_tolerance);

@@ -12,7 +12,7 @@ function(covsteer_install name description requires)
   install(TARGETS ${name} ${name}_static EXPORT covsteer)
 endfunction()
 
-covsteer_install(covsteer "Covariance steering" "" ${COVSTEER_BLAS_LDFLAGS} -lm -pthread)
+covsteer_install(covsteer "Covariance steering" "" ${blas_flags} -lm -pthread)
 install(FILES include/covsteer.h TYPE INCLUDE)
 
 if(COVSTEER_IO)
@@ -21,8 +21,9 @@ if(COVSTEER_IO)
   install(FILES include/covsteer_io.h include/covsteer_export.h TYPE INCLUDE)
   install(TARGETS covsteer_cli)
   install(FILES docs/covsteer.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
-  install(FILES matlab/covsteer.m DESTINATION ${CMAKE_INSTALL_DATADIR}/covsteer/matlab)
 endif()
+install(FILES matlab/covsteer.m matlab/covsteer_solver.m ${gateway}
+        DESTINATION ${CMAKE_INSTALL_DATADIR}/covsteer/matlab)
 install(FILES LICENSE TYPE DOC)
 
 install(EXPORT covsteer NAMESPACE covsteer:: FILE covsteerTargets.cmake DESTINATION ${package_dir})

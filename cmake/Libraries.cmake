@@ -1,8 +1,9 @@
 # covsteer (the solver) and covsteer_io (files, plots, generated code), each shared and static.
 
-file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS src/*.c)
-file(GLOB_RECURSE io_sources CONFIGURE_DEPENDS src/io/*.c src/export/*.c)
+covsteer_sources(core_sources src/*.c)
+covsteer_sources(io_sources src/io/*.c src/export/*.c)
 list(REMOVE_ITEM core_sources ${io_sources})
+list(FILTER core_sources EXCLUDE REGEX "/src/platform/command/")
 covsteer_tune(${core_sources})
 
 find_package(Threads REQUIRED)
@@ -54,7 +55,13 @@ function(covsteer_library name)
   add_library(${name}_static STATIC ${sealed})
   add_library(${name}_open STATIC $<TARGET_OBJECTS:${name}_objects>)
   set_target_properties(${name} PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0
-                        INSTALL_RPATH $ORIGIN)
+                        INSTALL_RPATH $<IF:$<PLATFORM_ID:Darwin>,@loader_path,$ORIGIN>)
+  if(WIN32) # which knows no visibility, but takes a list
+    covsteer_public_symbols(symbols ${arg_HEADERS})
+    list(JOIN symbols "\n" symbols)
+    file(CONFIGURE OUTPUT ${name}.def CONTENT "LIBRARY lib${name}.dll\nEXPORTS\n${symbols}\n")
+    target_sources(${name} PRIVATE ${PROJECT_BINARY_DIR}/${name}.def)
+  endif()
   set_target_properties(${name}_static PROPERTIES OUTPUT_NAME ${name} LINKER_LANGUAGE C)
   foreach(target ${name} ${name}_static ${name}_open)
     target_link_libraries(${target} PRIVATE ${arg_LINK})
@@ -73,7 +80,14 @@ target_include_directories(covsteer_internal INTERFACE src)
 target_link_libraries(covsteer_internal INTERFACE covsteer_open Threads::Threads m)
 
 if(COVSTEER_IO)
-  pkg_check_modules(COVSTEER_FILES REQUIRED IMPORTED_TARGET jansson matio hdf5 zlib)
+  find_package(PkgConfig REQUIRED)
+  if(COVSTEER_MAT)
+    pkg_check_modules(COVSTEER_FILES REQUIRED IMPORTED_TARGET jansson matio hdf5 zlib)
+  else()
+    pkg_check_modules(COVSTEER_FILES REQUIRED IMPORTED_TARGET jansson)
+    list(FILTER io_sources EXCLUDE REGEX "/mat_[a-z0-9]+\\.c$")
+    add_compile_definitions(CS_NO_MAT)
+  endif()
   covsteer_library(covsteer_io SOURCES ${io_sources} BORROW covsteer_open
                    HEADERS include/covsteer_io.h include/covsteer_export.h
                    LINK ${COVSTEER_FILES_LINK_LIBRARIES} m)

@@ -1,20 +1,34 @@
 # Each tests/test_X.c becomes build/tests/test_X, and each bench/X.c or campaign/X.c becomes build/X.
 # A target is named as its program is. Only the tests are built by default.
 
+find_package(PkgConfig REQUIRED)
 pkg_check_modules(CMOCKA REQUIRED IMPORTED_TARGET cmocka)
 
 add_library(program_settings INTERFACE)
-target_link_libraries(program_settings INTERFACE covsteer_internal PkgConfig::COVSTEER_BLAS)
+target_link_libraries(program_settings INTERFACE covsteer_internal)
+set(command_dir ${PROJECT_BINARY_DIR})
+if(CMAKE_CROSSCOMPILING_EMULATOR)
+  set(command_dir ${PROJECT_BINARY_DIR}/emulated)
+  list(JOIN CMAKE_CROSSCOMPILING_EMULATOR " " emulator)
+  file(GENERATE OUTPUT ${command_dir}/covsteer
+       CONTENT "#!/bin/sh\nexec ${emulator} '$<TARGET_FILE:covsteer_cli>' \"$@\"\n"
+       FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE)
+endif()
 target_compile_definitions(program_settings INTERFACE
-  CS_SOURCE_DIR="${PROJECT_SOURCE_DIR}" CS_BINARY_DIR="${PROJECT_BINARY_DIR}")
+  CS_SOURCE_DIR="${PROJECT_SOURCE_DIR}" CS_BINARY_DIR="${command_dir}")
 
 # Helpers that all programs may use: test support and the random problems.
-file(GLOB helper_sources CONFIGURE_DEPENDS tests/support*.c campaign/lib/*.c)
+covsteer_sources(helper_sources tests/support*.c campaign/lib/*.c)
 add_library(helpers STATIC EXCLUDE_FROM_ALL ${helper_sources})
 target_include_directories(helpers PUBLIC campaign)
 target_link_libraries(helpers PUBLIC program_settings PRIVATE PkgConfig::CMOCKA)
 
 file(GLOB test_sources CONFIGURE_DEPENDS tests/test_*.c)
+if(WIN32) # These are written for a POSIX shell. tests/systems/command.sh tries the command.
+  list(FILTER test_sources EXCLUDE REGEX "test_(cli|codegen|files|plot|allocation)\\.c$")
+elseif(APPLE) # whose linker cannot wrap malloc
+  list(FILTER test_sources EXCLUDE REGEX "test_allocation\\.c$")
+endif()
 foreach(source ${test_sources})
   get_filename_component(name ${source} NAME_WE)
   add_executable(${name} ${source})
@@ -22,14 +36,16 @@ foreach(source ${test_sources})
   target_link_libraries(${name} PRIVATE helpers PkgConfig::CMOCKA)
   add_test(NAME ${name} COMMAND ${name} WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
   set_tests_properties(${name} PROPERTIES TIMEOUT 300 ENVIRONMENT
-    "COVSTEER=${PROJECT_BINARY_DIR}/covsteer;OPENBLAS_NUM_THREADS=1")
+    "COVSTEER=${command_dir}/covsteer;OPENBLAS_NUM_THREADS=1")
 endforeach()
-foreach(function malloc calloc realloc aligned_alloc posix_memalign strdup free)
-  target_link_options(test_allocation PRIVATE LINKER:--wrap=${function})
-endforeach()
+if(TARGET test_allocation)
+  foreach(function malloc calloc realloc aligned_alloc posix_memalign strdup free)
+    target_link_options(test_allocation PRIVATE LINKER:--wrap=${function})
+  endforeach()
+endif()
 
 # A user's program: it has its own copy of the headers, and links the shared libraries.
-if(COVSTEER_IO)
+if(COVSTEER_IO AND COVSTEER_MAT)
   add_executable(program_0_1 tests/compatibility/program_0_1.c)
   set_target_properties(program_0_1 PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/tests)
   target_link_libraries(program_0_1 PRIVATE covsteer_io m)

@@ -18,6 +18,17 @@ set_target_properties(python_extension PROPERTIES OUTPUT_NAME _core
                       LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/python/covsteer)
 
 if(SKBUILD)
+  # The package carries its OpenBLAS, with the libraries and the licences that come with that.
+  cmake_path(GET blas_libraries PARENT_PATH blas_folder)
+  install(DIRECTORY ${blas_folder}/ DESTINATION covsteer/lib
+          PATTERN cmake EXCLUDE PATTERN pkgconfig EXCLUDE)
+  file(GLOB_RECURSE blas_licences ${blas_folder}/../../scipy_openblas32-*.dist-info/LICENSE*)
+  if(NOT blas_licences)
+    message(FATAL_ERROR "scipy-openblas32 has no licence file to pass on")
+  endif()
+  install(FILES ${blas_licences} DESTINATION covsteer/lib)
+  set_target_properties(python_extension PROPERTIES
+                        INSTALL_RPATH $<IF:$<PLATFORM_ID:Darwin>,@loader_path,$ORIGIN>/lib)
   install(TARGETS python_extension DESTINATION covsteer)
 else()
   # The build folder holds a whole package, for PYTHONPATH=build/python.

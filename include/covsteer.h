@@ -20,7 +20,7 @@
 extern "C" {
 #endif
 
-#if defined(__GNUC__)
+#if defined(__GNUC__) && !defined(_WIN32)
 #define COVSTEER_API __attribute__((visibility("default")))
 #else
 #define COVSTEER_API
@@ -203,7 +203,8 @@ typedef enum {
     COVSTEER_KERNELS_AUTO,
     COVSTEER_KERNELS_PORTABLE,
     COVSTEER_KERNELS_AVX2,
-    COVSTEER_KERNELS_AVX512
+    COVSTEER_KERNELS_AVX512,
+    COVSTEER_KERNELS_NEON
 } covsteer_kernels;
 
 typedef struct {

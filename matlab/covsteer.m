@@ -4,32 +4,43 @@ function solution = covsteer(problem, varargin)
 %   and Sigma_d, and any other key of the problem format. Time is the last index, in the problem
 %   and in the solution.
 %
-%   SOLUTION = COVSTEER(PROBLEM, NAME, VALUE, ...) passes the options policy, method, tolerance,
-%   ccp_tolerance, max_iterations and kernels to the command.
+%   SOLUTION = COVSTEER(PROBLEM, NAME, VALUE, ...) takes the options policy, method, tolerance,
+%   ccp_tolerance, max_iterations and kernels.
 %
 %   SOLUTION.status is 'optimal', 'stationary', 'infeasible' or 'inaccurate'. The last two also
 %   raise a warning, covsteer:infeasible or covsteer:inaccurate. Bad input raises the error
 %   covsteer:input.
 %
-%   The command covsteer must be on the system's PATH, or in the environment variable COVSTEER.
+%   It calls the gateway covsteer_mex, if that is built. Otherwise it runs the command covsteer,
+%   which must be on the system's PATH, or in the environment variable COVSTEER.
 %
 %   Example:
 %       p = struct('A', [1 1; 0 1], 'B', [0; 1], 'W', 0.01 * eye(2), 'T', 10, ...
 %                  'mu_0', [0; 0], 'Sigma_0', eye(2), 'mu_d', [5; 0], 'Sigma_d', 0.1 * eye(2));
 %       s = covsteer(p);
 %       first_gain = s.policy.F(:, :, 1)
+%
+%   See also COVSTEER_SOLVER.
 
 if nargin < 1 || ~isstruct(problem) || ~isscalar(problem)
     error('covsteer:input', ...
           'covsteer: the problem must be one struct; in struct(...), wrap a cell as {{...}}');
 end
+if exist('covsteer_mex', 'file') == 3
+    solution = covsteer_mex('once', problem, varargin);
+else
+    solution = run_command(problem, varargin);
+end
+end
+
+function solution = run_command(problem, pairs)
 files = {[tempname '.mat'], [tempname '.mat']};
 cleanup = onCleanup(@() remove(files));
 problem = portable(problem);
 save(files{1}, 'problem', '-v7');
 
 [code, output] = system([command() ' solve ' quote(files{1}) ' -q -o ' quote(files{2}) ...
-                         options(portable(varargin)) ' 2>&1']);
+                         options(portable(pairs)) ' 2>&1']);
 output = strtrim(output);
 if code == 2
     error('covsteer:input', '%s', output);
@@ -91,6 +102,9 @@ elseif isstruct(value)
     for i = 1:numel(value)
         for j = 1:numel(names)
             value(i).(names{j}) = portable(value(i).(names{j}));
+            if isa(value(i).(names{j}), 'function_handle')
+                error('covsteer:input', 'covsteer: %s: is a function handle', names{j});
+            end
         end
     end
 end

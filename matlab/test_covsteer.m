@@ -1,5 +1,6 @@
 function test_covsteer()
-%TEST_COVSTEER Tests covsteer.m and the command's MAT files. Run it in Octave.
+%TEST_COVSTEER Tests covsteer.m, covsteer_solver.m and the command's MAT files. Run it in Octave,
+%   with the gateway on the path and without.
 folder = [tempname ' it''s'];
 mkdir(folder);
 confirm_recursive_rmdir(false, 'local');
@@ -15,7 +16,14 @@ faults_become_errors_and_warnings(p);
 every_storage_gives_the_same_problem(p, file);
 workspaces_may_hold_anything(p, file);
 jsonencode_is_understood(p, fullfile(folder, 'problem.json'));
-disp('covsteer.m: all tests passed');
+a_solver_follows_its_updates(p);
+if exist('covsteer_mex', 'file') == 3
+    the_gateway_gives_what_the_command_does(p, file);
+    the_gateway_keeps_solvers_apart(p);
+    disp('With the gateway: all tests passed');
+else
+    disp('With the command: all tests passed');
+end
 end
 
 function gains_steer_to_the_target(p)
@@ -69,6 +77,16 @@ function faults_become_errors_and_warnings(p)
 fail('covsteer(setfield(p, ''gama'', 3))', 'did you mean gamma');
 fail('covsteer(setfield(p, ''A'', 1i * p.A))', 'A: needs real numbers, but is complex');
 fail('covsteer(p, ''policy'', ''$(false)'')', '\$\(false\)');
+fail('covsteer(setfield(p, ''A'', @sin))', 'A: ');
+fail('covsteer(p, ''tolerence'', 1e-6)', 'tolerance');
+fail('covsteer(p, ''tolerance'')', 'pairs');
+assert(covsteer(p, 'tolerance', '1e-6', 'kernels', 'portable').tolerance, 1e-6);
+warning('error', 'covsteer:inaccurate', 'local');
+try
+    covsteer(p, 'max_iterations', 1);
+catch fault
+end
+assert(fault.identifier, 'covsteer:inaccurate');
 warning('error', 'covsteer:infeasible', 'local');
 fail('covsteer(setfield(p, ''gamma'', 0))', 'covariance');
 end
@@ -138,4 +156,44 @@ id = fopen(file, 'w');
 fputs(id, jsonencode(p));
 fclose(id);
 assert(solve_file(file).objective, covsteer(p).objective, -1e-7);
+end
+
+function a_solver_follows_its_updates(p)
+p.A = repmat(p.A, 1, 1, p.T);
+solver = covsteer_solver(p, 'policy', 'disturbance');
+assert(solver.solve().objective, 76220.59795, -1e-7);
+p.A(1, 2, :) = linspace(-0.05, -0.09, p.T);
+p.mu_0 = [2; -1];
+solver.update('A', p.A, 'mu_0', p.mu_0');
+s = solver.solve();
+assert(s.problem.A, p.A);
+assert(s.objective, covsteer(p).objective, -1e-7);
+assert(isfield(s.policy, 'K'));
+end
+
+function the_gateway_gives_what_the_command_does(p, file)
+p.state_names = ['x    '; 'speed'];
+p.description = 'θ 😀 %d';
+p.T = int8(p.T);
+p.W = sparse(p.W);
+p.Sigma_0 = eye(2) > 0;
+p.Sigma_d = single(p.Sigma_d);
+p.gamma = 40;
+p.constraints = {struct('type', 'norm', 'on', 'input', 'bound', 1000, 'risk', 0.01, 'stages', [3 9])};
+save('-v7', file, 'p');
+assert(rmfield(covsteer(p), 'solve_seconds'), rmfield(solve_file(file), 'solve_seconds'));
+end
+
+function the_gateway_keeps_solvers_apart(p)
+first = covsteer_solver(p);
+second = covsteer_solver(setfield(p, 'T', 40));
+fail('first.update(''mu_0'', [5 5], ''Sigma_d'', -eye(2))', 'Sigma_d');
+fail('first.update(''T'', 3)', 'cannot be updated');
+clear covsteer_mex;
+assert(first.solve().problem.mu_0, p.mu_0);
+clear first;
+assert(second.solve().problem.T, 40);
+clear second;
+fail('covsteer_mex(''solve'', 1)', 'no such solver');
+assert(~mislocked('covsteer_mex'));
 end

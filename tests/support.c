@@ -1,14 +1,13 @@
 #include "support.h"
 
 #include "io/json.h"
+#include "platform/files.h"
 
 #include <ftw.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
-#include <unistd.h>
 
 /* cmocka does not declare that a failure never returns. */
 static _Noreturn void fail_at(const char *file, int line) {
@@ -48,11 +47,12 @@ covsteer_problem *example_problem_of(const char *const *name_and_changes) {
 static bool same_documents(cs_document documents[2]) {
     char *texts[2];
     for (int i = 0; i < 2; i++) {
-        size_t size;
-        FILE *file = open_memstream(&texts[i], &size);
+        const char *path = scratch_path(".document");
+        FILE *file = fopen(path, "wb");
         require(file);
         cs_json_write(file, documents[i].root);
         require(fclose(file) == 0);
+        texts[i] = file_contents(path, NULL);
         cs_document_free(&documents[i]);
     }
     bool same = strcmp(texts[0], texts[1]) == 0;
@@ -90,9 +90,10 @@ const char *scratch_path(const char *name) {
     static char paths[16][1024];
     static unsigned next;
     if (!*folder) {
-        const char *parent = getenv("TMPDIR");
-        (void)snprintf(folder, sizeof folder, "%s/covsteer-test-XXXXXX", parent ? parent : "/tmp");
-        require(mkdtemp(folder) && atexit(remove_folder) == 0);
+        FILE *holder = cs_create_scratch(folder, sizeof folder, true); /* only for its name */
+        require(holder && fclose(holder) == 0);
+        cs_make_folder(folder);
+        require(atexit(remove_folder) == 0);
     }
     char *path = paths[next++ % LENGTH(paths)];
     (void)snprintf(path, sizeof *paths, "%s/%s", folder, name);
@@ -121,6 +122,15 @@ char *file_contents(const char *path, size_t *size) {
     return bytes;
 }
 
+#ifdef _WIN32
+shell_result run_shell(const char *format, ...) {
+    (void)format;
+    skip();
+    return (shell_result){0};
+}
+#else
+#include <sys/wait.h>
+
 static void capture(const char *name, char *to, size_t size) {
     char *text = file_contents(scratch_path(name), NULL);
     (void)snprintf(to, size, "%s", text);
@@ -143,3 +153,4 @@ shell_result run_shell(const char *format, ...) {
     capture(".err", result.err, sizeof result.err);
     return result;
 }
+#endif

@@ -10,6 +10,7 @@
 #include <cmocka.h>
 
 #include "covsteer_io.h"
+#include "platform/compiler.h"
 
 #include <stdbool.h>
 
@@ -45,7 +46,8 @@ typedef struct {
 } shell_result;
 
 /* Runs a shell command in the scratch folder, where `covsteer` is the command under test and
- * $EXAMPLES the folder of examples. */
-shell_result run_shell(const char *format, ...) __attribute__((format(printf, 1, 2)));
+ * $EXAMPLES the folder of examples. Where there is no POSIX shell, it skips the rest of the test.
+ */
+shell_result run_shell(const char *format, ...) CS_PRINTF(1, 2);
 
 #endif

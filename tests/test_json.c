@@ -177,13 +177,13 @@ static void the_encoding_changes_nothing(void **state) {
         "\xEF\xBB\xBF{\r\n\t\"description\": \"5 \xC2\xB5m \xE2\x82\xAC [1]\\\"\",\r\n"
         "\"A\":1,\"B\":1,\"W\":0.01,\"T\":5,\"mu_0\":0,\"mu_d\":1,\"Sigma_0\":1,\"Sigma_d\":0.1}"
         "\r\n";
-    static const char *const encodings[] = {"UTF-8", "UTF-16LE", "UTF-16BE", "WINDOWS-1252"};
+    static const char *const encodings[] = {"UTF-8", "UTF-16LE", "UTF-16BE"};
     covsteer_problem *plain =
         example_problem("scalar", "description=5 \xC2\xB5m \xE2\x82\xAC [1]\"");
-    for (size_t i = 0; i < 2 * LENGTH(encodings) - 1; i++) {
+    covsteer_error error;
+    for (size_t i = 0; i < 2 * LENGTH(encodings); i++) {
         const char *start = i % 2 ? text : text + 3; /* with and without the mark */
         cs_buffer bytes;
-        covsteer_error error;
         expect_ok(cs_recode("UTF-8", encodings[i / 2], start, strlen(start), &bytes, NULL));
         covsteer_problem *problem =
             load(scratch_file("p.json", bytes.bytes, bytes.size), "", &error);
@@ -192,6 +192,12 @@ static void the_encoding_changes_nothing(void **state) {
         covsteer_problem_free(problem);
         free(bytes.bytes);
     }
+    static const char windows[] =
+        "{\"description\": \"5 \xB5m \x80 [1]\\\"\",\"A\":1,\"B\":1,\"W\":0.01,\"T\":5,"
+        "\"mu_0\":0,\"mu_d\":1,\"Sigma_0\":1,\"Sigma_d\":0.1}";
+    covsteer_problem *problem = load(scratch_file("p.json", windows, strlen(windows)), "", &error);
+    assert_true(problem && same_problem(problem, plain));
+    covsteer_problem_free(problem);
     expect_text(notes, "Windows-1252");
     covsteer_problem_free(plain);
 }

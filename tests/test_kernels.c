@@ -19,7 +19,7 @@
 #include "checks.h"
 #include "lq/response.h"
 
-enum { EIGHT_LANES = COVSTEER_KERNELS_AVX512 + 1 };
+enum { EIGHT_LANES = COVSTEER_KERNELS_NEON + 1 };
 
 /* The linker takes this in place of the library's, so whole solves can run on eight lanes too. */
 bool cs_choose_kernels(covsteer_kernels path, int n, int m, cs_kernels *kernels) {

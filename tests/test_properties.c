@@ -201,7 +201,7 @@ static bool warm_start_gives_cold_answer(draft *d) {
 
 static bool kernels_agree(draft *d) {
     double portable = NAN;
-    for (covsteer_kernels k = COVSTEER_KERNELS_PORTABLE; k <= COVSTEER_KERNELS_AVX512; k++) {
+    for (covsteer_kernels k = COVSTEER_KERNELS_PORTABLE; k <= COVSTEER_KERNELS_NEON; k++) {
         covsteer_code code;
         covsteer_solver *solver = solver_for(d, k, &code);
         if (code == COVSTEER_ERROR_INPUT && k != COVSTEER_KERNELS_PORTABLE)

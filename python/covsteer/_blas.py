@@ -1,12 +1,10 @@
-"""Loads the OpenBLAS that a wheel's extension is linked to.
+"""Loads the OpenBLAS that a wheel carries, before the extension would.
 
-Importing scipy_openblas32 would load it too, but globally, where it would replace SciPy's own copy.
-Ours gets one thread unless the user asks for more: its threads slow the solver down below about a
+It gets one thread unless the user asks for more: its threads slow the solver down below about a
 hundred states, and compete with the user's.
 """
 
 import ctypes
-import importlib.util
 import os
 from pathlib import Path
 
@@ -24,7 +22,5 @@ def _load(library: Path) -> None:
 
 
 # A build from the checkout links the system's OpenBLAS instead.
-_spec = importlib.util.find_spec("scipy_openblas32")
-if _spec and _spec.origin:
-    for _library in Path(_spec.origin).parent.glob("lib/libscipy_openblas*"):
-        _load(_library)
+for _library in Path(__file__).parent.glob("lib/libscipy_openblas*"):
+    _load(_library)

@@ -1,12 +1,8 @@
 /* The solver: settings, updates, and solves without the GIL. */
 #include "binding.h"
 
-#include "model/error.h"
-#include "model/keys.h"
-#include "model/names.h"
+#include "solve/requests.h"
 #include "solve/solver.h"
-
-#include <limits.h>
 
 static const char solver_name[] = "covsteer.solver";
 
@@ -48,41 +44,6 @@ static int report(const covsteer_progress *progress, void *context) {
     return stop;
 }
 
-/* ---- Setting up. A setting that is left out stays zero, which is its default. ---- */
-
-static covsteer_code read_choice(const cs_field *root, const char *key, const char *const *names,
-                                 int *index, covsteer_error *error) {
-    cs_field field = cs_subfield(root, key);
-    return field.node ? cs_read_choice(&field, names, index, error) : COVSTEER_OK;
-}
-
-static covsteer_code read_positive(const cs_field *root, const char *key, double *value,
-                                   covsteer_error *error) {
-    cs_field field = cs_subfield(root, key);
-    if (!field.node)
-        return COVSTEER_OK;
-    CS_TRY(cs_read_number(&field, value, error));
-    return *value > 0 ? COVSTEER_OK : cs_refuse(error, key, "must be positive, but is %g", *value);
-}
-
-static covsteer_code read_settings(cs_document *document, PyObject *given,
-                                   covsteer_settings *settings, covsteer_error *error) {
-    CS_TRY(py_read(document, given, "", false, error));
-    if (document->root->count == 0)
-        return COVSTEER_OK;
-    cs_field root = cs_root_field(document, document->root);
-    int form = 0, method = 0;
-    CS_TRY(read_choice(&root, "policy", cs_form_names, &form, error));
-    CS_TRY(read_choice(&root, "method", cs_method_names, &method, error));
-    settings->form = form;
-    settings->method = method;
-    CS_TRY(read_positive(&root, "tolerance", &settings->tolerance, error));
-    CS_TRY(read_positive(&root, "ccp_tolerance", &settings->ccp_tolerance, error));
-    cs_field limit = cs_subfield(&root, "max_iterations");
-    return limit.node ? cs_read_integer(&limit, 1, INT_MAX, &settings->max_iterations, error)
-                      : COVSTEER_OK;
-}
-
 static PyObject *new_solver(PyObject *Py_UNUSED(module), PyObject *args) {
     covsteer_problem *problem = NULL;
     PyObject *given = NULL;
@@ -94,7 +55,9 @@ static PyObject *new_solver(PyObject *Py_UNUSED(module), PyObject *args) {
     covsteer_settings settings = {.size = sizeof settings, .callback = report, .context = h};
     cs_document document = {0};
     covsteer_error error;
-    covsteer_code code = read_settings(&document, given, &settings, &error);
+    covsteer_code code = py_read(&document, given, "", false, &error);
+    if (!code)
+        code = cs_read_settings(&document, &settings, &error);
     cs_document_free(&document);
     if (!code) {
         py_call_begin(&h->call);
@@ -107,60 +70,6 @@ static PyObject *new_solver(PyObject *Py_UNUSED(module), PyObject *args) {
     return capsule;
 }
 
-/* ---- Updating ---- */
-
-typedef struct {
-    covsteer_key key;
-    double *previous;
-    size_t count;
-} change;
-
-static covsteer_code find_key(const char *name, covsteer_key *key, covsteer_error *error) {
-    for (*key = 0; cs_key_name(*key); ++*key)
-        if (strcmp(cs_key_name(*key), name) == 0)
-            return COVSTEER_OK;
-    return cs_refuse(error, name, "cannot be updated; make a new Solver");
-}
-
-static covsteer_code apply(covsteer_solver *solver, const cs_field *field, change *c,
-                           covsteer_error *error) {
-    const covsteer_problem *p = solver->solution->problem;
-    CS_TRY(find_key(field->key, &c->key, error));
-    const double *values = covsteer_problem_get(p, c->key, &c->count);
-    cs_shape shape = {.rows = 1, .cols = 1};
-    if (c->key <= COVSTEER_SIGMA_D) {
-        const cs_key_rule *rule = &cs_key_rules[c->key];
-        values = p->entries[c->key].values; /* the default, if it was not given */
-        c->count = p->entries[c->key].count;
-        shape = (cs_shape){c->count > cs_key_size(p, c->key),
-                           {(size_t)p->T},
-                           (size_t)cs_extent_of(p, rule->rows),
-                           (size_t)cs_extent_of(p, rule->cols)};
-    }
-    if (!values)
-        return cs_refuse(error, field->key, "was not given at first; make a new Solver");
-    c->previous = cs_document_take(field->document, c->count * sizeof *values);
-    if (!c->previous)
-        return cs_out_of_memory(error);
-    memcpy(c->previous, values, c->count * sizeof *values);
-    CS_TRY(cs_read_array(field, shape, &values, error));
-    return covsteer_solver_update(solver, c->key, values, c->count, error);
-}
-
-/* Applies the members from `node` on: all of them or, when one is refused, none. */
-static covsteer_code apply_all(covsteer_solver *solver, const cs_field *root, const cs_node *node,
-                               covsteer_error *error) {
-    if (!node)
-        return COVSTEER_OK;
-    change c = {0};
-    cs_field field = cs_subfield(root, node->name);
-    CS_TRY(apply(solver, &field, &c, error));
-    covsteer_code code = apply_all(solver, root, node->next, error);
-    if (code)
-        covsteer_solver_update(solver, c.key, c.previous, c.count, NULL);
-    return code;
-}
-
 static PyObject *update(PyObject *Py_UNUSED(module), PyObject *args) {
     handle *h = NULL;
     PyObject *keys = NULL;
@@ -170,17 +79,12 @@ static PyObject *update(PyObject *Py_UNUSED(module), PyObject *args) {
     cs_document document = {0};
     covsteer_error error;
     covsteer_code code = py_read(&document, keys, "", false, &error);
-    cs_field root = cs_root_field(&document, document.root);
     if (!code)
-        code = cs_check_members(&root, cs_problem_key_names, &error);
-    if (!code)
-        code = apply_all(h->solver, &root, root.node->first, &error);
+        code = cs_update_from_document(h->solver, &document, &error);
     h->busy = false;
     cs_document_free(&document);
     return code ? py_raise(code, &error) : py_text(document.notes);
 }
-
-/* ---- Solving ---- */
 
 /* After its `last` solve, a solver gives up its solution, which saves a copy. */
 static covsteer_code solve_and_keep(handle *h, bool diagnose, bool last, covsteer_solution **kept,

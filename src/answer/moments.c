@@ -19,7 +19,8 @@ size_t cs_precise_work(const covsteer_problem *p, covsteer_form form) {
 }
 
 /* y += G x, for each of `count` rows x. G is rows x cols. */
-static void apply(size_t count, size_t rows, size_t cols, const double *G, const cs_wide *x, cs_wide *y) {
+static void apply(size_t count, size_t rows, size_t cols, const double *G, const cs_wide *x,
+                  cs_wide *y) {
     for (size_t r = 0; r < count; r++)
         for (size_t i = 0; i < rows; i++) {
             cs_wide sum = y[r * rows + i];
@@ -35,8 +36,8 @@ static void widen(size_t count, const double *from, cs_wide *to) {
 }
 
 /* next = A x + B u, where u may be NULL. `next` may be x. */
-static void advance(const covsteer_problem *p, int t, size_t count, const cs_wide *x, const cs_wide *u,
-                    cs_wide *next, cs_wide *work) {
+static void advance(const covsteer_problem *p, int t, size_t count, const cs_wide *x,
+                    const cs_wide *u, cs_wide *next, cs_wide *work) {
     size_t n = (size_t)p->n;
     widen(count * n, NULL, work);
     apply(count, n, n, cs_at(p->A, t), x, work);
@@ -85,7 +86,8 @@ static void follow_source(covsteer_solution *s, int j, int end, bool shaken, cs_
     widen(n * n, cs_source_root(p, j), root);
     uint32_t random = 1;
     for (size_t e = 0; shaken && e < n * n; e++)
-        root[e] = cs_times(root[e], cs_plus(cs_widen(1), cs_widen(DBL_EPSILON * cs_jitter(&random))));
+        root[e] =
+            cs_times(root[e], cs_plus(cs_widen(1), cs_widen(DBL_EPSILON * cs_jitter(&random))));
     memcpy(x, root, n * n * sizeof *x);
     for (size_t t = (size_t)j, age = 0; t < (size_t)end; t++, age++) {
         widen(n * m, NULL, u);
@@ -109,7 +111,7 @@ double cs_precise_covariances(covsteer_solution *s, const double *F, bool shaken
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
     cs_wide *settled = memory, *first = settled + n * n, *work = first + n * n,
-         *path = work + 3 * (n + m) * (n + m);
+            *path = work + 3 * (n + m) * (n + m);
     int window = F ? 0 : has_long_memory(s, F) ? p->T : cs_depth(p), next = 0;
     cs_zero((T + 1) * n * n, s->covariance);
     cs_zero(T * m * m, s->input_covariance);
@@ -147,7 +149,7 @@ double cs_precise_covariances(covsteer_solution *s, const double *F, bool shaken
 
 /* The square of the first row of x. Adds to `shift` what adding the second row would change. */
 static cs_real weighted_square(size_t size, const double *root, const cs_wide *x, cs_real *shift,
-                            cs_wide *work) {
+                               cs_wide *work) {
     widen(2 * size, NULL, work);
     apply(2, size, size, root, x, work);
     cs_real sum = 0;

@@ -3,6 +3,7 @@
 #define CS_VERDICT_H
 
 #include "model/solution.h"
+#include "platform/compiler.h"
 
 /* The status and the message, with a certificate of zeros to fill. */
 void cs_declare_infeasible(covsteer_solution *solution, cs_cause cause, const char *message);
@@ -12,7 +13,6 @@ void cs_clear_certificate(covsteer_solution *solution);
  * make it indefinite. This then draws the whole certificate a little towards zero. Work: 2 n^2. */
 void cs_keep_transport_definite(covsteer_solution *solution, double *work);
 /* Appends to the solution's message. */
-void cs_remark(covsteer_solution *solution, const char *format, ...)
-    __attribute__((format(printf, 2, 3)));
+void cs_remark(covsteer_solution *solution, const char *format, ...) CS_PRINTF(2, 3);
 
 #endif

@@ -5,10 +5,10 @@
 #include "linalg/dense.h"
 #include "model/error.h"
 #include "model/sized.h"
+#include "platform/files.h"
 #include "run/sample.h"
 
 #include <math.h>
-#include <sys/stat.h>
 
 enum { LONGEST_PREFIX = 48, PATH_SIZE = 4096, TRIAL_RUNS = 32 };
 static const double NOTICEABLE = 0.01; /* of the target's standard deviation */
@@ -69,11 +69,14 @@ static covsteer_code find_warning(const cs_c_source *source, covsteer_error *war
 
 /* Makes the folders above a file. A failure shows when the file is opened. */
 static void make_folders(char *path) {
-    for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
-        *slash = '\0';
-        (void)mkdir(path, 0777);
-        *slash = '/';
-    }
+    size_t length = cs_folder_length(path);
+    if (length <= 1)
+        return;
+    char separator = path[length - 1];
+    path[length - 1] = '\0';
+    make_folders(path);
+    cs_make_folder(path);
+    path[length - 1] = separator;
 }
 
 /* On success the output is written out, and only waits to be committed. */

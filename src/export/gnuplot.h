@@ -3,13 +3,14 @@
 #define CS_GNUPLOT_H
 
 #include "covsteer.h"
+#include "platform/compiler.h"
 
 #include <stdbool.h>
 #include <stdio.h>
 
 /* Like fprintf, with two conversions only. %g writes a double whatever the locale, and %s writes
  * text as a string constant of which gnuplot interprets nothing. */
-void cs_script(FILE *script, const char *format, ...) __attribute__((format(printf, 2, 3)));
+void cs_script(FILE *script, const char *format, ...) CS_PRINTF(2, 3);
 
 typedef struct {
     double low[2], high[2];

@@ -4,37 +4,14 @@
 
 #include "io/output.h"
 #include "model/error.h"
+#include "platform/files.h"
+#include "platform/process.h"
 
 #include <errno.h>
-#include <signal.h>
-#include <spawn.h>
 #include <string.h>
-#include <sys/wait.h>
-
-extern char **environ;
 
 /* What gnuplot prints after a script that ran to its end. */
 #define FINISHED "covsteer: finished"
-
-/* Returns an errno value, or 0 with the process's wait status in `status`. */
-static int spawn_and_wait(FILE *const streams[3], int *status) {
-    char program[] = "gnuplot", no_startup_files[] = "--default-settings", input[] = "/dev/stdin";
-    char then[] = "-e", report[] = "print '" FINISHED "'";
-    char *words[] = {program, no_startup_files, input, then, report, NULL};
-    posix_spawn_file_actions_t actions;
-    int cause = posix_spawn_file_actions_init(&actions);
-    if (cause)
-        return cause;
-    for (int i = 0; i < 3 && !cause; i++)
-        cause = posix_spawn_file_actions_adddup2(&actions, fileno(streams[i]), i);
-    pid_t child = 0;
-    if (!cause)
-        cause = posix_spawnp(&child, program, &actions, NULL, words, environ);
-    posix_spawn_file_actions_destroy(&actions);
-    while (!cause && waitpid(child, status, 0) < 0)
-        cause = errno == EINTR ? 0 : errno;
-    return cause;
-}
 
 static bool has_finished(FILE *log) {
     char line[256] = "";
@@ -49,27 +26,28 @@ static covsteer_code report_failure(FILE *log, covsteer_error *error) {
     char line[256], last[256] = "no reason given";
     rewind(log);
     while (fgets(line, sizeof line, log))
-        if (line[strspn(line, " \t\n")] && strcmp(line, FINISHED "\n") != 0)
-            (void)snprintf(last, sizeof last, "%.*s", (int)strcspn(line, "\n"), line);
+        if (line[strspn(line, " \t\r\n")] && strcmp(line, FINISHED "\n") != 0)
+            (void)snprintf(last, sizeof last, "%.*s", (int)strcspn(line, "\r\n"), line);
     return cs_fail(error, "gnuplot failed: %s", last);
 }
 
 static covsteer_code draw(FILE *script, FILE *figure, FILE *log, covsteer_error *error) {
-    int status = 0, cause = spawn_and_wait((FILE *const[]){script, figure, log}, &status);
-    /* A program that ignores SIGCHLD, or reaps its children itself, leaves no status to read. */
-    if (cause == ECHILD)
+    static const char report[] = "print '" FINISHED "'";
+    const char *words[] = {"gnuplot", "--default-settings", CS_INPUT_PATH, "-e", report, NULL};
+    cs_ending ending = cs_run_program(words, (FILE *const[]){script, figure, log});
+    if (ending == CS_ENDED)
         return has_finished(log) ? COVSTEER_OK : report_failure(log, error);
-    if (cause == ENOENT || (!cause && WIFEXITED(status) && WEXITSTATUS(status) == 127))
+    if (ending == CS_NOT_FOUND)
         return cs_fail(error, "plots need gnuplot, which is not on the PATH; on Debian or Ubuntu, "
                               "run `apt install gnuplot-nox`");
-    if (cause)
-        return cs_fail(error, "cannot run gnuplot: %s", strerror(cause));
-    if (WIFSIGNALED(status) && WTERMSIG(status) == SIGINT) {
+    if (ending == CS_NOT_STARTED)
+        return cs_fail(error, "cannot run gnuplot: %s", strerror(errno));
+    if (ending == CS_INTERRUPTED) {
         cs_describe(error, "", "gnuplot was interrupted");
         return COVSTEER_CANCELLED;
     }
     bool empty = fseek(figure, 0, SEEK_END) != 0 || ftell(figure) <= 0;
-    return status != 0 || empty ? report_failure(log, error) : COVSTEER_OK;
+    return ending == CS_FAILED || empty ? report_failure(log, error) : COVSTEER_OK;
 }
 
 static covsteer_code deliver(FILE *figure, const char *path, covsteer_error *error) {
@@ -115,8 +93,5 @@ covsteer_code cs_run_gnuplot(FILE *script, const char *path, covsteer_error *err
 
 FILE *cs_open_nameless(void) {
     char path[CS_SCRATCH_PATH];
-    FILE *file = cs_open_scratch(path);
-    if (file)
-        (void)remove(path);
-    return file;
+    return cs_create_scratch(path, sizeof path, true);
 }

@@ -3,7 +3,7 @@
 
 #include "io/input.h"
 #include "io/json.h"
-#include "io/mat.h"
+#include "io/mat_file.h"
 #include "io/output.h"
 #include "model/error.h"
 #include "model/sized.h"
@@ -58,6 +58,8 @@ static covsteer_code save(const cs_node *root, const char *path,
     covsteer_mat_version version = given.mat_version;
     if ((unsigned)version > COVSTEER_MAT_7_3)
         return cs_refuse(error, "mat_version", "there is no version number %d", (int)version);
+    if (cs_has_extension(path, ".mat"))
+        CS_TRY(cs_need_mat(error));
     cs_output output;
     CS_TRY(cs_output_open(&output, path, error));
     if (!cs_has_extension(path, ".mat"))

@@ -1,15 +1,15 @@
 #include "io/input.h"
 
 #include "io/json.h"
-#include "io/mat.h"
+#include "io/mat_file.h"
 #include "io/output.h"
 #include "io/text.h"
 #include "model/error.h"
+#include "platform/files.h"
 
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 enum { HEAD = 4096 };
 static const size_t MOST_PROBLEM_BYTES = 1000000000, MOST_SOLUTION_BYTES = 4000000000;
@@ -81,9 +81,8 @@ static covsteer_code refuse_other_formats(const source *s, covsteer_error *error
 }
 
 static covsteer_code read_source(cs_document *document, source *s, covsteer_error *error) {
-    struct stat status;
-    if (fstat(fileno(s->file), &status) == 0 && S_ISREG(status.st_mode))
-        s->size = (size_t)status.st_size;
+    cs_file_facts facts = cs_facts_of_stream(s->file);
+    s->size = facts.regular ? (size_t)facts.size : 0;
     CS_TRY(read_up_to(s, HEAD, error));
     if (cs_is_mat(s->read.bytes, s->read.size))
         return read_mat(document, s, error);

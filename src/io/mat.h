@@ -1,8 +1,8 @@
-/* MAT files to and from a document, through libmatio and HDF5. */
+/* What the readers and the writer of MAT files share. They use libmatio and HDF5. */
 #ifndef CS_MAT_H
 #define CS_MAT_H
 
-#include "covsteer_io.h"
+#include "io/mat_file.h"
 #include "model/workspace.h"
 
 #include <matio.h>
@@ -18,19 +18,11 @@ typedef struct {
     bool mislabelled[CS_MOST_VARIABLES]; /* Octave labels a sparse logical matrix as dense */
 } cs_mat_framing;
 
-/* Whether a file's first bytes are those of MAT version 4, 5 or 7.3. */
-bool cs_is_mat(const char *head, size_t size);
 /* False if the file is damaged. */
 bool cs_mat_check(const char *path, cs_mat_framing *framing);
-covsteer_code cs_mat_refuse_damaged(covsteer_error *error);
-/* The root is the file's variables, or the struct among them that holds what is wanted. */
-covsteer_code cs_mat_read(cs_document *document, const char *path, bool want_solution,
-                          covsteer_error *error);
-/* That for version 7.3. */
+/* cs_mat_read for version 7.3. */
 covsteer_code cs_mat_read_hdf5(cs_document *document, const char *path, bool want_solution,
                                covsteer_error *error);
-/* Each member of `root` becomes a variable. False, with errno set, on failure. */
-bool cs_mat_write(const char *path, const cs_node *root, covsteer_mat_version version);
 
 /* A variable, with its data read, as a node without a parent. */
 cs_node *cs_mat_convert(cs_document *document, matvar_t *variable);

@@ -166,7 +166,7 @@ cs_node *cs_mat_list(cs_document *document, int rank, const size_t *dims, size_t
     for (int i = 0; i < rank; i++)
         if (dims[i] == count)
             return cs_add_node(document, NULL, NULL, CS_NODE_LIST);
-    return cs_add_unusable(document, NULL, NULL, "a cell or struct array with rows and columns");
+    return cs_add_unusable(document, NULL, NULL, CS_MATLAB_GRID);
 }
 
 static cs_node *convert_list(cs_document *document, matvar_t *v, size_t count) {

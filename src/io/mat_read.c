@@ -4,6 +4,11 @@
 #include "model/error.h"
 #include "model/problem.h"
 
+covsteer_code cs_need_mat(covsteer_error *error) {
+    (void)error;
+    return COVSTEER_OK;
+}
+
 covsteer_code cs_mat_refuse_damaged(covsteer_error *error) {
     return cs_refuse(error, "", "the MAT file is damaged or cut short");
 }

@@ -2,33 +2,21 @@
 #include "io/mat.h"
 
 #include "io/text.h"
+#include "platform/files.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 enum { MOST_FIELDS = 32 };
 
-/* A matrix for each stage is transposed in place, since time moves from slowest index to last. */
 static matvar_t *make_array(const cs_node *node) {
-    int axes = node->time_axes, item_rank = node->rank - axes;
-    size_t rows = item_rank > 0 ? node->shape[axes] : 1,
-           cols = item_rank > 1 ? node->shape[axes + 1] : 1;
-    size_t dims[CS_MAX_RANK] = {rows, cols};
-    int rank = axes && item_rank == 1 ? 1 : 2;
-    for (int i = axes; i-- > 0;)
-        dims[rank++] = node->shape[i];
+    size_t dims[CS_MAX_RANK];
+    int rank = cs_matlab_extents(node, dims);
     double *data = malloc((node->count + 1) * sizeof *data);
     if (!data)
         return NULL;
-    for (size_t at = 0; at < node->count; at += rows * cols)
-        for (size_t i = 0; i < rows; i++)
-            for (size_t j = 0; j < cols; j++)
-                data[at + j * rows + i] = node->values[at + i * cols + j];
-    if (node->integer) /* a range of stages reads better as a row */
-        memcpy(dims, (size_t[]){1, node->count}, 2 * sizeof *dims);
+    cs_matlab_values(node, data);
     matvar_t *v = Mat_VarCreate(node->name, MAT_C_DOUBLE, MAT_T_DOUBLE, rank, dims, data, 0);
     free(data);
     return v;
@@ -72,9 +60,7 @@ static matvar_t *make_variable(const cs_node *node) {
 
 /* libmatio does not check its writes, but they leave their mark in errno. */
 static int lasting_failure(void) {
-    return errno == ENOSPC || errno == EDQUOT || errno == EFBIG || errno == EIO || errno == ENOMEM
-               ? errno
-               : 0;
+    return cs_is_write_failure(errno) ? errno : 0;
 }
 
 /* More than the bytes that a node takes in HDF5. */
@@ -85,19 +71,9 @@ static size_t size_bound(const cs_node *node) {
     return size;
 }
 
-/* After a failed write HDF5 crashes the program at exit, so try the disk before it does. */
-static bool has_room(const char *path, size_t size) {
-    int descriptor = open(path, O_WRONLY | O_CLOEXEC);
-    if (descriptor < 0)
-        return false;
-    int cause = posix_fallocate(descriptor, 0, (off_t)size);
-    (void)close(descriptor);
-    errno = cause;
-    return !lasting_failure();
-}
-
 bool cs_mat_write(const char *path, const cs_node *root, covsteer_mat_version version) {
-    if (version == COVSTEER_MAT_7_3 && !has_room(path, size_bound(root)))
+    /* After a failed write HDF5 crashes the program at exit, so try the disk before it does. */
+    if (version == COVSTEER_MAT_7_3 && !cs_reserve_disk(path, size_bound(root)))
         return false;
     cs_mat_listen();
     errno = 0;

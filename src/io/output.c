@@ -1,15 +1,14 @@
 #include "io/output.h"
 
 #include "model/error.h"
+#include "platform/files.h"
 #include "platform/links.h"
+#include "platform/process.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 bool cs_has_extension(const char *path, const char *extension) {
     size_t length = strlen(path), wanted = strlen(extension);
@@ -25,7 +24,7 @@ void cs_output_discard(cs_output *output) {
     if (output->file && output->file != stdout)
         (void)fclose(output->file);
     if (output->temporary)
-        (void)unlink(output->temporary);
+        (void)remove(output->temporary);
     free(output->temporary);
     free(output->target);
     *output = (cs_output){.path = output->path};
@@ -41,37 +40,21 @@ covsteer_code cs_output_fail(cs_output *output, covsteer_error *error) {
                    strerror(cause));
 }
 
-/* Unlike mkstemp, this gives the permissions that the user's umask asks for. */
-static int create_temporary(cs_output *output) {
-    const char *slash = strrchr(output->target, '/');
-    int folder = slash ? (int)(slash - output->target) + 1 : 0, descriptor = -1;
-    size_t size = (size_t)folder + 64;
+static bool create_temporary(cs_output *output, cs_file_facts old) {
+    size_t folder = cs_folder_length(output->target), size = folder + 64;
     char *name = malloc(size);
     for (int attempt = 0; name && attempt < 1000; attempt++) {
-        (void)snprintf(name, size, "%.*s.covsteer-%ld-%d.tmp", folder, output->target,
-                       (long)getpid(), attempt);
-        descriptor = open(name, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-        if (descriptor >= 0 || errno != EEXIST)
+        (void)snprintf(name, size, "%.*s.covsteer-%ld-%d.tmp", (int)folder, output->target,
+                       cs_process_number(), attempt);
+        output->file = cs_create_file(name, old);
+        if (output->file || errno != EEXIST)
             break;
     }
-    if (descriptor >= 0)
+    if (output->file)
         output->temporary = name;
     else
         free(name);
-    return descriptor;
-}
-
-static bool is_standard_output(const struct stat *file) {
-    struct stat standard;
-    return fstat(STDOUT_FILENO, &standard) == 0 && standard.st_dev == file->st_dev &&
-           standard.st_ino == file->st_ino;
-}
-
-static FILE *adopt(int descriptor) {
-    FILE *file = descriptor < 0 ? NULL : fdopen(descriptor, "wb");
-    if (!file && descriptor >= 0)
-        (void)close(descriptor);
-    return file;
+    return output->file;
 }
 
 covsteer_code cs_output_open(cs_output *output, const char *path, covsteer_error *error) {
@@ -80,26 +63,19 @@ covsteer_code cs_output_open(cs_output *output, const char *path, covsteer_error
     if (strcmp(path, "-") != 0 && !cs_follow_links(path, &end))
         return cs_output_fail(output, error);
     output->target = end.path;
-    struct stat old;
-    bool exists = stat(path, &old) == 0, direct = end.stream || (exists && !S_ISREG(old.st_mode));
-    if (!end.path || (exists && direct && is_standard_output(&old))) {
+    cs_file_facts old = cs_facts_of_path(path);
+    bool direct = end.stream || (old.exists && !old.regular);
+    if (!end.path || (direct && cs_same_file(old, cs_facts_of_stream(stdout)))) {
         output->file = stdout;
         return COVSTEER_OK;
     }
     if (!*path || direct) {
-        output->file = end.descriptor >= 0 ? adopt(fcntl(end.descriptor, F_DUPFD_CLOEXEC, 0))
+        output->file = end.descriptor >= 0 ? cs_duplicate_stream(end.descriptor)
                                            : fopen(path, end.stream ? "ab" : "wb");
         return output->file ? COVSTEER_OK : cs_output_fail(output, error);
     }
-    if (exists && access(path, W_OK) != 0)
-        return cs_output_fail(output, error);
-    output->shared = exists && old.st_nlink > 1;
-    int descriptor = create_temporary(output);
-    if (descriptor < 0)
-        return cs_output_fail(output, error);
-    if (exists)
-        (void)fchmod(descriptor, old.st_mode & 0777);
-    if (!(output->file = adopt(descriptor)))
+    output->shared = old.names > 1;
+    if ((old.exists && !cs_may_write(path)) || !create_temporary(output, old))
         return cs_output_fail(output, error);
     errno = 0;
     return COVSTEER_OK;
@@ -107,18 +83,17 @@ covsteer_code cs_output_open(cs_output *output, const char *path, covsteer_error
 
 /* The part that makes the file longer goes first, so that a full disk leaves the old one whole. */
 static bool overwrite(FILE *from, FILE *to) {
-    struct stat old;
-    if (fstat(fileno(to), &old) != 0 || fseeko(from, old.st_size, SEEK_SET) != 0 ||
-        fseeko(to, old.st_size, SEEK_SET) != 0)
+    cs_file_facts old = cs_facts_of_stream(to), fresh = cs_facts_of_stream(from);
+    if (!old.exists || !fresh.exists || !cs_seek(from, old.size) || !cs_seek(to, old.size))
         return false;
     if (!cs_copy_stream(from, to, SIZE_MAX)) {
         int cause = errno;
-        errno = ftruncate(fileno(to), old.st_size) == 0 ? cause : errno;
+        errno = cs_resize_file(to, old.size) ? cause : errno;
         return false;
     }
     rewind(from);
     rewind(to);
-    return cs_copy_stream(from, to, SIZE_MAX) && ftruncate(fileno(to), ftello(to)) == 0;
+    return cs_copy_stream(from, to, SIZE_MAX) && cs_resize_file(to, fresh.size);
 }
 
 /* A rename would part a file from its other names. */
@@ -136,7 +111,7 @@ covsteer_code cs_output_commit(cs_output *output, covsteer_error *error) {
     FILE *file = output->file;
     if (fflush(file) != 0 || ferror(file))
         return cs_output_fail(output, error);
-    if (output->temporary && fsync(fileno(file)) != 0 && errno != EINVAL && errno != ENOTSUP)
+    if (output->temporary && !cs_flush_to_disk(file))
         return cs_output_fail(output, error);
     output->file = NULL;
     if (file != stdout && fclose(file) != 0)
@@ -144,7 +119,7 @@ covsteer_code cs_output_commit(cs_output *output, covsteer_error *error) {
     if (output->shared && !copy_into_target(output))
         return cs_output_fail(output, error);
     if (output->temporary && !output->shared) {
-        if (rename(output->temporary, output->target) != 0)
+        if (!cs_replace_file(output->temporary, output->target))
             return cs_output_fail(output, error);
         free(output->temporary);
         output->temporary = NULL;
@@ -154,8 +129,8 @@ covsteer_code cs_output_commit(cs_output *output, covsteer_error *error) {
 }
 
 covsteer_code cs_output_try(const char *path, covsteer_error *error) {
-    struct stat old;
-    if (stat(path, &old) == 0 && !S_ISREG(old.st_mode) && !S_ISDIR(old.st_mode))
+    cs_file_facts old = cs_facts_of_path(path);
+    if (old.exists && !old.regular && !old.folder)
         return COVSTEER_OK; /* closing a pipe would end its reader */
     cs_output output;
     CS_TRY(cs_output_open(&output, path, error));
@@ -164,22 +139,13 @@ covsteer_code cs_output_try(const char *path, covsteer_error *error) {
 }
 
 FILE *cs_open_scratch(char path[CS_SCRATCH_PATH]) {
-    const char *folder = getenv("TMPDIR");
-    (void)snprintf(path, CS_SCRATCH_PATH, "%s/covsteer-XXXXXX",
-                   folder && *folder ? folder : "/tmp");
-    int descriptor = mkstemp(path);
-    FILE *file = descriptor < 0 ? NULL : fdopen(descriptor, "w+b");
-    if (!file && descriptor >= 0) {
-        (void)close(descriptor);
-        (void)unlink(path);
-    }
-    return file;
+    return cs_create_scratch(path, CS_SCRATCH_PATH, false);
 }
 
 void cs_close_scratch(FILE *file, const char *path) {
     int cause = errno;
     (void)fclose(file);
-    (void)unlink(path);
+    (void)remove(path);
     errno = cause;
 }
 

@@ -3,6 +3,7 @@
 
 #include "platform/memory.h"
 
+#ifndef CS_NO_BLAS
 #ifndef CS_BLAS_PREFIX
 #define CS_BLAS_PREFIX
 #endif
@@ -51,3 +52,4 @@ bool cs_blas_eigen(bool vectors, int n, double *S, double *values, double *work)
     CS_BLAS(dsyev)(vectors ? "V" : "N", "L", &n, S, &n, values, work, &size, &info, 1, 1);
     return info == 0;
 }
+#endif

@@ -5,8 +5,12 @@
 #include "linalg/dense.h"
 
 /* OpenBLAS maps a buffer on first use, and tries for ever if it cannot. Where a limit on memory
- * leaves no room for one, the callers use their own loops. */
+ * leaves no room for one, or the build has no BLAS, the callers use their own loops. */
+#ifdef CS_NO_BLAS
+#define cs_blas_has_room() false
+#else
 bool cs_blas_has_room(void);
+#endif
 
 void cs_blas_gemm(cs_op op, int rows, int cols, int inner, double alpha, const double *A, int lda,
                   const double *B, int ldb, double beta, double *C, int ldc);
@@ -18,7 +22,7 @@ void cs_blas_solve_upper(bool transpose, int n, int cols, const double *U, doubl
 bool cs_blas_eigen(bool vectors, int n, double *S, double *values, double *work);
 
 /* What stands in for BLAS at small sizes. It returns false for the cases that it leaves out. */
-bool cs_gemm_avx2(cs_op op, size_t rows, size_t cols, size_t inner, double alpha, const double *A,
-                  const double *B, double beta, double *C);
+bool cs_gemm_vector(cs_op op, size_t rows, size_t cols, size_t inner, double alpha, const double *A,
+                    const double *B, double beta, double *C);
 
 #endif

@@ -2,10 +2,11 @@
 #include "linalg/dense.h"
 
 #include "linalg/blas.h"
+#include "platform/vectors.h"
 
 /* Multiplications in a product above which BLAS is faster than the loops here, and than
  * the vectorised ones. */
-enum { GEMM_CROSSOVER = 700, AVX2_CROSSOVER = 8000 };
+enum { GEMM_CROSSOVER = 700, VECTOR_CROSSOVER = 8000 };
 
 void cs_identity(int n, double alpha, double *A) {
     cs_zero((size_t)n * n, A);
@@ -82,10 +83,9 @@ static inline __attribute__((always_inline)) void product(size_t rows, size_t co
 
 static inline bool vectorised(cs_op op, size_t rows, size_t cols, size_t inner, double alpha,
                               const double *A, const double *B, double beta, double *C) {
-#ifdef __x86_64__
-    return rows * cols * inner <= AVX2_CROSSOVER && __builtin_cpu_supports("avx2") &&
-           __builtin_cpu_supports("fma") &&
-           cs_gemm_avx2(op, rows, cols, inner, alpha, A, B, beta, C);
+#ifdef CS_VECTOR_PATH
+    return rows * cols * inner <= VECTOR_CROSSOVER && cs_has_vectors() &&
+           cs_gemm_vector(op, rows, cols, inner, alpha, A, B, beta, C);
 #else
     (void)op, (void)rows, (void)cols, (void)inner, (void)alpha, (void)A, (void)B, (void)beta,
         (void)C;

@@ -3,6 +3,7 @@
 #include "linalg/dense.h"
 #include "linalg/symmetric.h"
 #include "lq/response.h"
+#include "platform/vectors.h"
 
 #include <math.h>
 
@@ -39,9 +40,9 @@ void cs_feedback_layout(cs_feedback *f, const cs_program *q, const cs_counts *mo
                         bool vectors, cs_arena *arena) {
     *f = (cs_feedback){.program = q, .lanes = cs_lane_count(q->problem), .work = q->work};
     f->kernels = cs_feedback_portable(q);
-#ifdef __x86_64__
+#ifdef CS_VECTOR_PATH
     if (vectors)
-        f->kernels = cs_feedback_avx2(q);
+        f->kernels = cs_feedback_vector(q);
 #endif
     (void)vectors;
     f->nodes = cs_take_bytes(arena, (q->T + 1) * f->lanes * sizeof *f->nodes);

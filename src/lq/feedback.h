@@ -105,6 +105,6 @@ const double *cs_late_gain(const cs_feedback *f, const double *gains, size_t t);
 size_t cs_first_lane(const covsteer_problem *p, int j);
 
 cs_feedback_kernels cs_feedback_portable(const cs_program *q),
-    cs_feedback_avx2(const cs_program *q);
+    cs_feedback_vector(const cs_program *q);
 
 #endif

@@ -1,21 +1,25 @@
 #include "lq/kernels.h"
 
+#include "platform/vectors.h"
+
 /* The order from which BLAS on one source beats a source to each lane. */
 enum { LANES_CROSSOVER = 64 };
 
 bool cs_choose_kernels(covsteer_kernels path, int n, int m, cs_kernels *kernels) {
     bool any = path == COVSTEER_KERNELS_AUTO;
-#ifdef __x86_64__
-    bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-    bool avx512 = avx2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512vl") &&
-                  __builtin_cpu_supports("avx512dq");
-    avx512 = avx512 && (any || path == COVSTEER_KERNELS_AVX512);
-    if (avx512 || (avx2 && (any || path == COVSTEER_KERNELS_AVX2))) {
-        kernels->chain = cs_chain_avx2(n, m);
-        kernels->source = n >= LANES_CROSSOVER ? cs_source_large_avx2(n, m)
-                          : avx512             ? cs_source_avx512(n, m)
-                                               : cs_source_avx2(n, m);
-        kernels->vectors = true;
+#ifdef CS_AVX512
+    if (cs_has_avx512() && (any || path == COVSTEER_KERNELS_AVX512)) {
+        *kernels = (cs_kernels){
+            cs_chain_vector(n, m),
+            n >= LANES_CROSSOVER ? cs_source_large_vector(n, m) : cs_source_avx512(n, m), true};
+        return true;
+    }
+#endif
+#ifdef CS_VECTOR_PATH
+    if (cs_has_vectors() && (any || path == CS_VECTOR_PATH)) {
+        *kernels = (cs_kernels){
+            cs_chain_vector(n, m),
+            n >= LANES_CROSSOVER ? cs_source_large_vector(n, m) : cs_source_vector(n, m), true};
         return true;
     }
 #endif

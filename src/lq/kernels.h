@@ -106,8 +106,8 @@ static inline size_t cs_kernel_work(int n, int m) {
     return 12 * size * size;
 }
 
-const cs_chain_kernels *cs_chain_portable(int n, int m), *cs_chain_avx2(int n, int m);
-const cs_source_kernels *cs_source_portable(int n, int m), *cs_source_large_avx2(int n, int m),
-    *cs_source_avx2(int n, int m), *cs_source_avx512(int n, int m);
+const cs_chain_kernels *cs_chain_portable(int n, int m), *cs_chain_vector(int n, int m);
+const cs_source_kernels *cs_source_portable(int n, int m), *cs_source_large_vector(int n, int m),
+    *cs_source_vector(int n, int m), *cs_source_avx512(int n, int m);
 
 #endif

@@ -1,6 +1,7 @@
 #include "lq/regulator.h"
 
 #include "linalg/dense.h"
+#include "platform/vectors.h"
 
 static void stage_layout(cs_regulator_stage *s, const covsteer_problem *p, const cs_counts *count,
                          cs_arena *arena) {
@@ -32,9 +33,9 @@ size_t cs_regulator_work(const covsteer_problem *p, const cs_counts *count) {
 void cs_regulator_layout(cs_regulator *r, const cs_program *q, size_t memory, bool vectors,
                          cs_arena *arena) {
     *r = (cs_regulator){.program = q, .kernels = cs_regulator_portable(q)};
-#ifdef __x86_64__
+#ifdef CS_VECTOR_PATH
     if (vectors)
-        r->kernels = cs_regulator_avx2(q);
+        r->kernels = cs_regulator_vector(q);
 #endif
     (void)vectors;
     r->stages = cs_take_bytes(arena, (q->T + 1) * sizeof *r->stages);

@@ -71,6 +71,6 @@ void cs_regulator_gains(const cs_regulator *r, double *F);
 double cs_path_cost(const cs_program *q, const double *x, const double *y);
 
 cs_regulator_kernels cs_regulator_portable(const cs_program *q),
-    cs_regulator_avx2(const cs_program *q);
+    cs_regulator_vector(const cs_program *q);
 
 #endif

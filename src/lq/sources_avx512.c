@@ -1,7 +1,9 @@
 /* Eight sources at a time. */
 #include "lq/kernels.h"
 
-#ifdef __x86_64__
+#include "platform/vectors.h"
+
+#ifdef CS_AVX512
 #define CS_LANES 8
 #define CS_SOURCE cs_source_avx512
 #include "linalg/lanes.inc"

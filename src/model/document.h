@@ -4,6 +4,7 @@
 #define CS_DOCUMENT_H
 
 #include "covsteer.h"
+#include "platform/compiler.h"
 
 #include <stdbool.h>
 
@@ -52,8 +53,7 @@ typedef struct {
 void cs_document_free(cs_document *document);
 /* Memory that lasts as long as the document. NULL sets `failed`. */
 void *cs_document_take(cs_document *document, size_t bytes);
-void cs_document_note(cs_document *document, const char *format, ...)
-    __attribute__((format(printf, 2, 3)));
+void cs_document_note(cs_document *document, const char *format, ...) CS_PRINTF(2, 3);
 
 /* These append a node to `parent`, unless that is NULL. `name` is NULL in a list. Names and text
  * are copied, but an array's values are not. When memory runs out they set `failed` and return

@@ -2,10 +2,10 @@
 #define CS_ERROR_H
 
 #include "covsteer.h"
+#include "platform/compiler.h"
 
 /* Fills `error`, if there is one, with "key: text", or the text alone when `key` is "". */
-void cs_describe(covsteer_error *error, const char *key, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
+void cs_describe(covsteer_error *error, const char *key, const char *format, ...) CS_PRINTF(3, 4);
 
 #define cs_refuse(error, ...) (cs_describe(error, __VA_ARGS__), COVSTEER_ERROR_INPUT)
 #define cs_fail(error, ...) (cs_describe(error, "", __VA_ARGS__), COVSTEER_ERROR_SYSTEM)

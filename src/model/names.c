@@ -10,6 +10,7 @@ const char *const cs_signal_names[] = {"state", "input", NULL};
 const char *const cs_status_names[] = {"optimal", "stationary", "infeasible", "inaccurate", NULL};
 const char *const cs_form_names[] = {"default", "state", "disturbance", "history", NULL};
 const char *const cs_method_names[] = {"dual", "ccp", NULL};
+const char *const cs_kernel_names[] = {"auto", "portable", "avx2", "avx512", "neon", NULL};
 const char *const cs_cause_names[] = {"none", "mean", "covariance", "budget", "constraints", NULL};
 const char *const cs_problem_key_names[] = {
     "A",           "B",           "W",           "c",           "Q",        "R",

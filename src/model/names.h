@@ -5,12 +5,15 @@
 
 #include <stddef.h>
 
-extern const char *const cs_terminal_names[],
-    *const cs_constraint_type_names[],
-        *const cs_signal_names[], *const cs_status_names[],
-                                      *const cs_form_names[], *const cs_method_names[],
-                                                                  *const cs_cause_names[],
-                                                                      *const cs_problem_key_names[];
+extern const char *const cs_terminal_names[];
+extern const char *const cs_constraint_type_names[];
+extern const char *const cs_signal_names[];
+extern const char *const cs_status_names[];
+extern const char *const cs_form_names[];
+extern const char *const cs_method_names[];
+extern const char *const cs_kernel_names[];
+extern const char *const cs_cause_names[];
+extern const char *const cs_problem_key_names[];
 
 /* The index of `word`, or -1. */
 int cs_find_name(const char *const *names, const char *word);

@@ -85,3 +85,26 @@ covsteer_code cs_read_workspace(cs_document *document, const cs_workspace *works
         return read_loose(document, workspace, want_solution, error);
     return read_variable(document, workspace, chosen, &document->root, error);
 }
+
+static size_t item_extent(const cs_node *array, int axis) {
+    return array->rank > array->time_axes + axis ? array->shape[array->time_axes + axis] : 1;
+}
+
+int cs_matlab_extents(const cs_node *array, size_t extents[CS_MAX_RANK]) {
+    /* A range of stages reads better as a row. */
+    extents[0] = array->integer ? 1 : item_extent(array, 0);
+    extents[1] = array->integer ? array->count : item_extent(array, 1);
+    int axes = array->time_axes, rank = axes && array->rank - axes == 1 ? 1 : 2;
+    for (int i = axes; i-- > 0;)
+        extents[rank++] = array->shape[i];
+    return rank;
+}
+
+/* Each stage's matrix is transposed in place, since time moves from slowest index to last. */
+void cs_matlab_values(const cs_node *array, double *values) {
+    size_t rows = item_extent(array, 0), cols = item_extent(array, 1);
+    for (size_t at = 0; at < array->count; at += rows * cols)
+        for (size_t i = 0; i < rows; i++)
+            for (size_t j = 0; j < cols; j++)
+                values[at + j * rows + i] = array->values[at + i * cols + j];
+}

@@ -8,6 +8,7 @@ enum { CS_MOST_VARIABLES = 10000 };
 
 /* What a string, a function handle or an object is called in messages. */
 #define CS_MATLAB_OBJECT "a MATLAB object; write text in 'single quotes'"
+#define CS_MATLAB_GRID "a cell or struct array with rows and columns"
 
 typedef struct {
     /* A record for each variable, with a struct's fields but no values. It has a `text` if it is
@@ -23,5 +24,9 @@ typedef struct {
  * Reads no other. */
 covsteer_code cs_read_workspace(cs_document *document, const cs_workspace *workspace,
                                 bool want_solution, covsteer_error *error);
+
+/* An array as MATLAB holds it: by columns, with time last. The first returns the rank. */
+int cs_matlab_extents(const cs_node *array, size_t extents[CS_MAX_RANK]);
+void cs_matlab_values(const cs_node *array, double *values);
 
 #endif

@@ -3,12 +3,12 @@
 #include "linalg/dense.h"
 #include "model/error.h"
 #include "model/sized.h"
+#include "platform/process.h"
 #include "run/tally.h"
 
 #include <math.h>
 #include <pthread.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 enum { DEFAULT_RUNS = 10000, MOST_THREADS = 1024 };
 static const int64_t MOST_RUNS = 1000000000000;
@@ -118,7 +118,7 @@ static covsteer_code read_settings(const covsteer_simulation_settings *given,
     if (s->threads < 0 || s->threads > MOST_THREADS)
         return cs_refuse(error, "threads", "must be from 1 to %d, or 0 for all", MOST_THREADS);
     if (s->threads == 0)
-        s->threads = (int)fmin(fmax((double)sysconf(_SC_NPROCESSORS_ONLN), 1), MOST_THREADS);
+        s->threads = (int)fmin(cs_processor_count(), MOST_THREADS);
     return COVSTEER_OK;
 }
 

@@ -3,6 +3,7 @@
 #define CS_AUDIT_H
 
 #include "model/solution.h"
+#include "platform/compiler.h"
 #include "verify/wide.h"
 
 typedef struct {
@@ -71,8 +72,7 @@ typedef struct {
     char what[160];
 } cs_finding;
 
-void cs_note(cs_finding *finding, cs_real value, const char *format, ...)
-    __attribute__((format(printf, 3, 4)));
+void cs_note(cs_finding *finding, cs_real value, const char *format, ...) CS_PRINTF(3, 4);
 void cs_audit_terminal(cs_audit *audit, cs_real cost, cs_finding *finding);
 void cs_audit_path(cs_audit *audit, cs_finding *finding);
 void cs_audit_stored_moments(cs_audit *audit, cs_real cost, cs_finding *finding);

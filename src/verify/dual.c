@@ -142,8 +142,8 @@ static cs_bound best_reading(cs_dual *d, cs_real enough) {
     for (size_t i = 0; i < sizeof retreats / sizeof *retreats; i++) {
         if (!d->Lambda.minus_rows || best.value > enough)
             break;
-        cs_wide_scale(d->Lambda.minus_rows * d->audit->n, cs_minus(cs_widen(1), cs_widen(retreats[i])),
-                      d->Lambda.minus);
+        cs_wide_scale(d->Lambda.minus_rows * d->audit->n,
+                      cs_minus(cs_widen(1), cs_widen(retreats[i])), d->Lambda.minus);
         cs_bound bound = evaluate(d);
         if (bound.value > best.value)
             best = bound;

@@ -17,7 +17,7 @@ typedef struct {
     cs_real nu;
     cs_wide sum;      /* of the terms so far, ... */
     cs_real sum_size; /* ... and of their magnitudes */
-    cs_real doubt;         /* what rounding inside the terms may have added to the sum */
+    cs_real doubt;    /* what rounding inside the terms may have added to the sum */
 
     cs_value Lambda;     /* as the difference of two squares */
     cs_roots weights[2]; /* by covsteer_signal: the roots of each stage's weights */

@@ -172,7 +172,8 @@ static void correct_adjoint(cs_dual *d, const double *v, int stride, cs_wide mis
             cs_raise(&gain, cs_times(cs_over(seen[i], total), z->spread[i * n + k]));
         cs_lower(&z->p[k], cs_times(gain, cs_over(miss, total)));
         for (int i = 0; i < n; i++)
-            rows[i * n + k] = cs_minus(z->spread[i * n + k], cs_times(cs_over(seen[i], damped), gain));
+            rows[i * n + k] =
+                cs_minus(z->spread[i * n + k], cs_times(cs_over(seen[i], damped), gain));
     }
     z->rounding = fmax(z->rounding, cs_magnitude(miss) / cs_narrow(total));
     cs_wide_zero(n * n, z->spread);

@@ -3,8 +3,8 @@
 #include "model/sized.h"
 #include "verify/audit.h"
 
-#include <tgmath.h>
 #include <stdio.h>
+#include <tgmath.h>
 
 static const double DEFAULT_TOLERANCE = 1e-8;
 /* The solver judged its answer in doubles, so the true figures may be a little past its own. */
@@ -86,7 +86,8 @@ static void check_policy(cs_audit *a, covsteer_verification *v) {
     cs_real objective = cost, scale = cost;
     if (p->terminal == COVSTEER_SOFT) {
         cs_real distance = cs_audit_distance(a);
-        cs_real least = DISTANCE_ROUNDING * cs_narrow(cs_wide_dot(a->n * a->n, a->Sigma_d, a->Sigma_d)) *
+        cs_real least = DISTANCE_ROUNDING *
+                        cs_narrow(cs_wide_dot(a->n * a->n, a->Sigma_d, a->Sigma_d)) *
                         ROOM_FOR_ROUNDING / v->tolerance;
         objective = isnan(p->weight) ? distance : cost + p->weight * distance;
         scale = objective + (isnan(p->weight) ? 1 : p->weight) * least;

@@ -2,9 +2,9 @@
 #include "verify/audit.h"
 
 #include <float.h>
-#include <tgmath.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <tgmath.h>
 
 /* A mean made from doubles cannot be placed more finely than this share of its size. */
 static const double MEAN_ROUNDING = 64 * DBL_EPSILON;
@@ -69,8 +69,8 @@ static cs_real terminal_miss(cs_audit *a) {
     for (int i = 0; i < n; i++)
         largest = fmax(largest, e.mean[i] + e.deviation[i]);
     for (int i = 0; i < n; i++)
-        worst = cs_worse(worst, relative(cs_magnitude(miss[i]), fmax(e.mean[i] + e.deviation[i],
-                                                               LEAST_EXTENT * largest)));
+        worst = cs_worse(worst, relative(cs_magnitude(miss[i]),
+                                         fmax(e.mean[i] + e.deviation[i], LEAST_EXTENT * largest)));
     cs_wide_divide(1, n, a->Sigma_d, miss);
     cs_wide_divide(n, n, a->Sigma_d, rounding);
     return cs_worse(worst, cs_wide_size(n, miss) - cs_wide_size(n * n, rounding));
@@ -182,8 +182,8 @@ static void compare_covariances(cs_audit *a, const cs_moments *z, const double *
         cs_real worst = 0;
         cs_wide_square(n, n, cs_root_at(z->root, t), S);
         for (int i = 0; i < n * n; i++)
-            worst = cs_worse(
-                worst, relative(fabs(stored[i] - cs_narrow(S[i])), deviation[i / n] * deviation[i % n]));
+            worst = cs_worse(worst, relative(fabs(stored[i] - cs_narrow(S[i])),
+                                             deviation[i / n] * deviation[i % n]));
         cs_note(finding, worst, "the stored %s[%d] differs from the policy's", key, t);
     }
 }
@@ -204,7 +204,8 @@ void cs_audit_stored_moments(cs_audit *a, cs_real cost, cs_finding *finding) {
             fmax(input.deviation[i], sqrt(cost / a->T) / column_norm(m, m, a->R.data, i));
     for (size_t k = 0; k < (size_t)x->stages * n; k++)
         cs_note(finding,
-                fabs(s->mean[k] - cs_narrow(x->mean[k])) / (state.mean[k % n] + state.deviation[k % n]),
+                fabs(s->mean[k] - cs_narrow(x->mean[k])) /
+                    (state.mean[k % n] + state.deviation[k % n]),
                 "the stored mean[%zu] differs from the policy's", k / n);
     compare_covariances(a, x, s->covariance, state.deviation, "covariance", finding);
     compare_covariances(a, u, s->input_covariance, input.deviation, "input_covariance", finding);

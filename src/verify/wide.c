@@ -1,8 +1,8 @@
 #include "verify/wide.h"
 
 #include <float.h>
-#include <tgmath.h>
 #include <stdlib.h>
+#include <tgmath.h>
 
 enum { MAX_SWEEPS = 60 }; /* Jacobi's method needs about ten */
 
@@ -175,8 +175,10 @@ void cs_wide_root(int n, const double *S, cs_wide *G) {
         cs_wide root = cs_sqrt(cs_by(g[pivot], S[pivot * n + pivot]));
         for (int j = 0; j < n; j++) {
             cs_real left = cs_narrow(g[j]);
-            cs_real cap = left > 8 * n * CS_WIDE_EPSILON ? sqrt((left + 4 * DBL_EPSILON) * S[j * n + j]) : 0;
-            g[j] = cs_over(cs_minus(cs_widen(S[pivot * n + j]), column_dot(k, n, G, pivot, j)), root);
+            cs_real cap =
+                left > 8 * n * CS_WIDE_EPSILON ? sqrt((left + 4 * DBL_EPSILON) * S[j * n + j]) : 0;
+            g[j] =
+                cs_over(cs_minus(cs_widen(S[pivot * n + j]), column_dot(k, n, G, pivot, j)), root);
             if (!(cs_magnitude(g[j]) <= cap))
                 g[j] = cs_widen(copysign(cap, cs_narrow(g[j])));
         }

@@ -1,10 +1,12 @@
 #!/usr/bin/env bash
 # Installs the package into new environments outside the checkout, from a wheel and from the last
 # commit's git+file URL, and solves in each. The builds see a C compiler but no CMake, Ninja or
-# pkg-config, and the result may link no library of the system but libc.
+# pkg-config, and the result may link no library of the system but libc. The wheel is then given the
+# tag that PyPI needs, and installed where there is no compiler.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/../.." && pwd)
 python=$(python3 -c 'import sys; print(sys.executable)')
+tools=$(cd "${VENV:-$root/.venv}/bin" && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 cd "$work"
@@ -39,8 +41,9 @@ try() {
 "$python" -m venv from-wheel
 mkdir source
 git -C "$root" ls-files -z --cached --others --exclude-standard | tar -C "$root" --null -cT - | tar -xC source
-bare_pip from-wheel wheel --no-deps --wheel-dir dist ./source
-bare_pip from-wheel install --no-compile dist/covsteer-*.whl
+bare_pip from-wheel wheel --no-deps --wheel-dir built ./source
+PATH=$tools:$PATH "$root/scripts/wheel" built/covsteer-*.whl dist
+PATH=/nowhere from-wheel/bin/python -m pip --quiet install --no-compile --only-binary :all: dist/*.whl
 try from-wheel
 
 "$python" -m venv from-git

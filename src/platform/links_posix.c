@@ -1,5 +1,7 @@
 #include "platform/links.h"
 
+#include "platform/files.h"
+
 #include <errno.h>
 #include <limits.h>
 #include <stdio.h>
@@ -10,13 +12,8 @@
 
 enum { MOST_LINKS = 40, LONGEST = 4096 };
 
-static size_t folder_length(const char *path) {
-    const char *slash = strrchr(path, '/');
-    return slash ? (size_t)(slash - path) + 1 : 0;
-}
-
 static char *beside(const char *path, const char *name) {
-    int folder = *name == '/' ? 0 : (int)folder_length(path);
+    int folder = *name == '/' ? 0 : (int)cs_folder_length(path);
     size_t size = (size_t)folder + strlen(name) + 1;
     char *joined = malloc(size);
     if (joined)
@@ -26,7 +23,7 @@ static char *beside(const char *path, const char *name) {
 
 /* Streams are numbered entries on the file system that holds /dev/fd. */
 static void find_stream(cs_link_end *end) {
-    const char *name = end->path + folder_length(end->path);
+    const char *name = end->path + cs_folder_length(end->path);
     char *rest = NULL, folder[LONGEST];
     (void)snprintf(folder, sizeof folder, "%.*s.", (int)(name - end->path), end->path);
     long number = strtol(name, &rest, 10);

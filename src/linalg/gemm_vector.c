@@ -1,9 +1,11 @@
 /* Small products, vectorised along the rows of the result. */
 #include "linalg/blas.h"
 
+#include "platform/vectors.h"
+
 #include <stdint.h>
 
-#ifdef __x86_64__
+#ifdef CS_VECTOR_PATH
 #define CS_LANES 1
 #define CS_ROW_VECTORS
 #define CS_BLAS_PRODUCT SIZE_MAX /* the caller has already decided against BLAS */
@@ -28,8 +30,8 @@ KERNEL void by_columns(cs_op op, int how, size_t rows, size_t cols, size_t inner
     product(op, how, rows, cols, inner, A, B, C);
 }
 
-bool cs_gemm_avx2(cs_op op, size_t rows, size_t cols, size_t inner, double alpha, const double *A,
-                  const double *B, double beta, double *C) {
+bool cs_gemm_vector(cs_op op, size_t rows, size_t cols, size_t inner, double alpha, const double *A,
+                    const double *B, double beta, double *C) {
     double turned[1024];
     if (inner == 0 || fabs(alpha) != 1 || (beta != 1 && (beta != 0 || alpha != 1)) ||
         (op == CS_NT && cols * inner > sizeof turned / sizeof *turned))

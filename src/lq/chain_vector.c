@@ -1,11 +1,13 @@
 /* Loops over time, vectorised along the rows of their matrices. */
 #include "lq/kernels.h"
 
-#ifdef __x86_64__
+#include "platform/vectors.h"
+
+#ifdef CS_VECTOR_PATH
 #define CS_LANES 1
 #define CS_ROW_VECTORS
 #define CS_BLAS_PRODUCT 8000
-#define CS_CHAIN cs_chain_avx2
+#define CS_CHAIN cs_chain_vector
 #include "linalg/lanes.inc"
 #include "lq/stage.inc"
 

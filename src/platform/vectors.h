@@ -1,0 +1,30 @@
+/* The processor's vector instructions. A file named *_vector.c is compiled for them. */
+#ifndef CS_VECTORS_H
+#define CS_VECTORS_H
+
+#include "covsteer.h"
+
+#include <stdbool.h>
+
+#if defined(__x86_64__)
+#define CS_VECTOR_PATH COVSTEER_KERNELS_AVX2
+#define CS_VECTOR_LANES 4
+#define CS_AVX512
+
+static inline bool cs_has_vectors(void) {
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+}
+static inline bool cs_has_avx512(void) {
+    return cs_has_vectors() && __builtin_cpu_supports("avx512f") &&
+           __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512dq");
+}
+#elif defined(__aarch64__)
+#define CS_VECTOR_PATH COVSTEER_KERNELS_NEON
+#define CS_VECTOR_LANES 2
+
+static inline bool cs_has_vectors(void) {
+    return true;
+}
+#endif
+
+#endif
