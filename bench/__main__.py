@@ -25,6 +25,9 @@ SECTIONS = {
         own.binding,
     )
 }
+# The docs page has these tables, and of these sections only the worst case of each measure.
+PUBLISHED = ("machine", "sdp", "constrained", "overview", "paper", "worst", "binding")
+SUMMARISED = ("horizon", "large", "warm", "kernels", "flops")
 WHOLE_RUN, PARTIAL_RUN = FOLDER / "results.json", FOLDER / "partial.json"
 
 
@@ -35,6 +38,9 @@ def measure(names: list[str], timer: Timer) -> Json:
     tables = {name: table for section in sections for name, table in section.tables.items()}
     header = ["Target", "Goal", "Measured", "Worst case", "Outcome"]
     tables["targets"] = pages.table(header, [target.row() for target in targets])
+    brief = [s for name, s in zip(names, sections, strict=True) if name in SUMMARISED]
+    worst = [[t.claim, pages.number(t.measured), t.case] for s in brief for t in s.targets]
+    tables["worst"] = pages.table(["Measure", "At worst", "For"], worst)
     minutes = (time.monotonic() - begun) / 60
     tables["machine"] = (
         f"{pages.machine()} The run took {minutes:.0f} minutes with `--limit {timer.limit:g}`."
@@ -55,7 +61,8 @@ def publish() -> None:
     (pages.DOCS / "figures").mkdir(exist_ok=True)
     plot.draw(results["curves"], pages.DOCS / "figures" / "scaling.svg")
     picture = "![Time against the horizon](figures/scaling.svg)"
-    pages.rewrite(pages.DOCS / "benchmark.md", {**results["tables"], "plot": picture})
+    parts = {name: results["tables"][name] for name in PUBLISHED}
+    pages.rewrite(pages.DOCS / "benchmark.md", {**parts, "plot": picture})
 
 
 def main() -> None:

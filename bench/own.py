@@ -129,7 +129,7 @@ def binding(timer: Timer) -> Section:
         in_python = min(timeit.repeat(partial(covsteer.solve, **arrays), number=1, repeat=repeats))
         allowed = max(in_c / 2, 30e-6)
         shares[str(case)] = (in_python - in_c) / allowed
-        rows.append([str(case), *map(duration, (in_c, in_python, in_python - in_c, allowed))])
+        rows.append([str(case), *map(duration, (in_c, in_python, in_python - in_c))])
     claim = "Python's added time, as a share of 30 µs or half the C time, whichever is more"
-    header = ["Problem", "C", "Python", "Added", "Allowed"]
+    header = ["Problem", "C", "Python", "Added"]
     return Section([target(claim, 1, shares, at_most=True)], {"binding": table(header, rows)})

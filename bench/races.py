@@ -114,6 +114,17 @@ def _grid_targets(ratios: dict[str, float]) -> list[Target]:
     ]
 
 
+def _overview(timer: Timer, ratios: dict[Case, float]) -> str:
+    """The grid with a column for each size."""
+    rows: dict[tuple[str, int], list[str]] = {}
+    for case in GRID:
+        kind = case.kind if case.gamma is None else f"{case.kind}, gamma {case.gamma}"
+        ratio = f" ({number(ratios[case])})" if case in ratios else ""
+        rows.setdefault((kind, case.T), []).append(our_time(timer.ours(case)) + ratio)
+    header = ["Kind", "T", *(f"n = {n}" for n in GRID_SIZES)]
+    return table(header, [[*name, *cells] for name, cells in rows.items()])
+
+
 def grid(timer: Timer) -> Section:
     """A point at which no peer is right stays outside the ratios."""
     races = {case: _race(timer, case) for case in GRID}
@@ -134,6 +145,7 @@ def grid(timer: Timer) -> Section:
         _grid_targets({str(case): r for case, r in ratios.items() if case.kind in UNCONSTRAINED}),
         {
             "grid": table(HEADER, rows.values()),
+            "overview": _overview(timer, ratios),
             "weakest": table(HEADER, [rows[c] for c in weakest]),
         },
         curves,

@@ -1,9 +1,11 @@
+import os
 import re
 import runpy
 import subprocess
 import sys
 
 import joblib
+import pytest
 
 import covsteer
 
@@ -31,3 +33,26 @@ def test_the_manual_runs(examples, tmp_path, monkeypatch):
     exec("".join(re.findall(r"```python\n(.*?)```", manual, re.DOTALL)), names)
     assert {names[each].status for each in ("truncated", "soft", "limited")} == {"optimal"}
     assert (tmp_path / "steering.png").exists()
+
+
+def numbers_apart(text):
+    number = r"-?\d[\d.]*(?:e[-+]\d+)?"
+    words = r"\s+".join(map(re.escape, re.sub(number, "NUMBER", text).split()))
+    return words.replace("NUMBER", f"({number})"), list(map(float, re.findall(number, text)))
+
+
+def test_the_tutorial_runs_and_prints_what_it_says(examples, command, tmp_path):
+    page = (examples.parent / "docs/tutorial.md").read_text()
+    environment = os.environ | {"PATH": f"{command.parent}{os.pathsep}{os.environ['PATH']}"}
+    checked = 0
+    for kind, block in re.findall(r"```(sh|text)\n(.*?)```", page, re.DOTALL):
+        if kind == "sh":
+            shell = ["sh", "-ec", "exec 2>&1\n" + block]
+            output = subprocess.check_output(shell, cwd=tmp_path, env=environment, text=True)
+            continue
+        for pattern, numbers in map(numbers_apart, block.splitlines()):
+            found = [list(map(float, each.groups())) for each in re.finditer(pattern, output)]
+            assert pytest.approx(numbers, rel=1e-5) in found, (pattern, output)
+            checked += 1
+    assert checked > 10
+    assert "</svg>" in (tmp_path / "cart.svg").read_text()
