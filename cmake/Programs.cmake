@@ -17,6 +17,10 @@ endif()
 target_compile_definitions(program_settings INTERFACE
   CS_SOURCE_DIR="${PROJECT_SOURCE_DIR}" CS_BINARY_DIR="${command_dir}")
 
+# To MinGW, cmocka declares its functions to take Microsoft's old formats.
+target_compile_options(program_settings INTERFACE
+  "$<$<PLATFORM_ID:Windows>:-Wno-format;-Wno-format-security>")
+
 # Helpers that all programs may use: test support and the random problems.
 covsteer_sources(helper_sources tests/support*.c campaign/lib/*.c)
 add_library(helpers STATIC EXCLUDE_FROM_ALL ${helper_sources})
@@ -28,6 +32,9 @@ if(WIN32) # These are written for a POSIX shell. tests/systems/command.sh tries 
   list(FILTER test_sources EXCLUDE REGEX "test_(cli|codegen|files|plot|allocation)\\.c$")
 elseif(APPLE) # whose linker cannot wrap malloc
   list(FILTER test_sources EXCLUDE REGEX "test_allocation\\.c$")
+endif()
+if(NOT COVSTEER_MAT)
+  list(FILTER test_sources EXCLUDE REGEX "test_(files|stored)\\.c$")
 endif()
 foreach(source ${test_sources})
   get_filename_component(name ${source} NAME_WE)

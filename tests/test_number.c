@@ -2,6 +2,7 @@
 #include "support.h"
 
 #include "io/number.h"
+#include "platform/rounding.h"
 
 #include <float.h>
 #include <math.h>
@@ -18,7 +19,7 @@ static uint64_t next_bits(uint64_t *state) {
 }
 
 static void expect_parsed(const char *text) {
-    double got = 0, expected = strtod(text, NULL);
+    double got = 0, expected = cs_strtod(text);
     assert_ptr_equal(cs_parse_number(text, &got), text + strlen(text));
     if (got != expected || signbit(got) != signbit(expected))
         fail_msg("%s was read as %.17g", text, got);
@@ -28,7 +29,7 @@ static void expect_round_trip(double x) {
     char text[CS_NUMBER_SIZE];
     size_t length = cs_format_number(x, text);
     assert_int_equal(length, strlen(text));
-    if (strtod(text, NULL) != x)
+    if (cs_strtod(text) != x)
         fail_msg("%.17g was written as %s", x, text);
     expect_parsed(text);
 }

@@ -3,6 +3,8 @@
  * rest, too close to call or too large or small, go to the C library. */
 #include "io/number.h"
 
+#include "platform/rounding.h"
+
 #include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -26,8 +28,9 @@ static wide scale(wide x, int power) {
     while (power != 0) {
         int step = abs(power) < EXACT_POWERS ? abs(power) : EXACT_POWERS;
         double ten = TENS[step], high = power > 0 ? x.high * ten : x.high / ten;
-        double low = power > 0 ? fma(x.low, ten, fma(x.high, ten, -high))
-                               : (fma(-high, ten, x.high) + x.low) / ten;
+        double back = high * ten; /* on its own, so that no compiler fuses it */
+        double low = power > 0 ? x.low * ten + cs_product_error(x.high, ten)
+                               : (x.high - back - cs_product_error(high, ten) + x.low) / ten;
         x.high = high + low;
         x.low = low - (x.high - high);
         power += power > 0 ? -step : step;
@@ -80,7 +83,7 @@ static decimal to_decimal_slowly(double x) {
             if (*c >= '0' && *c <= '9')
                 d.digits = 10 * d.digits + (uint64_t)(*c - '0');
         d.power = (int)strtol(c + 1, NULL, 10) - places;
-        if (strtod(text, NULL) == x)
+        if (cs_strtod(text) == x)
             break;
     }
     return d;
@@ -154,7 +157,7 @@ static double from_digits_slowly(const char *c, const char *end, long power) {
         }
     }
     (void)snprintf(text + count, sizeof text - (size_t)count, "%de%ld", dropped, power - 1);
-    return strtod(text, NULL);
+    return cs_strtod(text);
 }
 
 static bool from_decimal(uint64_t digits, long power, double *x) {

@@ -9,6 +9,8 @@
 #ifndef CS_EXTENDED_H
 #define CS_EXTENDED_H
 
+#include "platform/rounding.h"
+
 #include <float.h>
 #include <math.h>
 
@@ -67,7 +69,8 @@ static inline cs_wide cs_plus(cs_wide x, cs_wide y) {
 }
 static inline cs_wide cs_times(cs_wide x, cs_wide y) {
     double product = x.high * y.high;
-    return cs_exact_sum(product, fma(x.high, y.high, -product) + (x.high * y.low + x.low * y.high));
+    return cs_exact_sum(product,
+                        cs_product_error(x.high, y.high) + (x.high * y.low + x.low * y.high));
 }
 static inline cs_wide cs_over(cs_wide x, cs_wide y) {
     double first = x.high / y.high;

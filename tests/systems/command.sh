@@ -27,6 +27,9 @@ done
 "$other" solve scalar.json -q -o - | exits 0 "$native" verify -
 exits 3 "$other" solve two_state.json --set gamma=0 -q -o proof.json
 exits 0 "$native" verify proof.json
+for name in solution_1 solution_1_ccp solution_1_infeasible; do
+    exits 0 "$other" verify - <"$root/tests/data/$name.json"
+done
 
 # Names beyond ASCII, hard links, and a failed run.
 echo old >'θ é.json'

@@ -51,7 +51,7 @@ fi
 
 # What users compile themselves, in the dialect of Microsoft's compiler and free of GCC's extensions.
 build/covsteer solve examples/two_state.json --set gamma=5 -q -o - |
-    build/covsteer codegen - -o "$build/generated"
+    build/covsteer codegen - -o "$build/generated" >/dev/null
 for file in include/*.h "$build"/generated/*.c; do
     clang --target=x86_64-pc-windows-msvc -ffreestanding -fsyntax-only -x c -std=c11 \
         -pedantic-errors -Wall -Wvla -Wgnu -Werror "$file"
