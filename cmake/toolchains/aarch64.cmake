@@ -9,5 +9,6 @@ set(CMAKE_SYSROOT ${root})
 set(CMAKE_EXE_LINKER_FLAGS_INIT -Wl,-rpath-link,${search})
 set(ENV{PKG_CONFIG_SYSROOT_DIR} ${root})
 set(ENV{PKG_CONFIG_LIBDIR} ${libraries}/pkgconfig:${libraries}/openblas-serial/pkgconfig)
+find_program(QEMU qemu-aarch64 NO_CMAKE_FIND_ROOT_PATH REQUIRED)
 # A plain core: the default one has features that are slow to emulate.
-set(CMAKE_CROSSCOMPILING_EMULATOR qemu-aarch64 -cpu cortex-a72 -L ${root} -E LD_LIBRARY_PATH=${search})
+set(CMAKE_CROSSCOMPILING_EMULATOR ${QEMU} -cpu cortex-a72 -L ${root} -E LD_LIBRARY_PATH=${search})
