@@ -36,7 +36,7 @@ def test_the_manual_runs(examples, tmp_path, monkeypatch):
 
 
 def numbers_apart(text):
-    number = r"-?\d[\d.]*(?:e[-+]\d+)?"
+    number = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
     words = r"\s+".join(map(re.escape, re.sub(number, "NUMBER", text).split()))
     return words.replace("NUMBER", f"({number})"), list(map(float, re.findall(number, text)))
 

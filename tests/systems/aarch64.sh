@@ -20,8 +20,8 @@ fi
 
 configure "$build" --toolchain "$root/cmake/toolchains/aarch64.cmake" -DCOVSTEER_TESTS=ON
 if [ -n "${SLICE:-}" ]; then
-    cmake --build "$build" -j "$jobs" --target covsteer_cli test_kernels test_hard test_stored
-    run_tests "$build" -R 'kernels|hard|stored'
+    cmake --build "$build" -j "$jobs" --target covsteer_cli test_dense test_field test_stored
+    run_tests "$build" -R 'dense|field|stored'
 else
     cmake --build "$build" -j "$jobs"
     run_tests "$build"

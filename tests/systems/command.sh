@@ -24,7 +24,7 @@ for name in two_state aircraft corridor rendezvous; do
     exits 0 "$native" verify solution.json
     "$native" solve $name.json -q -o - | exits 0 "$other" verify -
 done
-"$other" solve scalar.json -q -o - | exits 0 "$native" verify -
+"$other" solve aircraft.json --set gamma=5 --kernels "$2" -q -o - | exits 0 "$native" verify -
 exits 3 "$other" solve two_state.json --set gamma=0 -q -o proof.json
 exits 0 "$native" verify proof.json
 for name in solution_1 solution_1_ccp solution_1_infeasible; do
