@@ -94,7 +94,10 @@ void cs_derandomize(cs_course *c) {
             return;
         cs_ipm_evaluate(ipm);
         bool clean = is_clean(c);
-        bool levelled = (clean || lightest) && cs_has_kept(c) &&
+        /* A weight that overspends shows that the budget binds, and the next round poses that. */
+        bool overspent = ipm->program.version.weight > 0 &&
+                         c->jury->solution->cost > pow(ipm->program.problem->rho, 2);
+        bool levelled = (clean || lightest) && !overspent && cs_has_kept(c) &&
                         c->kept_objective >= before * (1 - CS_ROUND_GAIN);
         if (c->kept_objective <= relaxed * (1 + CS_ROUND_GAIN) ||
             (levelled && (lightest || stiffness < LIGHT)))
