@@ -23,8 +23,8 @@ private_apt() {
     shift 2
     mkdir -p "$state/lists/partial" "$state/archives/partial"
     : >"$state/status"
-    apt-get indextargets --format "$kind \$(REPO_URI) \$(RELEASE) main" 'Origin: Debian' |
-        sort -u >"$state/sources.list"
+    apt-get indextargets --no-release-info --format "$kind \$(REPO_URI) \$(RELEASE) main" |
+        grep -E '/debian(-security)?/ ' | sort -u >"$state/sources.list"
     apt-get -qq -o Dir::Etc::SourceList="$state/sources.list" -o Dir::Etc::SourceParts=- \
         -o Dir::State::Lists="$state/lists" -o Dir::State::Status="$state/status" \
         -o Dir::Cache="$state" -o Dir::Cache::Archives="$state/archives" \
