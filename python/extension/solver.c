@@ -97,11 +97,8 @@ static covsteer_code solve_and_keep(handle *h, bool diagnose, bool last, covstee
         return COVSTEER_CANCELLED;
     if (code && code != COVSTEER_CANCELLED)
         return code;
-    if (!last)
-        return covsteer_solution_copy(kept, solution, error);
-    *kept = h->solver->solution;
-    h->solver->solution = NULL;
-    return COVSTEER_OK;
+    return last ? cs_give_up_solution(h->solver, kept, error)
+                : covsteer_solution_copy(kept, solution, error);
 }
 
 static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *args) {

@@ -7,6 +7,7 @@ import re
 import resource
 import signal
 import subprocess
+import sys
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -93,3 +94,15 @@ def test_little_memory_is_enough(command, limit, n, tmp_path):
         check=True,
     )
     assert json.loads(run.stdout)["objective"] == pytest.approx(n * (1 + 0.25) / 5)
+
+
+@pytest.mark.parametrize(("gamma", "form"), [(2, "history"), (200, "state")])
+def test_a_stable_form_outlives_its_solver(gamma, form):
+    script = f"""
+import covsteer
+s = covsteer.solve(A=1.7, B=1, W=0.01, T=90, mu_0=0, Sigma_0=1, mu_d=1, Sigma_d=0.1, gamma={gamma})
+print(s.status, s.policy.form, s.verify().passed)
+"""
+    spoiling = os.environ | {"MALLOC_PERTURB_": "165"}  # glibc then overwrites freed memory
+    output = subprocess.check_output([sys.executable, "-c", script], env=spoiling, text=True)
+    assert output.split() == ["optimal", form, "True"]

@@ -50,6 +50,9 @@ covsteer_form cs_stable_form(const covsteer_problem *p, covsteer_form asked);
 void cs_stabilizer_layout(covsteer_solver *solver, cs_arena *arena);
 /* Turns the solution to the stable form, or back, and drops its policy. */
 void cs_stabilize(covsteer_solver *solver, bool stable);
+/* The solution, for the caller to free. The solver can then only be freed. */
+covsteer_code cs_give_up_solution(covsteer_solver *solver, covsteer_solution **solution,
+                                  covsteer_error *error);
 
 /* proofs.c: each looks for a proof of infeasibility, and writes it to the solution if it holds. */
 bool cs_prove_mean(covsteer_solver *solver);

@@ -71,3 +71,13 @@ void cs_stabilize(covsteer_solver *solver, bool stable) {
     s->has_policy = false;
     solver->course.ipm.feedback.late_price = gains->steady ? CS_LATE_PRICE : 0;
 }
+
+/* The gains of a stable form lie in the solver's memory, so they have to be copied. */
+covsteer_code cs_give_up_solution(covsteer_solver *solver, covsteer_solution **solution,
+                                  covsteer_error *error) {
+    if (solver->solution->form != solver->stabilizer.first_form)
+        return covsteer_solution_copy(solution, solver->solution, error);
+    *solution = solver->solution;
+    solver->solution = NULL;
+    return COVSTEER_OK;
+}
