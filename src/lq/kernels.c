@@ -7,19 +7,18 @@ enum { LANES_CROSSOVER = 64 };
 
 bool cs_choose_kernels(covsteer_kernels path, int n, int m, cs_kernels *kernels) {
     bool any = path == COVSTEER_KERNELS_AUTO;
-#ifdef CS_AVX512
-    if (cs_has_avx512() && (any || path == COVSTEER_KERNELS_AVX512)) {
-        *kernels = (cs_kernels){
-            cs_chain_vector(n, m),
-            n >= LANES_CROSSOVER ? cs_source_large_vector(n, m) : cs_source_avx512(n, m), true};
-        return true;
-    }
-#endif
 #ifdef CS_VECTOR_PATH
-    if (cs_has_vectors() && (any || path == CS_VECTOR_PATH)) {
-        *kernels = (cs_kernels){
-            cs_chain_vector(n, m),
-            n >= LANES_CROSSOVER ? cs_source_large_vector(n, m) : cs_source_vector(n, m), true};
+    const cs_source_kernels *in_lanes = NULL;
+    if (cs_has_vectors() && (any || path == CS_VECTOR_PATH))
+        in_lanes = cs_source_vector(n, m);
+#ifdef CS_AVX512
+    if (cs_has_avx512() && (any || path == COVSTEER_KERNELS_AVX512))
+        in_lanes = cs_source_avx512(n, m);
+#endif
+    if (in_lanes) {
+        *kernels =
+            (cs_kernels){cs_chain_vector(n, m),
+                         n >= LANES_CROSSOVER ? cs_source_large_vector(n, m) : in_lanes, true};
         return true;
     }
 #endif
