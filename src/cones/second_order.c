@@ -3,17 +3,18 @@
  * diagonal along them, and lambda. */
 #include "cones/cone.h"
 
+#include "linalg/by_size.h"
 #include "linalg/dense.h"
 #include "linalg/symmetric.h"
 
 #include <math.h>
 
-static double tail(size_t size, const double *x) {
+BY_SIZE double tail(size_t size, const double *x) {
     return sqrt(cs_dot(size - 1, x + 1, x + 1));
 }
 
 /* head^2 - tail^2 */
-static double determinant(size_t size, const double *x) {
+BY_SIZE double determinant(size_t size, const double *x) {
     double length = tail(size, x);
     return (x[0] - length) * (x[0] + length);
 }
@@ -35,7 +36,7 @@ static void start(const cs_block *block, cs_vectors *x, double least, double mu)
 
 /* Rows (1, +-w) / sqrt 2 for a unit vector w, and then the rest of a reflection that takes the
  * first axis to w. */
-static void set_axes(size_t size, const double *w, double *axes) {
+BY_SIZE void set_axes(size_t size, const double *w, double *axes) {
     size_t r = size - 1;
     double sign = copysign(1, w[0]);
     axes[0] = axes[size] = CS_SQRT_2 / 2;
@@ -51,19 +52,18 @@ static void set_axes(size_t size, const double *w, double *axes) {
 }
 
 /* out = the matrix with this diagonal along the axes, or its inverse, times x. */
-static void apply(const cs_block *block, const double *diagonal, bool inverse, const double *x,
-                  double *out) {
-    size_t size = (size_t)block->size;
-    cs_zero(size, out);
+BY_SIZE void apply(size_t size, const cs_block *block, const double *diagonal, bool inverse,
+                   const double *restrict x, double *restrict out) {
     for (size_t i = 0; i < size; i++) {
         const double *axis = block->scaling + (i + 1) * size;
         double along = cs_dot(size, axis, x);
-        cs_axpy(size, inverse ? along / diagonal[i] : along * diagonal[i], axis, out);
+        along = inverse ? along / diagonal[i] : along * diagonal[i];
+        for (size_t j = 0; j < size; j++)
+            out[j] = i ? out[j] + along * axis[j] : along * axis[j];
     }
 }
 
-static bool scale(const cs_block *block, cs_vectors *x) {
-    size_t size = (size_t)block->size;
+BY_SIZE bool scale_sized(size_t size, const cs_block *block, cs_vectors *x) {
     const double *slack = x->slack + block->at, *theta = x->theta + block->at;
     double a = sqrt(determinant(size, slack)), b = sqrt(determinant(size, theta)), *w = x->work;
     if (!(a > 0 && b > 0))
@@ -81,19 +81,18 @@ static bool scale(const cs_block *block, cs_vectors *x) {
         W[i] = i == 0 ? eta * stretch : i == 1 ? eta / stretch : eta;
         block->scaling[i] = W[i] * W[i];
     }
-    apply(block, W, false, theta, W + size);
+    apply(size, block, W, false, theta, W + size);
     return true;
 }
 
 /* W (lambda \ (mu e - W^-1 dslack o W dtheta)) - slack, in the cone's Jordan product. */
-static void aim(const cs_block *block, cs_vectors *x, double mu, bool correct) {
-    size_t size = (size_t)block->size;
+BY_SIZE void aim_sized(size_t size, const cs_block *block, cs_vectors *x, double mu, bool correct) {
     const double *W = block->scaling + size * (size + 1), *lambda = W + size;
     double *right = x->work, *a = right + size, *b = a + size, *out = x->aim + block->at;
     cs_zero(size, right);
     if (correct) {
-        apply(block, W, true, x->dslack + block->at, a);
-        apply(block, W, false, x->dtheta + block->at, b);
+        apply(size, block, W, true, x->dslack + block->at, a);
+        apply(size, block, W, false, x->dtheta + block->at, b);
         cs_combine(size, -a[0], b, -b[0], a, right);
         right[0] = -cs_dot(size, a, b);
     }
@@ -101,13 +100,13 @@ static void aim(const cs_block *block, cs_vectors *x, double mu, bool correct) {
     a[0] = (lambda[0] * right[0] - cs_dot(size - 1, lambda + 1, right + 1)) /
            determinant(size, lambda);
     cs_combine(size - 1, 1 / lambda[0], right + 1, -a[0] / lambda[0], lambda + 1, a + 1);
-    apply(block, W, false, a, out);
+    apply(size, block, W, false, a, out);
     cs_axpy(size, -1, x->slack + block->at, out);
 }
 
 /* From the step as seen where the point is the cone's axis. */
-static double longest(size_t size, const double *point, const double *step, double most,
-                      double *work) {
+BY_SIZE double longest(size_t size, const double *point, const double *step, double most,
+                       double *work) {
     double inverse = 1 / sqrt(determinant(size, point));
     double head = inverse * (point[0] * step[0] - cs_dot(size - 1, point + 1, step + 1));
     cs_combine(size, 1, step, -inverse * (head + step[0]) / (inverse * point[0] + 1), point, work);
@@ -115,13 +114,24 @@ static double longest(size_t size, const double *point, const double *step, doub
     return rate * most > 1 ? 1 / rate : most;
 }
 
-static double follow(const cs_block *block, cs_vectors *x, double most) {
-    size_t size = (size_t)block->size;
+BY_SIZE double follow_sized(size_t size, const cs_block *block, cs_vectors *x, double most) {
     double *dslack = x->dslack + block->at;
-    apply(block, block->scaling, false, x->dtheta + block->at, dslack);
+    apply(size, block, block->scaling, false, x->dtheta + block->at, dslack);
     cs_combine(size, 1, x->aim + block->at, -1, dslack, dslack);
     most = longest(size, x->slack + block->at, dslack, most, x->work);
     return longest(size, x->theta + block->at, x->dtheta + block->at, most, x->work);
+}
+
+static bool scale(const cs_block *block, cs_vectors *x) {
+    return WITH_SIZE(2, block->size, scale_sized, block, x);
+}
+
+static void aim(const cs_block *block, cs_vectors *x, double mu, bool correct) {
+    WITH_SIZE(2, block->size, aim_sized, block, x, mu, correct);
+}
+
+static double follow(const cs_block *block, cs_vectors *x, double most) {
+    return WITH_SIZE(2, block->size, follow_sized, block, x, most);
 }
 
 static double depth(const cs_block *block, const double *value, double *work) {

@@ -2,6 +2,7 @@
  * to the symmetric part of theta^-1 E slack. After it, `scaling` holds theta^-1. */
 #include "cones/cone.h"
 
+#include "linalg/by_size.h"
 #include "linalg/dense.h"
 #include "linalg/symmetric.h"
 
@@ -24,8 +25,8 @@ static void start(const cs_block *block, cs_vectors *x, double least, double mu)
     cs_packed_shift(order, mu / slack, x->theta + block->at);
 }
 
-static bool scale(const cs_block *block, cs_vectors *x) {
-    size_t order = (size_t)block->order, size = (size_t)block->size;
+BY_SIZE bool scale_sized(size_t order, const cs_block *block, cs_vectors *x) {
+    size_t size = cs_packed_size(order);
     double *matrix = x->work;
     cs_unpack(order, x->theta + block->at, matrix);
     if (isnan(cs_invert(block->order, matrix, inverse_of(block), matrix + order * order)))
@@ -36,19 +37,33 @@ static bool scale(const cs_block *block, cs_vectors *x) {
     return true;
 }
 
-static void aim(const cs_block *block, cs_vectors *x, double mu, bool correct) {
-    int r = block->order;
-    size_t order = (size_t)r, square = order * order;
+/* C += alpha A B */
+BY_SIZE void add_product(size_t order, double alpha, const double *restrict A,
+                         const double *restrict B, double *restrict C) {
+    if (!__builtin_constant_p(order)) {
+        cs_gemm(CS_NN, (int)order, (int)order, (int)order, alpha, A, B, 1, C);
+        return;
+    }
+    for (size_t i = 0; i < order; i++)
+        for (size_t k = 0; k < order; k++)
+            cs_axpy(order, alpha * A[i * order + k], B + k * order, C + i * order);
+}
+
+BY_SIZE void aim_sized(size_t order, const cs_block *block, cs_vectors *x, double mu,
+                       bool correct) {
+    size_t square = order * order;
     double *right = x->work, *a = right + square, *b = a + square;
-    cs_identity(r, mu, right);
+    for (size_t e = 0; e < square; e++)
+        right[e] = e % (order + 1) ? 0 : mu;
     if (correct) {
         cs_unpack(order, x->dtheta + block->at, a);
         cs_unpack(order, x->dslack + block->at, b);
-        cs_gemm(CS_NN, r, r, r, -1, a, b, 1, right);
+        add_product(order, -1, a, b, right);
     }
-    cs_mul(CS_NN, r, r, r, inverse_of(block), right, a);
+    cs_zero(square, a);
+    add_product(order, 1, inverse_of(block), right, a);
     cs_pack(order, a, x->aim + block->at);
-    cs_axpy((size_t)block->size, -1, x->slack + block->at, x->aim + block->at);
+    cs_axpy(cs_packed_size(order), -1, x->slack + block->at, x->aim + block->at);
 }
 
 double cs_definite_step(int order, double *X, double *dX, double most, double *work) {
@@ -60,22 +75,33 @@ double cs_definite_step(int order, double *X, double *dX, double most, double *w
     return work[0] * most < -1 ? -1 / work[0] : most;
 }
 
-static double longest(const cs_block *block, const double *point, const double *step, double most,
-                      double *work) {
-    size_t order = (size_t)block->order;
+BY_SIZE double longest(size_t order, const double *point, const double *step, double most,
+                       double *work) {
     double *X = cs_carve(&work, order * order), *dX = cs_carve(&work, order * order);
     cs_unpack(order, point, X);
     cs_unpack(order, step, dX);
-    return cs_definite_step(block->order, X, dX, most, work);
+    return cs_definite_step((int)order, X, dX, most, work);
 }
 
-static double follow(const cs_block *block, cs_vectors *x, double most) {
-    size_t size = (size_t)block->size, at = (size_t)block->at;
+BY_SIZE double follow_sized(size_t order, const cs_block *block, cs_vectors *x, double most) {
+    size_t size = cs_packed_size(order), at = (size_t)block->at;
     for (size_t i = 0; i < size; i++)
         x->dslack[at + i] =
             x->aim[at + i] - cs_dot(size, block->scaling + i * size, x->dtheta + at);
-    most = longest(block, x->slack + at, x->dslack + at, most, x->work);
-    return longest(block, x->theta + at, x->dtheta + at, most, x->work);
+    most = longest(order, x->slack + at, x->dslack + at, most, x->work);
+    return longest(order, x->theta + at, x->dtheta + at, most, x->work);
+}
+
+static bool scale(const cs_block *block, cs_vectors *x) {
+    return WITH_SIZE(2, block->order, scale_sized, block, x);
+}
+
+static void aim(const cs_block *block, cs_vectors *x, double mu, bool correct) {
+    WITH_SIZE(2, block->order, aim_sized, block, x, mu, correct);
+}
+
+static double follow(const cs_block *block, cs_vectors *x, double most) {
+    return WITH_SIZE(2, block->order, follow_sized, block, x, most);
 }
 
 static double depth(const cs_block *block, const double *value, double *work) {

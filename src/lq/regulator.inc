@@ -2,6 +2,7 @@
  *
  * A stage's table has its own rows and then the next stage's triangle in x, seen through the plant.
  * The last stage has no inputs: their columns are zero there, and so is their step. */
+#include "linalg/by_size.h"
 #include "linalg/dense.h"
 #include "lq/regulator.h"
 #include "lq/shapes.h"
@@ -32,27 +33,30 @@ ROWS const double *state_row(size_t m, const cs_regulator *r, size_t t, shape s,
     return r->stages[t].triangle + (s.locals + m + i) * s.width + s.skip + m;
 }
 
+ROWS void turn_cone(size_t size, const double *axes, cs_op op, size_t columns, double *restrict own,
+                    double *restrict work) {
+    for (size_t e = 0; columns == 1 && e < size; e++)
+        work[e] = own[e];
+    if (columns > 1) {
+        rows_scale(size * columns, 1, own, work);
+        rows_product(columns, size, size, axes, size, 1, work, false, own);
+    }
+    for (size_t i = 0; columns == 1 && i < size; i++) {
+        double sum = 0;
+        for (size_t k = 0; k < size; k++)
+            sum += axes[op == CS_TN ? k * size + i : i * size + k] * work[k];
+        own[i] = sum;
+    }
+}
+
 /* Turns `columns` numbers for each row to the axes of the second-order cones, or back. */
 ROWS void turn(const cs_regulator *r, size_t t, cs_op op, size_t columns, double *x, double *work) {
     const cs_stage *stage = r->program->stages + t;
     for (size_t b = 0; r->conic && b < stage->count.mean_blocks; b++) {
         const cs_block *block = stage->means + b;
-        if (block->cone != CS_SECOND_ORDER)
-            continue;
-        size_t size = (size_t)block->size;
-        const double *axes = block->scaling + size;
-        double *own = x + (size_t)block->first * columns;
-        for (size_t e = 0; e < size * columns; e++)
-            work[e] = own[e];
-        for (size_t i = 0; i < size; i++)
-            if (columns > 1) {
-                rows_mix(columns, size, axes + i * size, 1, work, NULL, own + i * columns);
-            } else {
-                double sum = 0;
-                for (size_t k = 0; k < size; k++)
-                    sum += axes[op == CS_TN ? k * size + i : i * size + k] * work[k];
-                own[i] = sum;
-            }
+        if (block->cone == CS_SECOND_ORDER)
+            WITH_SIZE(2, block->size, turn_cone, block->scaling + block->size, op, columns,
+                      x + (size_t)block->first * columns, work);
     }
 }
 

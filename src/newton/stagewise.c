@@ -8,6 +8,7 @@
  * Eliminating dtheta leaves the regulator a quadratic in dv. */
 #include "newton/system.h"
 
+#include "linalg/by_size.h"
 #include "linalg/dense.h"
 #include "linalg/symmetric.h"
 #include "linalg/tolerances.h"
@@ -16,25 +17,6 @@
 
 /* The order from which LAPACK's Cholesky factor is worth trying. */
 enum { BLOCKED_ORDER = 40 };
-
-/* A stage's loops are so short that it pays to compile them for each small number of entries. */
-#define BY_SIZE static inline __attribute__((always_inline))
-#define WITH_SIZE(size, function, ...)                                                             \
-    switch (size) {                                                                                \
-    case 0:                                                                                        \
-        break;                                                                                     \
-    case 1:                                                                                        \
-        function(1, __VA_ARGS__);                                                                  \
-        break;                                                                                     \
-    case 2:                                                                                        \
-        function(2, __VA_ARGS__);                                                                  \
-        break;                                                                                     \
-    case 3:                                                                                        \
-        function(3, __VA_ARGS__);                                                                  \
-        break;                                                                                     \
-    default:                                                                                       \
-        function(size, __VA_ARGS__);                                                               \
-    }
 
 static void stage_layout(cs_system_stage *s, const cs_counts *count, cs_arena *arena) {
     s->estimate = cs_take(arena, count->entries * count->entries);
@@ -178,7 +160,7 @@ static void estimate_last(const cs_system *s, double *H) {
 
 /* Overwrites the upper triangle of A by a triangle in the sense of linalg/rows.inc. A pivot that
  * falls below `least` is raised to it. */
-static void triangularize(size_t size, double *A, const double *least) {
+BY_SIZE void triangularize(size_t size, double *A, const double *least) {
     for (size_t a = 0; a < size; a++) {
         double *row = A + a * size;
         if (!(row[a] > least[a]))
@@ -190,7 +172,7 @@ static void triangularize(size_t size, double *A, const double *least) {
     }
 }
 
-static void factor_lower(size_t size, double *A, double *work) {
+BY_SIZE void factor_lower(size_t size, double *A, double *work) {
     if (size >= BLOCKED_ORDER)
         cs_copy(size * size, A, work);
     if (size >= BLOCKED_ORDER && cs_cholesky((int)size, work)) {
@@ -228,14 +210,14 @@ typedef struct {
     const double *K, *inverse;
 } view;
 
-static view view_of(const cs_system *s, const cs_stage *stage) {
-    return (view){stage->count.entries, stage->count.locals,
-                  s->program->total.rows + stage->entry_at, s->K + stage->entry_at,
-                  s->inverse_divisor + stage->entry_at};
+BY_SIZE view view_of(size_t size, const cs_system *s, const cs_stage *stage) {
+    return (view){size, stage->count.locals, s->program->total.rows + stage->entry_at,
+                  s->K + stage->entry_at, s->inverse_divisor + stage->entry_at};
 }
 
-static void form_lower(const cs_system *s, const cs_stage *stage, const cs_system_stage *own) {
-    view w = view_of(s, stage);
+BY_SIZE void form_lower(size_t entries, const cs_system *s, const cs_stage *stage,
+                        const cs_system_stage *own) {
+    view w = view_of(entries, s, stage);
     for (size_t i = 0; i < w.size; i++)
         for (size_t j = i; j < w.size; j++)
             own->lower[i * w.size + j] =
@@ -252,9 +234,9 @@ static void form_lower(const cs_system *s, const cs_stage *stage, const cs_syste
 }
 
 /* Fills `side` and the slopes, and starts the locals' Hessian with 2 U'V / s - U' H~ U. */
-static void form_side(const cs_system *s, const cs_stage *stage, const cs_system_stage *own,
-                      double *side, double *local, double *least) {
-    view w = view_of(s, stage);
+BY_SIZE void form_side(size_t entries, const cs_system *s, const cs_stage *stage,
+                       const cs_system_stage *own, double *side, double *local, double *least) {
+    view w = view_of(entries, s, stage);
     cs_zero(w.locals * w.size, side);
     cs_zero(w.locals * w.locals, local);
     for (size_t b = 0; b < stage->count.spread_blocks; b++) {
@@ -289,22 +271,20 @@ static void form_side(const cs_system *s, const cs_stage *stage, const cs_system
     }
 }
 
-static void factor_stage(cs_system *s, size_t t) {
+BY_SIZE void factor_stage(size_t size, cs_system *s, size_t t) {
     const cs_program *q = s->program;
     const cs_stage *stage = q->stages + t;
     const cs_system_stage *own = s->stages + t;
-    size_t size = stage->count.entries, locals = stage->count.locals;
-    if (size == 0)
-        return;
+    size_t locals = stage->count.locals;
     if (t < q->T)
         estimate_stage(s, t, own->estimate, q->work);
     else
         estimate_last(s, own->estimate);
-    form_lower(s, stage, own);
+    form_lower(size, s, stage, own);
     factor_lower(size, own->lower, q->work);
 
     double *local = s->regulator->stages[t].local, *side = q->work, *least = side + locals * size;
-    form_side(s, stage, own, side, local, least);
+    form_side(size, s, stage, own, side, local, least);
     for (size_t l = 0; l < locals; l++) {
         cs_copy(size, side + l * size, own->side + l * size);
         solve_lower(size, own->lower, own->side + l * size);
@@ -352,7 +332,7 @@ BY_SIZE size_t entries_of(size_t size, const cs_block *block) {
 BY_SIZE void eliminate_spreads(size_t size, cs_system *s, size_t t, request r, cs_point *step) {
     const cs_stage *stage = s->program->stages + t;
     const cs_system_stage *own = s->stages + t;
-    view w = view_of(s, stage);
+    view w = view_of(size, s, stage);
     double *dV = s->dV + stage->entry_at, *dtheta = step->theta + w.first;
     double *right = s->right + stage->entry_at, *slopes = s->slopes + stage->local_at;
     double cooling = r.dtemperature - r.dnu * s->feedback->temperature;
@@ -383,7 +363,7 @@ BY_SIZE void eliminate_spreads(size_t size, cs_system *s, size_t t, request r, c
 BY_SIZE void recover_spreads(size_t size, cs_system *s, size_t t, request r, cs_point *step) {
     const cs_stage *stage = s->program->stages + t;
     const cs_system_stage *own = s->stages + t;
-    view w = view_of(s, stage);
+    view w = view_of(size, s, stage);
     double *dtheta = step->theta + w.first, *dK = s->dK + stage->entry_at;
     const double *dv = step->v + stage->local_at;
     for (size_t l = 0; l < w.locals; l++)
@@ -405,7 +385,8 @@ static void solve(cs_system *s, request r, cs_point *step) {
     const cs_program *q = s->program;
     const cs_vectors *x = s->x;
     for (size_t t = 0; t <= q->T; t++)
-        WITH_SIZE(q->stages[t].count.entries, eliminate_spreads, s, t, r, step)
+        if (q->stages[t].count.entries > 0)
+            WITH_SIZE(1, q->stages[t].count.entries, eliminate_spreads, s, t, r, step);
     for (size_t i = 0; r.whole && i < q->total.rows; i++)
         s->targets[i] = x->room[i] - (x->slack[i] + x->aim[i]) - s->offsets[i];
     cs_demand demand = {.z = r.whole || r.dnu != 0 ? s->point->z : NULL,
@@ -417,7 +398,8 @@ static void solve(cs_system *s, request r, cs_point *step) {
     if (r.whole)
         cs_axpy(q->total.rows, -1, x->theta, step->theta);
     for (size_t t = 0; t <= q->T; t++)
-        WITH_SIZE(q->stages[t].count.entries, recover_spreads, s, t, r, step)
+        if (q->stages[t].count.entries > 0)
+            WITH_SIZE(1, q->stages[t].count.entries, recover_spreads, s, t, r, step);
     step->all[CS_NU] = r.dnu * s->point->all[CS_NU];
     step->all[CS_TEMPERATURE] = r.dtemperature;
     step->all[CS_SPARE] = 0;
@@ -453,7 +435,8 @@ void cs_system_estimate(cs_system *s, cs_part part, const double *w, cs_point *s
 void cs_system_factor(cs_system *s) {
     const cs_program *q = s->program;
     for (size_t t = 0; t <= q->T; t++)
-        factor_stage(s, t);
+        if (q->stages[t].count.entries > 0)
+            WITH_SIZE(1, q->stages[t].count.entries, factor_stage, s, t);
     weigh_rows(s);
     cs_regulator_factor(s->regulator, s->point->all[CS_NU], s->weights, true);
     cs_krylov_reset(s);
