@@ -44,7 +44,7 @@ static void draw_problem(draft *d, const char *kind) {
     design.goal = draw_matrix(d, n, 1, 0.5);
     add_path_constraints(d, kind, &design);
     /* The cheapest inputs peak at the end. The witness flattens that peak, so that limits bind. */
-    cs_constraint *limit = d->constraint_count ? &d->constraints[d->constraint_count - 1] : NULL;
+    cs_term *limit = d->constraint_count ? &d->constraints[d->constraint_count - 1] : NULL;
     bool on_input = limit && limit->on == COVSTEER_ON_INPUT;
     if (on_input)
         limit->first = d->T > 2 ? d->T - 2 : 0;

@@ -55,8 +55,8 @@ static void print_largest_score(FILE *stream, const covsteer_solution *s,
                   count, largest, sqrt(2 * log(40 * count)));
 }
 
-static void print_rate(FILE *stream, const cs_constraint *c, int index, const char *where,
-                       double rate, long long runs) {
+static void print_rate(FILE *stream, const cs_term *c, int index, const char *where, double rate,
+                       long long runs) {
     (void)fprintf(stream, "%10d  %-9s  %-16s %12.4g %10.4g %10.2g\n", index,
                   cs_constraint_type_names[c->type], where, c->risk, rate,
                   sqrt(rate * (1 - rate) / (double)runs));
@@ -67,7 +67,7 @@ static void print_violations(FILE *stream, const covsteer_problem *p,
     const char *heading =
         "\nconstraint  type       worst            allowed risk   observed  std error\n";
     for (int i = 0; i < p->constraint_count; i++) {
-        const cs_constraint *c = &p->constraints[i];
+        const cs_term *c = &p->terms[i];
         size_t count, worst = 0;
         double anywhere;
         const double *rates = covsteer_simulation_violations(simulation, i, &anywhere, &count);
@@ -80,7 +80,7 @@ static void print_violations(FILE *stream, const covsteer_problem *p,
         char where[32] = "anywhere (joint)";
         if (!c->joint)
             (void)snprintf(where, sizeof where, "at stage %zu",
-                           c->first + worst / cs_constraint_width(c));
+                           c->first + worst / cs_term_width(c));
         print_rate(stream, c, i, where, c->joint ? anywhere : rates[worst], runs);
     }
 }

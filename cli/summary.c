@@ -35,7 +35,7 @@ static void print_figures(FILE *stream, const covsteer_solution *s) {
 }
 
 static void print_constraint(FILE *stream, const covsteer_solution *s, int index) {
-    const cs_constraint *c = &s->problem->constraints[index];
+    const cs_term *c = &s->problem->terms[index];
     size_t count = 0, tightest = 0;
     const double *margin = covsteer_solution_constraint(s, index, COVSTEER_MARGIN, &count);
     const double *multiplier = covsteer_solution_constraint(s, index, COVSTEER_MULTIPLIER, NULL);
@@ -48,7 +48,7 @@ static void print_constraint(FILE *stream, const covsteer_solution *s, int index
     (void)snprintf(stages, sizeof stages, "%d..%d", c->first, c->last);
     (void)fprintf(stream, "%10d  %-10s  %-5s  %-10s  %12.3g  %8d", index,
                   cs_constraint_type_names[c->type], cs_signal_names[c->on], stages,
-                  margin[tightest], c->first + (int)tightest / cs_constraint_width(c));
+                  margin[tightest], c->first + (int)tightest / cs_term_width(c));
     if (multiplier)
         (void)fprintf(stream, "  %14.4g", largest);
     (void)fputc('\n', stream);

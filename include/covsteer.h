@@ -1,7 +1,8 @@
 /* covsteer: covariance steering for discrete-time linear Gaussian systems.
  *
  *     x(t+1) = A x(t) + B u(t) + c + w(t),   w(t) ~ N(0, W),   x(0) ~ N(mu_0, Sigma_0)
- *     cost   = E sum over t < T of x(t)' Q x(t) + u(t)' R u(t)
+ *     cost   = E sum over t < T of |x(t) - x_ref(t)|^2_Q + |u(t) - u_ref(t)|^2_R
+ *              + E |x(T) - x_ref(T)|^2_Q_T + added costs + penalties
  *
  * Matrices are row-major, with time as the first index. Input is copied. A returned pointer belongs
  * to the object it came from. `error` and `count` arguments may be NULL, and so may the argument of
@@ -48,45 +49,107 @@ typedef struct {
 typedef struct covsteer_problem covsteer_problem;
 
 typedef enum {
-    COVSTEER_A,       /* n x n, once or T times */
-    COVSTEER_B,       /* n x m, once or T times */
-    COVSTEER_W,       /* n x n, once or T times; positive semidefinite */
-    COVSTEER_C,       /* the drift c: n, once or T times; default 0 */
-    COVSTEER_Q,       /* n x n, once or T times; positive semidefinite; default 0 */
-    COVSTEER_R,       /* m x m, once or T times; positive definite; default I */
-    COVSTEER_MU_0,    /* n */
-    COVSTEER_SIGMA_0, /* n x n; positive semidefinite */
-    COVSTEER_MU_D,    /* n */
-    COVSTEER_SIGMA_D, /* n x n; positive definite */
-    COVSTEER_RHO,     /* 1; soft problem: cost <= rho^2 */
-    COVSTEER_WEIGHT,  /* 1; soft problem: minimise cost + weight * distance^2 */
-    COVSTEER_DT       /* 1; A, B, c and W are continuous in time */
+    COVSTEER_A, /* n x n, once or T times */
+    COVSTEER_B, /* n x m, once or T times */
+    COVSTEER_W, /* n x n, once or T times; positive semidefinite */
+    COVSTEER_C, /* the drift c: n, once or T times; default 0 */
+    COVSTEER_Q, /* n x n, once or T times; positive semidefinite; default 0 */
+    COVSTEER_R, /* m x m, once or T times; definite, but see covsteer_problem_add_cost; default I */
+    COVSTEER_MU_0,          /* n */
+    COVSTEER_SIGMA_0,       /* n x n; positive semidefinite */
+    COVSTEER_MU_D,          /* n */
+    COVSTEER_SIGMA_D,       /* n x n; positive definite */
+    COVSTEER_RHO,           /* 1; soft problem: cost <= rho^2 */
+    COVSTEER_WEIGHT,        /* 1; soft problem: minimise cost + weight * distance^2 */
+    COVSTEER_DT,            /* 1, once or T times; A, B, c and W are continuous in time */
+    COVSTEER_X_REF,         /* n, once or T + 1 times; default 0 */
+    COVSTEER_U_REF,         /* m, once or T times; default 0 */
+    COVSTEER_Q_T,           /* n x n; positive semidefinite; default 0 */
+    COVSTEER_MEASUREMENT_C, /* these three need covsteer_problem_set_measurement first */
+    COVSTEER_MEASUREMENT_V,
+    COVSTEER_ERROR_0
 } covsteer_key;
 
-typedef enum { COVSTEER_HARD, COVSTEER_SOFT, COVSTEER_EXACT } covsteer_terminal;
+/* A free end has no target, and takes neither mu_d nor Sigma_d. */
+typedef enum { COVSTEER_HARD, COVSTEER_SOFT, COVSTEER_EXACT, COVSTEER_FREE } covsteer_terminal;
 
 #define COVSTEER_FULL_HISTORY (-1)
 
 typedef enum {
-    COVSTEER_HALFSPACE,        /* P(C[i] z <= bound[i]) >= 1 - risk, for each row i */
-    COVSTEER_NORM,             /* P(|C z| <= bound[0]) >= 1 - risk, by a sufficient condition */
+    COVSTEER_HALFSPACE, /* P(C[i] z <= bound[i]) >= 1 - risk, for each row i */
+    COVSTEER_NORM,      /* P(|C z - center| <= bound[0]) >= 1 - risk, by a sufficient condition */
     COVSTEER_COVARIANCE_BOUND, /* Cov C z <= bound, rows x rows */
-    COVSTEER_WAYPOINT          /* E C z = bound, of length rows */
+    COVSTEER_WAYPOINT,         /* E C z = bound, of length rows */
+    COVSTEER_CONE              /* P(|C z - center| <= bound[0] + a'z) >= 1 - risk, likewise */
 } covsteer_constraint_type;
 
-typedef enum { COVSTEER_ON_STATE, COVSTEER_ON_INPUT } covsteer_signal;
+/* The signal z is x, u, or [x; u]. Only x has a stage T. */
+typedef enum { COVSTEER_ON_STATE, COVSTEER_ON_INPUT, COVSTEER_ON_BOTH } covsteer_signal;
+
+/* Flags for the members that hold one value for each stage from `first` to `last`. */
+enum {
+    COVSTEER_BY_STAGE_C = 1,
+    COVSTEER_BY_STAGE_BOUND = 2,
+    COVSTEER_BY_STAGE_CENTER = 4,
+    COVSTEER_BY_STAGE_A = 8,
+    COVSTEER_BY_STAGE_WEIGHT = 16,
+    COVSTEER_BY_STAGE_REFERENCE = 32
+};
 
 typedef struct {
     size_t size;
     covsteer_constraint_type type;
     covsteer_signal on;
-    int first, last;     /* stages, inclusive */
-    int rows;            /* of C */
-    int joint;           /* half-spaces: `risk` is shared by all rows and stages */
-    const double *C;     /* rows x n or rows x m; NULL for the identity */
-    const double *bound; /* see the types */
-    double risk;         /* in (0, 0.5] */
+    int first, last;      /* stages, inclusive */
+    int rows;             /* of C */
+    int joint;            /* half-spaces: `risk` is shared by all rows and stages */
+    const double *C;      /* rows x the size of z; NULL for the identity */
+    const double *bound;  /* see the types; a cone's may be NULL for 0 */
+    double risk;          /* in (0, 0.5] */
+    const double *center; /* norms and cones: rows; NULL for 0 */
+    const double *a;      /* cones: the size of z */
+    double penalty; /* unless 0, it may be broken, and this times each excess joins the cost */
+    const double *risks, *penalties; /* unless NULL, one for each stage in place of the above */
+    unsigned by_stage;
+    int any_distribution; /* the risk holds for every distribution with the same moments */
 } covsteer_constraint;
+
+typedef enum {
+    COVSTEER_QUADRATIC_COST, /* E (C z - reference)' weight (C z - reference) */
+    COVSTEER_NORM_COST,      /* weight (|E C z| + r sigma(C z)), with r from the risk */
+    COVSTEER_LINEAR_COST     /* a' E z */
+} covsteer_cost_type;
+
+typedef enum { COVSTEER_PART_ALL, COVSTEER_PART_MEAN, COVSTEER_PART_COVARIANCE } covsteer_part;
+
+typedef struct {
+    size_t size;
+    covsteer_cost_type type;
+    covsteer_signal on;
+    int first, last;         /* stages, inclusive */
+    int rows;                /* of C */
+    covsteer_part part;      /* quadratic */
+    const double *C;         /* rows x the size of z; NULL for the identity */
+    const double *weight;    /* quadratic: rows x rows. Norm: one number, or NULL for 1 */
+    const double *reference; /* quadratic: rows; NULL for 0 */
+    const double *a;         /* linear: the size of z */
+    double risk;             /* norm: in (0, 0.5], or 0 for the mean's part alone */
+    const double *risks;     /* unless NULL, one for each stage in its place */
+    unsigned by_stage;
+    int any_distribution;
+} covsteer_cost;
+
+/* y(t) = C x(t) + v(t) with v(t) ~ N(0, V), and u(t) sees y(0) .. y(t). */
+typedef struct {
+    size_t size;
+    int rows;        /* of C */
+    int first, last; /* the stages at which the sensor works, inclusive, up to T - 1 */
+    const double *C; /* rows x n, once or T times */
+    size_t C_count;
+    const double *V; /* rows x rows, once or T times; positive semidefinite */
+    size_t V_count;
+    const double *error_0; /* Cov x(0) about the estimate before y(0); NULL for Sigma_0 */
+} covsteer_measurement;
 
 /* A hard problem with full history. A, B, W and the four boundary keys are still to be set. */
 COVSTEER_API covsteer_code covsteer_problem_new(covsteer_problem **problem, int n, int m, int T,
@@ -110,6 +173,14 @@ COVSTEER_API covsteer_code covsteer_problem_set_gamma(covsteer_problem *problem,
 COVSTEER_API covsteer_code covsteer_problem_constrain(covsteer_problem *problem,
                                                       const covsteer_constraint *constraint,
                                                       covsteer_error *error);
+/* R may be singular where these charge for the inputs that it leaves out. Add them before it. */
+COVSTEER_API covsteer_code covsteer_problem_add_cost(covsteer_problem *problem,
+                                                     const covsteer_cost *cost,
+                                                     covsteer_error *error);
+/* The policy is then state feedback on a Kalman filter's estimate. */
+COVSTEER_API covsteer_code covsteer_problem_set_measurement(covsteer_problem *problem,
+                                                            const covsteer_measurement *measurement,
+                                                            covsteer_error *error);
 /* The values as they were set, or NULL. */
 COVSTEER_API const double *covsteer_problem_get(const covsteer_problem *problem, covsteer_key key,
                                                 size_t *count);
@@ -159,16 +230,25 @@ typedef enum {
     COVSTEER_LAMBDA,           /* certificate: n x n, on Cov x(T) */
     COVSTEER_ETA,              /* certificate: n, on E x(T) */
     COVSTEER_TRACE,            /* the objective at each iteration of COVSTEER_CCP */
-    COVSTEER_DIRECTION         /* diagnosis: n, the direction of the state that fails */
+    COVSTEER_DIRECTION,        /* diagnosis: n, the direction of the state that fails */
+    COVSTEER_L_FILTER,         /* with a measurement: T x n x its rows */
+    COVSTEER_CROSS_COVARIANCE  /* with a cost or constraint on both: Cov(u, x), T x m x n */
 } covsteer_array;
 
 /* Of one constraint, for each stage in its range. */
 typedef enum {
     COVSTEER_MARGIN,           /* one, or one for each half-space; negative when broken */
     COVSTEER_MULTIPLIER,       /* likewise */
-    COVSTEER_MEAN_WEIGHT,      /* certificate: rows, on E C z */
+    COVSTEER_MEAN_WEIGHT,      /* certificate: rows, on E C z; a cone has a'z as one more row */
     COVSTEER_COVARIANCE_WEIGHT /* certificate: rows x rows, on Cov C z */
 } covsteer_constraint_array;
+
+/* Of one added cost, for each stage in its range. */
+typedef enum {
+    COVSTEER_COST_VALUE,            /* one */
+    COVSTEER_COST_MEAN_WEIGHT,      /* certificate of a norm: rows */
+    COVSTEER_COST_COVARIANCE_WEIGHT /* likewise: rows x rows */
+} covsteer_cost_array;
 
 COVSTEER_API covsteer_status covsteer_solution_status(const covsteer_solution *solution);
 COVSTEER_API const char *covsteer_status_name(covsteer_status status);
@@ -184,6 +264,8 @@ COVSTEER_API const double *covsteer_solution_array(const covsteer_solution *solu
 COVSTEER_API const double *covsteer_solution_constraint(const covsteer_solution *solution,
                                                         int index, covsteer_constraint_array item,
                                                         size_t *count);
+COVSTEER_API const double *covsteer_solution_cost(const covsteer_solution *solution, int index,
+                                                  covsteer_cost_array item, size_t *count);
 COVSTEER_API covsteer_code covsteer_solution_copy(covsteer_solution **copy,
                                                   const covsteer_solution *solution,
                                                   covsteer_error *error);

@@ -45,8 +45,7 @@ static covsteer_solution *full_solution(covsteer_problem *problem, covsteer_form
         fill(*cs_solution_slot(s, item), cs_solution_count(s, item));
     for (int i = 0; i < p->constraint_count; i++)
         for (int item = 0; item <= COVSTEER_COVARIANCE_WEIGHT; item++)
-            fill(*cs_constraint_slot(&s->constraints[i], item),
-                 cs_constraint_result_count(&p->constraints[i], item));
+            fill(*cs_term_slot(&s->terms[i], item), cs_term_result_count(&p->terms[i], item));
     s->mean[1] = NAN;
     s->u_bar[0] = -INFINITY;
     return s;

@@ -100,7 +100,7 @@ static void refusals_name_the_key_and_the_cause(void **state) {
         {"T=1e12", "T: must be from 1 to 10000000"},
         {"T=true", "T: must be a number"},
         {"gamma=-1", "gamma: must not be negative"},
-        {"terminal=firm", "terminal: must be hard, soft or exact"},
+        {"terminal=firm", "terminal: must be hard, soft, exact or free"},
         {"terminal=soft", "rho: a soft problem needs"},
         {"terminal=soft rho=1 weight=1", "not both"},
         {"rho=1", "rho: applies only when"},

@@ -105,7 +105,7 @@ static void a_joint_risk_is_split_over_rows_and_stages(void **state) {
                              .bound = (double[]){1, 1},
                              .risk = 0.25};
     expect_ok(covsteer_problem_constrain(p, &c, NULL));
-    expect_relative(p->constraints[0].quantile, 1.959963984540054, 1e-15);
+    expect_relative(p->terms[0].quantile, 1.959963984540054, 1e-15);
     covsteer_error error;
     c.last = 51;
     assert_int_equal(covsteer_problem_constrain(p, &c, &error), COVSTEER_ERROR_INPUT);

@@ -148,7 +148,7 @@ static void binding_halfspaces_break_at_their_risk(void **state) {
         const double *rates = covsteer_simulation_violations(simulation, i, &anywhere, &count);
         for (size_t k = 0; k < count; k++) {
             assert_true(rates[k] < 0.01 + 4 * error && rates[k] <= anywhere);
-            bool binds = i == 1 && s->constraints[i].margin[k] < 1e-6;
+            bool binds = i == 1 && s->terms[i].margin[k] < 1e-6;
             binding += binds;
             assert_true(!binds || rates[k] > 0.01 - 4 * error);
         }

@@ -80,10 +80,10 @@ static void chance_weights_may_not_hide_a_saddle(void **state) {
     covsteer_solution *s = closed_form(
         "terminal=exact",
         "constraints=[{\"type\":\"halfspace\",\"on\":\"state\",\"a\":1,\"b\":2.907,\"risk\":0.1}]");
-    s->constraints[0].mean_weight[0] = s->constraints[0].covariance_weight[0] = 0;
+    s->terms[0].mean_weight[0] = s->terms[0].covariance_weight[0] = 0;
     expect_pass(s);
     s->Lambda[0] = -100;
-    s->constraints[0].covariance_weight[0] = 103;
+    s->terms[0].covariance_weight[0] = 103;
     s->eta[0] = -93.9;
     assert_true(verify(s).lower_bound <= 4.25);
     covsteer_solution_free(s);
@@ -99,11 +99,11 @@ static void proof_survives_the_rounding_of_its_weights(void **state) {
     covsteer_solution *s = example_solution(COVSTEER_FORM_STATE, "scalar", "T=5", "terminal=soft",
                                             "weight=1", waypoints);
     assert_int_equal(s->status, COVSTEER_INFEASIBLE);
-    s->constraints[0].mean_weight[0] = 1.0 / 3;
-    s->constraints[1].mean_weight[0] = -1;
+    s->terms[0].mean_weight[0] = 1.0 / 3;
+    s->terms[1].mean_weight[0] = -1;
     expect_pass(s);
     expect_relative(verify(s).lower_bound, 1, 1e-14);
-    s->constraints[0].mean_weight[0] = 0.333333;
+    s->terms[0].mean_weight[0] = 0.333333;
     expect_failure(s, "an input moves it");
     covsteer_solution_free(s);
 }
@@ -201,9 +201,9 @@ static void each_kind_of_constraint_is_checked(void **state) {
                                                 i % 2 ? "gamma=3" : NULL);
         assert_int_equal(s->status, COVSTEER_OPTIMAL);
         expect_pass(s);
-        s->problem->constraints[0].bound[0] *= 1 - 1e-5;
+        s->problem->terms[0].bound[0] *= 1 - 1e-5;
         expect_failure(s, "constraints[0] is broken at stage");
-        s->problem->constraints[0].bound[0] *= 1 - 1e-3;
+        s->problem->terms[0].bound[0] *= 1 - 1e-3;
         expect_relative(verify(s).path_violation, 1.01e-3, 0.005);
         covsteer_solution_free(s);
     }
@@ -220,8 +220,8 @@ static void shake_certificate(draft *d, double size, covsteer_solution *s) {
     shake(d, size, d->n, s->eta);
     for (int i = 0; i < d->constraint_count; i++)
         for (int item = COVSTEER_MEAN_WEIGHT; item <= COVSTEER_COVARIANCE_WEIGHT; item++)
-            shake(d, size, cs_constraint_result_count(&s->problem->constraints[i], item),
-                  *cs_constraint_slot(&s->constraints[i], item));
+            shake(d, size, cs_term_result_count(&s->problem->terms[i], item),
+                  *cs_term_slot(&s->terms[i], item));
 }
 
 /* Whatever its numbers, no certificate may beat a feasible policy or prove that there is none. */

@@ -92,7 +92,7 @@ void draft_change_coordinates(draft *d, covsteer_signal on, const double *M,
         sandwich(d, d->R, d->m, d->m, CS_TN, M_inverse, CS_NN, M_inverse);
     }
     for (int i = 0; i < d->constraint_count; i++) {
-        const cs_constraint *c = &d->constraints[i];
+        const cs_term *c = &d->constraints[i];
         if (c->on == on)
             sandwich(d, once(c->C), c->rows, draft_width(d, on), CS_NN, NULL, CS_NN, M_inverse);
     }
@@ -144,7 +144,7 @@ covsteer_code draft_to_problem(const draft *d, covsteer_problem **problem, covst
     if (!code)
         code = set_arrays(d, *problem, error);
     for (int i = 0; !code && i < d->constraint_count; i++) {
-        const cs_constraint *c = &d->constraints[i];
+        const cs_term *c = &d->constraints[i];
         covsteer_constraint given = {.size = sizeof given,
                                      .type = c->type,
                                      .on = c->on,

@@ -15,7 +15,7 @@ typedef struct {
     covsteer_terminal terminal;
     double rho, weight; /* NaN when not given */
     int constraint_count;
-    cs_constraint constraints[DRAFT_MAX_CONSTRAINTS];
+    cs_term constraints[DRAFT_MAX_CONSTRAINTS];
     covsteer_form form;
 
     /* What is known without solving. */

@@ -114,7 +114,7 @@ static covsteer_constraint_type draw_type(draft *d, int types) {
 }
 
 static void duplicate_first_constraint(draft *d) {
-    cs_constraint *copy = &d->constraints[d->constraint_count++];
+    cs_term *copy = &d->constraints[d->constraint_count++];
     *copy = d->constraints[0];
     copy->C = draft_array(d, copy->rows, draft_width(d, copy->on));
     cs_copy(area(copy->rows, draft_width(d, copy->on)), d->constraints[0].C, copy->C);

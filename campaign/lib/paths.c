@@ -6,20 +6,20 @@
 
 /* The risk that belongs to the constraint's quantile: normal for a half-space, and chi with up to
  * three degrees of freedom for a norm. */
-static void set_risk(cs_constraint *c) {
+static void set_risk(cs_term *c) {
     double q = c->quantile, tails = erfc(q / sqrt(2)), bell = exp(-q * q / 2);
     const double chi[] = {tails, bell, tails + sqrt(2 / acos(-1)) * q * bell};
     if (c->type == COVSTEER_NORM)
         c->risk = chi[c->rows - 1];
     else if (c->type == COVSTEER_HALFSPACE)
-        c->risk = tails / 2 * (c->joint ? c->rows * cs_constraint_stages(c) : 1);
+        c->risk = tails / 2 * (c->joint ? c->rows * cs_term_stages(c) : 1);
 }
 
-cs_constraint *add_constraint(draft *d, covsteer_constraint_type type, covsteer_signal on, int rows,
-                              int first, int last) {
+cs_term *add_constraint(draft *d, covsteer_constraint_type type, covsteer_signal on, int rows,
+                        int first, int last) {
     int cols = draft_width(d, on);
-    cs_constraint *c = &d->constraints[d->constraint_count++];
-    *c = (cs_constraint){.type = type, .on = on, .first = first, .last = last, .rows = rows};
+    cs_term *c = &d->constraints[d->constraint_count++];
+    *c = (cs_term){.type = type, .on = on, .first = first, .last = last, .rows = rows};
     c->bound = draft_array(d, rows, rows);
     c->quantile = draw_uniform(d, 1.8, 3.2);
     c->C = draft_array(d, rows, cols);
@@ -54,7 +54,7 @@ void draw_constraint(draft *d, covsteer_constraint_type type, witness_design *de
         pull = last > first ? 1e9 : pull;
     }
     design->pull[d->constraint_count] = pull;
-    cs_constraint *c = add_constraint(d, type, on, rows, first, last);
+    cs_term *c = add_constraint(d, type, on, rows, first, last);
     if (type == COVSTEER_HALFSPACE && draw_chance(d, 0.2)) {
         c->joint = true;
         c->quantile = 3.5;
@@ -68,8 +68,8 @@ typedef struct {
     int stages;
 } output;
 
-static output output_of(draft *d, const cs_constraint *c, const witness *w) {
-    int rows = c->rows, cols = draft_width(d, c->on), stages = cs_constraint_stages(c);
+static output output_of(draft *d, const cs_term *c, const witness *w) {
+    int rows = c->rows, cols = draft_width(d, c->on), stages = cs_term_stages(c);
     output y = {{draft_array(d, stages, rows), (size_t)rows},
                 {draft_array(d, stages, rows * rows), area(rows, rows)},
                 stages};
@@ -91,7 +91,7 @@ static double largest_eigenvalue(draft *d, int size, const double *S) {
 /* Bounds stay above this in natural units, even where the witness has an output of zero. */
 static const double LEAST_BOUND = 1e-2;
 
-static void fit_halfspaces(cs_constraint *c, output y, double slack) {
+static void fit_halfspaces(cs_term *c, output y, double slack) {
     for (int i = 0; i < c->rows; i++) {
         double worst = -INFINITY, size = LEAST_BOUND;
         for (int k = 0; k < y.stages; k++) {
@@ -104,7 +104,7 @@ static void fit_halfspaces(cs_constraint *c, output y, double slack) {
     }
 }
 
-static void fit_norm(draft *d, cs_constraint *c, output y, double slack) {
+static void fit_norm(draft *d, cs_term *c, output y, double slack) {
     double worst = LEAST_BOUND;
     for (int k = 0; k < y.stages; k++) {
         const double *mean = cs_at(y.mean, k);
@@ -116,7 +116,7 @@ static void fit_norm(draft *d, cs_constraint *c, output y, double slack) {
 }
 
 /* The least multiple of a drawn shape S = U'U that covers every stage's covariance. */
-static void fit_covariance(draft *d, cs_constraint *c, output y, double slack) {
+static void fit_covariance(draft *d, cs_term *c, output y, double slack) {
     int rows = c->rows;
     double *U = draw_covariance(d, rows, rows, 1), *white = draft_array(d, rows, rows);
     cs_copy(area(rows, rows), U, c->bound);
@@ -132,7 +132,7 @@ static void fit_covariance(draft *d, cs_constraint *c, output y, double slack) {
     cs_scale(area(rows, rows), worst * (1 + slack), c->bound, c->bound);
 }
 
-void fit_bound(draft *d, cs_constraint *c, const witness *w, double slack) {
+void fit_bound(draft *d, cs_term *c, const witness *w, double slack) {
     output y = output_of(d, c, w);
     if (c->type == COVSTEER_HALFSPACE)
         fit_halfspaces(c, y, slack);
@@ -148,7 +148,7 @@ void fit_bound(draft *d, cs_constraint *c, const witness *w, double slack) {
 static bool conflict_with_noise(draft *d, covsteer_constraint_type type, double share) {
     int t = draw_integer(d, 0, d->T), last = draw_integer(d, t, d->T);
     int rows = type == COVSTEER_HALFSPACE ? 2 : 1;
-    cs_constraint *c = add_constraint(d, type, COVSTEER_ON_STATE, rows, t, last);
+    cs_term *c = add_constraint(d, type, COVSTEER_ON_STATE, rows, t, last);
     double variance;
     cs_congruence(1, d->n, c->C, t ? cs_at(d->W, t - 1) : d->Sigma_0, &variance,
                   draft_array(d, 1, d->n));
@@ -170,7 +170,7 @@ static bool conflict_with_thrust(draft *d, covsteer_constraint_type type, const 
     if (m > 3 || d->terminal == COVSTEER_SOFT)
         return false;
     bool box = type == COVSTEER_HALFSPACE;
-    cs_constraint *c = add_constraint(d, type, COVSTEER_ON_INPUT, box ? 2 * m : m, 0, d->T - 1);
+    cs_term *c = add_constraint(d, type, COVSTEER_ON_INPUT, box ? 2 * m : m, 0, d->T - 1);
     double *v = draw_matrix(d, n, 1, 1), *next = draft_array(d, n, 1), *h = draft_array(d, m, 1);
     double need = 0, reach = 0;
     for (int t = d->T - 1; t >= 0; t--) {
@@ -195,9 +195,9 @@ static bool conflict_with_thrust(draft *d, covsteer_constraint_type type, const 
 static void conflict_with_waypoint(draft *d, const witness *w) {
     int t = draw_integer(d, 1, d->T);
     covsteer_constraint_type type = draw_chance(d, 0.6) ? COVSTEER_HALFSPACE : COVSTEER_WAYPOINT;
-    cs_constraint *wall = add_constraint(d, type, COVSTEER_ON_STATE, 1, t, t);
+    cs_term *wall = add_constraint(d, type, COVSTEER_ON_STATE, 1, t, t);
     fit_bound(d, wall, w, 0.1);
-    cs_constraint *point = add_constraint(d, COVSTEER_WAYPOINT, COVSTEER_ON_STATE, 1, t, t);
+    cs_term *point = add_constraint(d, COVSTEER_WAYPOINT, COVSTEER_ON_STATE, 1, t, t);
     cs_copy((size_t)d->n, wall->C, point->C);
     point->bound[0] = wall->bound[0] + draw_scale(d, 0.01, 1) * (1 + fabs(wall->bound[0]));
 }

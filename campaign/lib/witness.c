@@ -55,7 +55,7 @@ static void add_stage_cost(sweep *s, int t) {
     cs_root(s->n, cs_at(d->Q, t), s->root, s->work);
     penalise(s, COVSTEER_ON_STATE, s->n, s->root, sqrt(s->design->effort));
     for (int i = 0; i < d->constraint_count; i++) {
-        const cs_constraint *c = &d->constraints[i];
+        const cs_term *c = &d->constraints[i];
         if (c->first <= t && t <= c->last)
             penalise(s, c->on, c->rows, c->C, s->design->pull[i]);
     }

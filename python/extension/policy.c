@@ -153,8 +153,8 @@ static void add_violations(cs_document *document, const covsteer_simulation *sim
         cs_node *record = cs_add_node(document, list, NULL, rate ? CS_NODE_RECORD : CS_NODE_NULL);
         if (!rate)
             continue;
-        const size_t shape[] = {(size_t)cs_constraint_stages(&p->constraints[i]),
-                                (size_t)cs_constraint_width(&p->constraints[i])};
+        const size_t shape[] = {(size_t)cs_term_stages(&p->terms[i]),
+                                (size_t)cs_term_width(&p->terms[i])};
         cs_add_array(document, record, "rate", 2, shape, rate);
         cs_add_number(document, record, "anywhere", anywhere);
     }

@@ -42,6 +42,7 @@ static void meet_needs(cs_draft *d) {
     cs_draft_supply(d);
     for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++) {
         double *raise = d->ipm->step.v + stage->local_at;
+        cs_zero(stage->count.locals, raise);
         for (const cs_block *b = stage->spreads; b < stage->spreads + stage->count.spread_blocks;
              b++)
             if (b->local >= 0)
@@ -68,6 +69,55 @@ static double choose_penalty(const cs_program *q) {
     return q->scale * fmin(most, least / CS_LEAST_PIVOT);
 }
 
+/* Without a square of the inputs in the cost, the mean's part is finite only if the multipliers
+ * balance exactly. So those of the norm costs and of the target may move: their rows are tied to
+ * the point by springs, whose forces are added to them. */
+static bool is_sprung(const cs_program *q, const cs_block *block) {
+    return cs_is_norm_cost(q, block) ||
+           (q->problem->has_norm_cost && block->constraint == CS_TARGET && block->elasticity == 0);
+}
+
+static void attach_springs(const cs_draft *d, double *weights, double *targets) {
+    const cs_program *q = &d->ipm->program;
+    for (const cs_block *b = q->means; b < q->means + q->total.mean_blocks; b++)
+        for (int i = b->at; is_sprung(q, b) && i < b->at + b->size; i++) {
+            targets[i] = 0;
+            if (b->cone == CS_SECOND_ORDER && i > b->at)
+                weights[i] = d->theta[b->at];
+        }
+}
+
+static void release_springs(cs_draft *d, double *weights, const double *forces) {
+    const cs_program *q = &d->ipm->program;
+    for (const cs_block *b = q->means; b < q->means + q->total.mean_blocks; b++)
+        if (is_sprung(q, b)) {
+            cs_axpy((size_t)b->size, 1, forces + b->at, d->theta + b->at);
+            cs_zero((size_t)b->size, weights + b->at);
+        }
+}
+
+/* The largest share by which a multiplier exceeds its price. The bound holds for prices that much
+ * higher, which add at most that share to the cost. */
+static double overcharge(const cs_draft *d, double nu) {
+    const cs_program *q = &d->ipm->program;
+    double most = 0;
+    for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
+        for (const cs_block *b = stage->means; b < stage->means + stage->count.mean_blocks; b++) {
+            bool round = b->cone == CS_SECOND_ORDER;
+            const double *theta = d->theta + b->at;
+            for (int i = 0; b->priced && b->constraint != CS_EXCESS && i < (round ? 1 : b->size);
+                 i++) {
+                const cs_row *row = stage->row + b->first + i;
+                double paid =
+                    round ? fmax(*theta, sqrt(cs_dot((size_t)b->size - 1, theta + 1, theta + 1)))
+                          : theta[i];
+                most = fmax(
+                    most, paid / (nu * q->price[stage->local_at + row->local[row->count - 1]]) - 1);
+            }
+        }
+    return most;
+}
+
 /* The least of nu cost + the rows' terms + the target's quadratic, over the mean, less its
  * rounding. */
 static double mean_part(cs_draft *d, double nu, double penalty) {
@@ -90,13 +140,15 @@ static double mean_part(cs_draft *d, double nu, double penalty) {
         if (target->elasticity > 0)
             d->theta[at] = 0;
     }
+    attach_springs(d, weights, targets);
     cs_draft_slope(d, NULL);
     cs_regulator_factor(&ipm->regulator, nu, weights, false);
     cs_demand demand = {ipm->point.z, 1, 1, targets, NULL, d->slope};
     cs_regulator_solve(&ipm->regulator, &demand, z, ipm->step.v, targets);
     cs_axpy(count, 1, ipm->point.z, z);
+    release_springs(d, weights, targets);
 
-    double sum = nu * cs_path_cost(q, z, z);
+    double sum = nu * cs_path_cost(q, z);
     for (size_t t = 0; t <= q->T; t++)
         for (size_t i = q->stages[t].row_at; i < q->stages[t].row_at + q->stages[t].count.rows;
              i++) {
@@ -152,13 +204,18 @@ void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
     cs_draft d = cs_draft_of(ipm);
     double nu = ipm->point.all[CS_NU], size = 0, doubt = cs_draft_respond(&d, nu);
     meet_needs(&d);
-    double penalty = p->terminal == COVSTEER_SOFT ? 0 : choose_penalty(q);
+    double penalty =
+        p->terminal == COVSTEER_SOFT || p->terminal == COVSTEER_FREE ? 0 : choose_penalty(q);
     double bound = nu * ipm->feedback.cost[0] + cs_draft_spreads(&d, &size);
     bound += mean_part(&d, nu, penalty) - (q->budget ? nu * p->rho * p->rho : 0);
     if (target && target->cone == CS_TRANSPORT)
         bound -= transport_part(&d, target);
     bound -= 4 * DBL_EPSILON * size + doubt;
-    if (!(bound > 0) || !isfinite(bound) || (s->has_certificate && bound < s->lower_bound))
+    if (p->has_prices)
+        bound -= overcharge(&d, nu) *
+                 (q->budget ? nu * (p->rho * p->rho + ipm->cancelled) : cs_ipm_magnitude(ipm));
+    if (!(bound > 0 || p->has_linear_cost) || !isfinite(bound) ||
+        (s->has_certificate && bound < s->lower_bound))
         return;
     cs_draft_write(&d, s);
     s->nu = nu;

@@ -34,7 +34,7 @@ static const char *separator(const covsteer_solution *s) {
 }
 
 static void name_stages(const cs_draft *d, covsteer_solution *s, int index, double least) {
-    const cs_constraint *c = s->problem->constraints + index;
+    const cs_term *c = s->problem->terms + index;
     int first = -1, ranges = 0;
     for (int t = c->first; t <= c->last + 1; t++) {
         bool part = t <= c->last && takes_part(d, t, index, least);
@@ -63,7 +63,7 @@ void cs_declare_conflict(const cs_draft *d, covsteer_solution *s) {
     cs_declare_infeasible(s, CS_CAUSE_CONSTRAINTS, "No policy meets all of:");
     for (int i = 0; i < q->problem->constraint_count; i++)
         name_stages(d, s, i, least);
-    for (int spread = 0; spread < 2 && q->version.target != CS_DROPPED; spread++)
+    for (int spread = 0; spread < 2 && q->has_target; spread++)
         if (importance(d, cs_target_block(q, spread)) > least)
             cs_remark(s, "%s %s", separator(s), spread ? "Sigma_d" : "mu_d");
     if (!q->version.elastic)

@@ -1,5 +1,6 @@
 #include "answer/judge.h"
 
+#include "answer/cost.h"
 #include "answer/margins.h"
 #include "answer/moments.h"
 #include "linalg/dense.h"
@@ -12,7 +13,8 @@
 
 size_t cs_judge_work(const covsteer_problem *p, covsteer_form form, int lanes) {
     size_t sizes[] = {cs_kernel_work(p->n, p->m) * (size_t)lanes, cs_forms_work(p->n, p->m),
-                      cs_precise_work(p, form) / sizeof(double), cs_margins_work(p)};
+                      cs_precise_work(p, form) / sizeof(double), cs_margins_work(p),
+                      cs_smooth_cost_work(p)};
     size_t most = 0;
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++)
         most = sizes[i] > most ? sizes[i] : most;
@@ -88,8 +90,8 @@ static double overdue_share(const cs_jury *jury) {
 }
 
 static double propagate_precisely(cs_jury *jury, bool shaken) {
-    return cs_precise_covariances(jury->solution, jury->gains.F, shaken, jury->root, jury->late,
-                                  jury->work);
+    return cs_precise_covariances(jury->estimate, jury->solution, jury->gains.F, shaken, jury->root,
+                                  jury->late, jury->work);
 }
 
 /* A growing open loop, or huge gains along a faint variance, can magnify even extended precision's
@@ -114,6 +116,41 @@ static void measure_precisely(cs_jury *jury) {
                                                p->Sigma_d[i * n + i]));
 }
 
+/* From the covariances of a filter's estimate to those of the state. */
+static void add_hidden(cs_jury *jury) {
+    covsteer_solution *s = jury->solution;
+    const covsteer_problem *p = jury->estimate;
+    size_t square = (size_t)p->n * (size_t)p->n;
+    jury->hidden_cost = 0;
+    for (int t = 0; p->hidden_root.data && t <= p->T; t++) {
+        const double *root = cs_at(p->hidden_root, t);
+        cs_mul(CS_TN, p->n, p->n, p->n, root, root, jury->work);
+        cs_axpy(square, 1, jury->work, s->covariance + (size_t)t * square);
+        if (t < p->T && p->has_Q)
+            jury->hidden_cost += cs_dot(square, cs_at(p->Q, t), jury->work);
+    }
+    if (p->hidden_root.data && p->terminal == COVSTEER_SOFT) {
+        cs_copy(square, cs_at(p->hidden_root, p->T), jury->work);
+        cs_absorb_rows(p->n, p->n, jury->root, jury->work);
+    }
+}
+
+/* Whether the kernels' sample of the terminal mean's rounding is too small to matter. */
+static bool is_steady(const cs_jury *jury) {
+    const covsteer_solution *s = jury->solution;
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n;
+    double allowed = CS_STEADY_MEAN * s->tolerance;
+    cs_copy(n, jury->drift, jury->work);
+    if (p->terminal != COVSTEER_FREE)
+        return deviations(p, jury->work) < allowed;
+    const double *last = s->covariance + (size_t)p->T * n * n;
+    for (size_t i = 0; i < n; i++)
+        if (!(fabs(jury->drift[i]) <= allowed * sqrt(last[i * (n + 1)])))
+            return false;
+    return true;
+}
+
 void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const double *frame,
                 const double *predicted) {
     covsteer_solution *s = jury->solution;
@@ -123,15 +160,15 @@ void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const d
     if (s->form == COVSTEER_FORM_HISTORY)
         cs_history_from_gains(s, &jury->gains, jury->work);
     bool windows = s->form == COVSTEER_FORM_DISTURBANCE && cs_truncated(p) && sources;
-    bool quick = predicted && (F || windows), steady = false;
+    /* The kernels have no Cov(u, x), and a norm cost takes the root of their rounding. */
+    bool quick = predicted && (F || windows) && !p->on_both && !p->has_norm_cost, steady = false;
     if (quick) {
         if (windows)
             jury->kernels.source->window_moments(p, sources, s->K, jury->work);
         jury->covariance_cost =
-            jury->kernels.chain->moments(s, F, sources, jury->drift, jury->work);
+            jury->kernels.chain->moments(jury->estimate, s, F, sources, jury->drift, jury->work);
         cs_scale(n, DBL_EPSILON, jury->drift, jury->drift);
-        cs_copy(n, jury->drift, jury->work);
-        steady = deviations(p, jury->work) < CS_STEADY_MEAN * s->tolerance;
+        steady = is_steady(jury);
     }
     quick = quick && agrees(s, frame, predicted, jury->work) && !collapses(s);
     if (quick &&
@@ -142,9 +179,17 @@ void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const d
     jury->spread_doubt = jury->overdue = 0;
     if (!quick)
         measure_precisely(jury);
+    add_hidden(jury);
     jury->cost_doubt = 0;
     if (!steady)
         jury->mean_cost = cs_precise_mean(s, F, plan, jury->drift, &jury->cost_doubt, jury->work);
+}
+
+/* A free end misses nothing, but must not be in doubt. */
+static double miss_of(const cs_jury *jury, size_t i) {
+    const covsteer_problem *p = jury->solution->problem;
+    double miss = jury->solution->mean[(size_t)p->T * (size_t)p->n + i] - p->mu_d[i];
+    return (p->terminal == COVSTEER_FREE ? 0 : fabs(miss)) + 2 * fabs(jury->drift[i]);
 }
 
 /* A target may be as wide as it likes, so the mean's miss is also held against how far each state
@@ -156,7 +201,7 @@ static double miss_in_extents(const cs_jury *jury) {
     double *extent = jury->work, largest = 0, worst = 0;
     for (size_t i = 0; i < n; i++) {
         /* Its ends bound a state's extent from below, which usually settles it. */
-        double miss = fabs(s->mean[T * n + i] - p->mu_d[i]) + 2 * fabs(jury->drift[i]);
+        double miss = miss_of(jury, i);
         double variance = s->covariance[(T * n + i) * n + i];
         worst = fmax(worst, miss / (fmax(fabs(p->mu_0[i]), fabs(p->mu_d[i])) + sqrt(variance)));
     }
@@ -173,8 +218,7 @@ static double miss_in_extents(const cs_jury *jury) {
     }
     worst = 0;
     for (size_t i = 0; i < n; i++)
-        worst = fmax(worst, (fabs(s->mean[T * n + i] - p->mu_d[i]) + 2 * fabs(jury->drift[i])) /
-                                fmax(extent[i], CS_LEAST_EXTENT * largest));
+        worst = fmax(worst, miss_of(jury, i) / fmax(extent[i], CS_LEAST_EXTENT * largest));
     return worst;
 }
 
@@ -214,43 +258,58 @@ static double measure_distance(const cs_jury *jury) {
     return 2 * sqrt(miss * drift) + drift;
 }
 
+/* Sets the cost and the margins, and the worst violation of those. */
+static cs_bill measure_path(cs_jury *jury) {
+    covsteer_solution *s = jury->solution;
+    const covsteer_problem *p = s->problem;
+    double cost = jury->mean_cost + jury->covariance_cost + jury->hidden_cost, priced = 0;
+    cs_bill bill = p->plain_cost ? (cs_bill){cost, cost, 0} : cs_smooth_cost(s, jury->work);
+    jury->violation =
+        p->term_count > 0 && !jury->terminal_only ? cs_margins(s, &priced, jury->work) : 0;
+    bill.magnitude += priced;
+    s->cost = bill.value += priced;
+    return bill;
+}
+
 bool cs_judge(cs_jury *jury, double slack) {
     covsteer_solution *s = jury->solution;
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n;
     s->status = COVSTEER_INACCURATE;
-    s->objective = s->cost = jury->mean_cost + jury->covariance_cost;
+    cs_bill bill = measure_path(jury);
+    s->objective = s->cost;
     s->has_policy = isfinite(s->cost + cs_trace(p->n, s->covariance + n * n * (size_t)p->T) +
                              cs_dot(n, s->mean + n * (size_t)p->T, jury->drift));
     if (!s->has_policy) {
         s->objective = s->cost = s->distance = jury->violation = jury->gap = NAN;
         return false;
     }
-    jury->violation = 0;
+    bool budget = !isnan(p->rho);
+    double violation = 0;
     if (p->terminal == COVSTEER_SOFT) {
-        bool budget = !isnan(p->rho);
         double doubt = measure_distance(jury);
         slack +=
             (CS_DISTANCE_ROUNDING * cs_trace(p->n, p->Sigma_d) - doubt) * (budget ? 1 : p->weight);
         s->objective = budget ? s->distance : s->cost + p->weight * s->distance;
         if (budget && s->cost > p->rho * p->rho)
-            jury->violation = s->cost / (p->rho * p->rho) - 1;
+            violation = s->cost / (p->rho * p->rho) - 1;
     } else {
-        jury->violation = terminal_violation(jury);
+        violation = p->terminal == COVSTEER_FREE ? miss_in_extents(jury) : terminal_violation(jury);
     }
-    if (p->constraint_count > 0 && !jury->terminal_only)
-        jury->violation = fmax(jury->violation, cs_margins(s, jury->work));
 
+    double size = budget ? s->objective : fmax(fabs(s->objective), CS_CANCELLED * bill.magnitude);
     double excess = s->objective - s->lower_bound;
-    double gap = (excess < 0 ? -excess / jury->undercut : excess) - slack;
-    jury->gap = gap <= 0 ? 0 : gap / s->objective;
+    double gap =
+        (excess < 0 ? -excess / jury->undercut : excess) - slack - (budget ? 0 : bill.rounding);
+    jury->gap = gap <= 0 ? 0 : gap / size;
     /* An objective that rounding leaves in doubt cannot be stated at all. */
-    if (2 * jury->cost_doubt > s->tolerance * s->cost)
-        jury->violation = fmax(jury->violation, 2 * jury->cost_doubt / s->cost);
-    jury->violation = fmax(jury->violation, CS_SAMPLES_OF_DOUBT * jury->spread_doubt);
-    jury->violation = fmax(jury->violation, jury->overdue);
+    if (2 * jury->cost_doubt > s->tolerance * bill.magnitude + bill.rounding)
+        violation = fmax(violation, 2 * jury->cost_doubt / bill.magnitude);
+    violation = fmax(violation, CS_SAMPLES_OF_DOUBT * jury->spread_doubt);
+    violation = fmax(violation, fmax(jury->overdue, jury->filter_doubt));
     if (slack < 0)
-        jury->violation = fmax(jury->violation, -slack / s->objective);
+        violation = fmax(violation, -slack / size);
+    jury->violation = fmax(jury->violation, violation);
     bool feasible = jury->violation <= s->tolerance;
     if (feasible && s->has_certificate && jury->gap <= s->tolerance) {
         s->status = COVSTEER_OPTIMAL;

@@ -7,6 +7,7 @@
 
 typedef struct {
     covsteer_solution *solution;
+    const covsteer_problem *estimate; /* the solution's problem, as the gains see it */
     cs_kernels kernels;
     cs_gains gains;
     double *work;       /* aligned; see cs_judge_work */
@@ -17,7 +18,9 @@ typedef struct {
     bool wary;          /* of the covariances' rounding */
     double *variances, spread_doubt; /* of x(T) under other roundings, and how far they are off */
     double *late, overdue; /* what each input answers after a window, and the largest such share */
-    double mean_cost, covariance_cost;
+    double mean_cost, covariance_cost,
+        hidden_cost;       /* under Q and R; the last is of a filter's error */
+    double filter_doubt;   /* the relative rounding of a filter's gains */
     double cost_doubt;     /* a sample of the rounding error in the cost of the mean */
     double violation, gap; /* relative, from cs_judge */
 } cs_jury;

@@ -8,15 +8,14 @@
 #include <math.h>
 
 size_t cs_margins_work(const covsteer_problem *p) {
-    size_t most = 0;
-    for (int i = 0; i < p->constraint_count; i++) {
-        const cs_constraint *c = p->constraints + i;
+    size_t most = 0, size = (size_t)p->n + (size_t)p->m;
+    for (int i = 0; i < p->term_count; i++) {
+        const cs_term *c = p->terms + i;
         size_t rows = (size_t)(c->type == COVSTEER_HALFSPACE ? 1 : c->rows);
-        size_t size =
-            cs_work_size((int)rows) + rows * (2 * rows + 2 + ((size_t)p->n + (size_t)p->m));
-        most = size > most ? size : most;
+        size_t own = cs_work_size((int)rows) + rows * (2 * rows + 2 + size);
+        most = own > most ? own : most;
     }
-    return most + ((size_t)p->n + (size_t)p->m);
+    return most + size * (size + 2);
 }
 
 static void peaks_of(size_t stages, size_t size, const double *z, double *peaks) {
@@ -40,59 +39,82 @@ double cs_mean_floor(int rows, int size, const double *C, const double *peaks) {
     return CS_LEAST_SCALE * sum;
 }
 
-/* The margin of `rows` rows of a constraint from row `first`, on a signal with these moments.
- * `scale` gets the size that a violation is measured against. */
-static double margin(const cs_constraint *c, int first, int rows, int size, const double *mean,
-                     const double *covariance, const double *peaks, double *scale, double *work) {
+/* The largest standard deviation of C z. */
+static double deviation_of(int rows, int size, const double *C, const double *covariance,
+                           double *work) {
     size_t r = (size_t)rows;
-    const double *C = c->C + (size_t)first * size;
-    double *y = cs_carve(&work, r), *V = cs_carve(&work, r * r), *values = cs_carve(&work, r);
-    double spread = 0, terms = cs_mean_floor(rows, size, C, peaks);
+    double *V = cs_carve(&work, r * r), *values = cs_carve(&work, r), spread = 0;
     for (size_t e = 0; e < r * size; e++)
         spread += fabs(C[e]) * sqrt(fabs(covariance[e % (size_t)size * (size + 1)]));
-    cs_mul(CS_NT, rows, 1, size, C, mean, y);
     cs_congruence(rows, size, C, covariance, V, work);
-    if (c->type == COVSTEER_COVARIANCE_BOUND) {
-        double *root = cs_carve(&work, r * r);
-        cs_root(rows, c->bound, root, work);
-        cs_ratios(rows, V, root, values, work);
-        *scale = 1;
-        return 1 - values[r - 1];
-    }
     cs_eigen(rows, V, values, NULL, work);
     /* A saturated signal's variance is the rounding error of its terms, whose root is not small. */
-    double deviation = sqrt(fmax(values[r - 1] - 4 * DBL_EPSILON * spread * spread, 0));
-    if (c->type == COVSTEER_HALFSPACE) {
-        *scale = fmax(fmax(fabs(c->bound[first]), terms), fmax(fabs(*y), deviation));
-        return c->bound[first] - *y - c->quantile * deviation;
-    }
-    if (c->type == COVSTEER_NORM) {
-        *scale = c->bound[0];
-        return c->bound[0] - sqrt(cs_dot(r, y, y)) - c->quantile * deviation;
-    }
-    *scale = fmax(sqrt(cs_dot(r, c->bound, c->bound)), fmax(deviation, terms));
-    cs_axpy(r, -1, c->bound, y);
-    return -sqrt(cs_dot(r, y, y));
+    return sqrt(fmax(values[r - 1] - 4 * DBL_EPSILON * spread * spread, 0));
 }
 
-double cs_margins(covsteer_solution *s, double *work) {
+static double covariance_margin(const cs_term *c, const double *covariance, double *work) {
+    size_t r = (size_t)c->rows;
+    double *V = cs_carve(&work, r * r), *values = cs_carve(&work, r);
+    cs_congruence(c->rows, c->cols, c->C, covariance, V, work);
+    cs_ratios(c->rows, V, c->root, values, work);
+    return 1 - values[r - 1];
+}
+
+/* The margin of one row of a half-space, or of all of another term, on a signal with these moments.
+ * `scale` gets the size that a violation is measured against. */
+static double margin(const cs_term *c, int row, cs_signal_moments z, const double *peaks,
+                     double *scale, double *work) {
+    int rows = c->rows / cs_term_width(c);
+    size_t r = (size_t)rows;
+    const double *C = c->C + (size_t)row * c->cols;
+    *scale = 1;
+    if (c->type == COVSTEER_COVARIANCE_BOUND)
+        return covariance_margin(c, z.covariance, work);
+    double *y = cs_carve(&work, r), terms = cs_mean_floor(rows, c->cols, C, peaks);
+    double deviation = deviation_of(rows, c->cols, C, z.covariance, work);
+    cs_mul(CS_NT, rows, 1, c->cols, C, z.mean, y);
+    if (c->type == COVSTEER_HALFSPACE) {
+        *scale = fmax(fmax(fabs(c->bound[row]), terms), fmax(fabs(*y), deviation));
+        return c->bound[row] - *y - c->quantile * deviation;
+    }
+    if (c->type == COVSTEER_WAYPOINT) {
+        *scale = fmax(sqrt(cs_dot(r, c->bound, c->bound)), fmax(deviation, terms));
+        cs_axpy(r, -1, c->bound, y);
+        return -sqrt(cs_dot(r, y, y));
+    }
+    cs_axpy(r, -1, c->center, y);
+    double reach = sqrt(cs_dot(r, y, y)) + c->quantile * deviation;
+    *scale = *c->bound;
+    if (c->type != COVSTEER_CONE)
+        return *c->bound - reach;
+    reach += c->a_quantile * deviation_of(1, c->cols, c->a, z.covariance, work);
+    *scale = fmax(fmax(reach, fabs(*c->bound)), terms + cs_mean_floor(1, c->cols, c->a, peaks));
+    return *c->bound + cs_dot((size_t)c->cols, c->a, z.mean) - reach;
+}
+
+double cs_margins(covsteer_solution *s, double *priced, double *work) {
     const covsteer_problem *p = s->problem;
-    double worst = 0, *peaks = cs_carve(&work, ((size_t)p->n + (size_t)p->m));
+    size_t size = (size_t)p->n + (size_t)p->m;
+    double worst = 0, *peaks = cs_carve(&work, size), *joint = cs_carve(&work, size * (size + 1));
     cs_signal_peaks(p, s->mean, s->u_bar, peaks);
-    for (int i = 0; i < p->constraint_count; i++) {
-        const cs_constraint *c = p->constraints + i;
-        bool state = c->on == COVSTEER_ON_STATE;
-        int size = cs_signal_size(p, c->on), width = cs_constraint_width(c);
-        double *to = s->constraints[i].margin;
-        for (size_t t = (size_t)c->first; t <= (size_t)c->last; t++)
-            for (int row = 0; row < width; row++, to++) {
-                double scale = 0;
-                *to = margin(c, row, c->rows / width, size, (state ? s->mean : s->u_bar) + t * size,
-                             (state ? s->covariance : s->input_covariance) + t * size * size,
-                             peaks + (state ? 0 : p->n), &scale, work);
-                if (!(*to >= 0))
-                    worst = isnan(*to) ? INFINITY : fmax(worst, -*to / scale);
+    *priced = 0;
+    for (int i = 0; i < p->term_count; i++) {
+        const cs_term *whole = p->terms + i;
+        const double *own_peaks = peaks + (whole->on == COVSTEER_ON_INPUT ? p->n : 0);
+        double *to = s->terms[i].margin;
+        for (int t = whole->first; cs_term_outputs(whole) > 0 && t <= whole->last; t++) {
+            cs_term room;
+            const cs_term *c = cs_term_at(whole, t, &room);
+            cs_signal_moments z = cs_moments_of(s, c->on, t, joint);
+            for (int row = 0; row < cs_term_width(c); row++, to++) {
+                double scale = 0, left = margin(c, row, z, own_peaks, &scale, work);
+                *to = c->type == CS_NORM_COST ? c->price * fabs(left) : left;
+                if (left < 0 && cs_term_is_priced(c))
+                    *priced -= c->price * left;
+                else if (!(left >= 0))
+                    worst = isnan(left) ? INFINITY : fmax(worst, -left / scale);
             }
+        }
     }
     return worst;
 }

@@ -6,8 +6,9 @@
 
 /* Doubles of work for cs_margins. */
 size_t cs_margins_work(const covsteer_problem *p);
-/* Fills the margins, and returns the worst violation relative to each constraint's own scale. */
-double cs_margins(covsteer_solution *s, double *work);
+/* Fills the margins, and returns the worst violation relative to each constraint's own scale.
+ * `priced` gets the penalties and the norm costs, whose values are filled in too. */
+double cs_margins(covsteer_solution *s, double *priced, double *work);
 /* The largest size over time of each state's mean, and then of each input's. */
 void cs_signal_peaks(const covsteer_problem *p, const double *mean, const double *u_bar,
                      double *peaks);

@@ -57,6 +57,18 @@ static void add_square(size_t count, size_t size, const cs_wide *X, double *S) {
         }
 }
 
+/* Counts the inputs' responses u, where the state's are x. Each has n rows. */
+static void add_inputs(covsteer_solution *s, size_t t, const cs_wide *x, const cs_wide *u) {
+    size_t n = (size_t)s->problem->n, m = (size_t)s->problem->m;
+    add_square(n, m, u, s->input_covariance + t * m * m);
+    for (size_t e = 0; s->cross_covariance && e < m * n; e++) {
+        cs_wide sum = cs_widen(s->cross_covariance[t * m * n + e]);
+        for (size_t r = 0; r < n; r++)
+            cs_raise(&sum, cs_times(u[r * m + e / n], x[r * n + e % n]));
+        s->cross_covariance[t * m * n + e] = (double)cs_narrow(sum);
+    }
+}
+
 /* Rotates the n rows of X into the n rows of U. */
 static void merge(size_t n, cs_wide *U, cs_wide *X) {
     for (size_t k = 0; k < n; k++)
@@ -77,9 +89,8 @@ static void merge(size_t n, cs_wide *U, cs_wide *X) {
 
 /* Adds source j to the covariances of the stages j .. end - 1, and leaves its response at `end` in
  * the first rows of `path`. `late` gains each input's variance after the source's window. */
-static void follow_source(covsteer_solution *s, int j, int end, bool shaken, cs_wide *path,
-                          double *late, cs_wide *work) {
-    const covsteer_problem *p = s->problem;
+static void follow_source(const covsteer_problem *p, covsteer_solution *s, int j, int end,
+                          bool shaken, cs_wide *path, double *late, cs_wide *work) {
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T, depth = (size_t)cs_depth(p);
     bool history = s->form == COVSTEER_FORM_HISTORY;
     cs_wide *root = work, *u = root + n * n, *x = path;
@@ -98,7 +109,7 @@ static void follow_source(covsteer_solution *s, int j, int end, bool shaken, cs_
         for (size_t e = 0; j > 0 && age >= depth && e < n * m; e++)
             late[e % m] += (double)cs_narrow(cs_square(u[e]));
         add_square(n, n, x, s->covariance + t * n * n);
-        add_square(n, m, u, s->input_covariance + t * m * m);
+        add_inputs(s, t, x, u);
         advance(p, (int)t, n, x, u, x + (history ? n * n : 0), u + n * m);
         x += history ? n * n : 0;
     }
@@ -106,24 +117,25 @@ static void follow_source(covsteer_solution *s, int j, int end, bool shaken, cs_
 }
 
 /* `settled` is a root of the covariance from the sources that only F, or nothing, still answers. */
-double cs_precise_covariances(covsteer_solution *s, const double *F, bool shaken, double *root,
-                              double *late, void *memory) {
-    const covsteer_problem *p = s->problem;
+double cs_precise_covariances(const covsteer_problem *p, covsteer_solution *s, const double *F,
+                              bool shaken, double *root, double *late, void *memory) {
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
     cs_wide *settled = memory, *first = settled + n * n, *work = first + n * n,
             *path = work + 3 * (n + m) * (n + m);
     int window = F ? 0 : has_long_memory(s, F) ? p->T : cs_depth(p), next = 0;
     cs_zero((T + 1) * n * n, s->covariance);
     cs_zero(T * m * m, s->input_covariance);
+    if (s->cross_covariance)
+        cs_zero(T * m * n, s->cross_covariance);
     cs_zero(m, late);
     widen(n * n, NULL, settled);
     if (!F) {
-        follow_source(s, next++, p->T, shaken, path, late, work);
+        follow_source(p, s, next++, p->T, shaken, path, late, work);
         memcpy(first, path, n * n * sizeof *first);
     }
     for (int t = 0; t <= p->T; t++) {
         for (; next <= p->T && (next + window <= t || t == p->T); next++) {
-            follow_source(s, next, t, shaken, path, late, work);
+            follow_source(p, s, next, t, shaken, path, late, work);
             merge(n, settled, path);
         }
         if (t == p->T && !F)
@@ -134,7 +146,7 @@ double cs_precise_covariances(covsteer_solution *s, const double *F, bool shaken
         widen(n * m, NULL, work);
         if (F) {
             apply(n, m, n, F + t * m * n, settled, work);
-            add_square(n, m, work, s->input_covariance + t * m * m);
+            add_inputs(s, (size_t)t, settled, work);
         }
         advance(p, t, n, settled, F ? work : NULL, settled, work + n * m);
     }

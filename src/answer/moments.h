@@ -15,9 +15,10 @@ size_t cs_precise_work(const covsteer_problem *p, covsteer_form form);
 
 /* Fills the covariances under F if there is one, else under the solution's own gains. `root` gets a
  * root of the last one, and `late` each input's variance from closed windows, summed over time.
- * Returns their cost. `shaken` rounds the sources' roots another way. */
-double cs_precise_covariances(covsteer_solution *s, const double *F, bool shaken, double *root,
-                              double *late, void *work);
+ * The sources are those of `p`. Returns their cost under Q and R. `shaken` rounds the sources'
+ * roots another way. */
+double cs_precise_covariances(const covsteer_problem *p, covsteer_solution *s, const double *F,
+                              bool shaken, double *root, double *late, void *work);
 
 /* Fills mean and u_bar from the plan, letting each input correct the rounding of those
  * before it. `drift` gets a sample of the error that is left in the terminal mean, and `doubt`

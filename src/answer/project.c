@@ -41,12 +41,12 @@ void cs_feedback_from_rows(const covsteer_problem *p, int t, int rows, const dou
     cs_mul(CS_NT, rows, n, m, input, cs_at(p->B, t), response);
     cs_axpy((size_t)seen * n, 1, idle, response);
     cs_transpose(n, m, cs_at(p->B, t), effect);
-    cs_solve_upper_t(m, n, cs_at(p->R_root, t), effect);
+    cs_solve_upper_t(m, n, cs_at(p->metric_root, t), effect);
     cs_absorption absorption = {n,      m,    seen,     rows - seen,
                                 effect, idle, response, response + (size_t)seen * n};
     cs_absorb(&absorption, change, work);
 
-    cs_solve_upper(m, n, cs_at(p->R_root, t), effect); /* R^-1 B' */
+    cs_solve_upper(m, n, cs_at(p->metric_root, t), effect); /* R^-1 B' */
     cs_gemm(CS_NT, seen, m, n, 1, change, effect, 1, input);
     cs_gemm(CS_NT, seen, m, n, -1, state, base, 1, input);
     cs_copy(mn, base, effect);

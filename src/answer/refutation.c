@@ -16,6 +16,10 @@ static double length(const cs_block *block, const double *theta) {
     return sqrt(cs_dot((size_t)block->size, theta + block->at, theta + block->at));
 }
 
+static bool is_cone(const cs_program *q, const cs_block *block) {
+    return block->constraint >= 0 && q->problem->terms[block->constraint].type == COVSTEER_CONE;
+}
+
 /* Drops the multipliers below a share of the largest, and returns that. */
 static double prune(cs_draft *d, double share) {
     const cs_program *q = &d->ipm->program;
@@ -38,7 +42,7 @@ static double prune(cs_draft *d, double share) {
 
 /* The least relative change of the rows' multipliers after which no input moves their function, but
  * for a cost of weight nu. An entry below the share `faint` of its block is what rounding left of
- * zero. Returns whether any block vanished. */
+ * zero. Returns whether any block vanished or left its cone, which takes another pass. */
 static bool project_once(cs_draft *d, double nu, double faint) {
     cs_ipm *ipm = d->ipm;
     const cs_program *q = &ipm->program;
@@ -63,6 +67,15 @@ static bool project_once(cs_draft *d, double nu, double faint) {
             bool gone = weights[i] > 0 && !(left > CS_VANISHED * sqrt(weights[i]));
             d->theta[i] = gone || fabs(targets[i]) < faint * left ? 0 : targets[i];
             vanished |= gone;
+        }
+        /* A cone's head is part of the linear function, so it must cover its tail beforehand. */
+        double *head = d->theta + block->at;
+        double lack = is_cone(q, block)
+                          ? sqrt(cs_dot((size_t)block->size - 1, head + 1, head + 1)) - *head
+                          : 0;
+        if (lack > 0) {
+            *head += CS_OVERSHOOT * lack;
+            vanished = true;
         }
     }
     return vanished;
@@ -154,7 +167,7 @@ static double constant_part(cs_draft *d) {
     return value - 16 * (rounding + DBL_EPSILON) * exposed;
 }
 
-/* The rows' -theta h. A cone's head is the least that covers its tail and, with `share`, its
+/* The rows' -theta h. A norm's head is the least that covers its tail and, with `share`, its
  * deviation. */
 static double bounds_part(cs_draft *d, double share, double *size) {
     const cs_program *q = &d->ipm->program;
@@ -163,7 +176,7 @@ static double bounds_part(cs_draft *d, double share, double *size) {
         for (const cs_block *b = stage->means; b < stage->means + stage->count.mean_blocks; b++) {
             double *theta = d->theta + b->at;
             const cs_row *head = stage->row + b->first;
-            if (b->cone == CS_SECOND_ORDER) {
+            if (b->cone == CS_SECOND_ORDER && !is_cone(q, b)) {
                 double need = share > 0 ? cs_draft_need(d, cs_deviation(stage, head->local[0])) *
                                               head->on_local[0] * *theta /
                                               d->supply[stage->local_at + head->local[0]]

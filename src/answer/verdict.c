@@ -21,13 +21,12 @@ void cs_clear_certificate(covsteer_solution *s) {
     s->nu = s->penalty = 0;
     cs_zero((size_t)p->n * p->n, s->Lambda);
     cs_zero((size_t)p->n, s->eta);
-    for (int i = 0; i < p->constraint_count; i++) {
-        const cs_constraint *c = p->constraints + i;
-        size_t stages = (size_t)cs_constraint_stages(c), rows = (size_t)c->rows;
-        cs_zero(stages * (size_t)cs_constraint_width(c), s->constraints[i].multiplier);
-        cs_zero(stages * rows, s->constraints[i].mean_weight);
-        cs_zero(stages * rows * rows, s->constraints[i].covariance_weight);
-    }
+    for (int i = 0; i < p->term_count; i++)
+        for (int item = COVSTEER_MULTIPLIER; item <= COVSTEER_COVARIANCE_WEIGHT; item++) {
+            size_t count = cs_term_result_count(p->terms + i, item);
+            if (count > 0)
+                cs_zero(count, *cs_term_slot(s->terms + i, item));
+        }
 }
 
 void cs_keep_transport_definite(covsteer_solution *s, double *work) {
@@ -40,13 +39,19 @@ void cs_keep_transport_definite(covsteer_solution *s, double *work) {
         return;
     double share = fmax(1 - 2 * margin, 0);
     cs_scale(square, share, s->Lambda, s->Lambda);
-    for (int i = 0; i < p->constraint_count; i++)
+    for (int i = 0; i < p->term_count; i++)
         for (int item = COVSTEER_MEAN_WEIGHT; item <= COVSTEER_COVARIANCE_WEIGHT; item++) {
-            double *weights = *cs_constraint_slot(s->constraints + i, item);
-            cs_scale(cs_constraint_result_count(p->constraints + i, item), share, weights, weights);
+            double *weights = *cs_term_slot(s->terms + i, item);
+            cs_scale(cs_term_result_count(p->terms + i, item), share, weights, weights);
         }
     s->nu *= isnan(p->rho) ? 1 : share;
     s->lower_bound *= share;
+}
+
+void cs_set_direction(covsteer_solution *s, const double *direction) {
+    size_t n = (size_t)s->problem->n;
+    cs_scale(n, 1 / sqrt(cs_dot(n, direction, direction)), direction, s->direction);
+    s->has_direction = true;
 }
 
 void cs_declare_infeasible(covsteer_solution *s, cs_cause cause, const char *message) {

@@ -7,6 +7,8 @@
 
 /* The status and the message, with a certificate of zeros to fill. */
 void cs_declare_infeasible(covsteer_solution *solution, cs_cause cause, const char *message);
+/* The direction of the state that fails, of any length. */
+void cs_set_direction(covsteer_solution *solution, const double *direction);
 /* A certificate of zeros. */
 void cs_clear_certificate(covsteer_solution *solution);
 /* Where x(T) is far wider than a soft target, M = I - Lambda is so small that rounding Lambda could

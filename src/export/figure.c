@@ -98,7 +98,7 @@ const double *cs_covariance_at(const cs_figure *f, covsteer_signal of, int t) {
 size_t cs_figure_work(const covsteer_problem *p) {
     int most = p->n > p->m ? p->n : p->m;
     for (int i = 0; i < p->constraint_count; i++)
-        most = p->constraints[i].rows > most ? p->constraints[i].rows : most;
+        most = p->terms[i].rows > most ? p->terms[i].rows : most;
     return (size_t)most * (2 * most + 5) + cs_work_size(most);
 }
 
@@ -111,7 +111,7 @@ bool cs_row_within(int size, const double *row, const int coordinates[2]) {
 
 /* The two rows E of the pseudo-inverse of C, so that E C z gives the coordinates if anything does.
  */
-static const double *pseudo_inverse_rows(const cs_figure *f, const cs_constraint *c,
+static const double *pseudo_inverse_rows(const cs_figure *f, const cs_term *c,
                                          const int coordinates[2]) {
     int rows = c->rows, size = cs_signal_size(f->problem, c->on);
     double *E = f->work, *values = E + 2 * rows, *V = values + rows, *X = V + rows * rows;
@@ -131,7 +131,7 @@ static const double *pseudo_inverse_rows(const cs_figure *f, const cs_constraint
     return E;
 }
 
-bool cs_view_constraint(const cs_figure *f, const cs_constraint *c, const int coordinates[2],
+bool cs_view_constraint(const cs_figure *f, const cs_term *c, const int coordinates[2],
                         cs_view *view) {
     const double *E = pseudo_inverse_rows(f, c, coordinates);
     if (!E)
@@ -148,7 +148,7 @@ bool cs_view_constraint(const cs_figure *f, const cs_constraint *c, const int co
     return true;
 }
 
-void cs_norm_moments(const cs_figure *f, const cs_constraint *c, int t, double *length,
+void cs_norm_moments(const cs_figure *f, const cs_term *c, int t, double *length,
                      double *deviation) {
     int rows = c->rows, size = cs_signal_size(f->problem, c->on);
     double *y = f->work, *V = y + rows, *work = V + rows * rows;

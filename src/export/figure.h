@@ -61,12 +61,12 @@ typedef struct {
 } cs_view;
 
 /* False unless C z fixes the coordinates. Give one coordinate twice for it alone. */
-bool cs_view_constraint(const cs_figure *figure, const cs_constraint *c, const int coordinates[2],
+bool cs_view_constraint(const cs_figure *figure, const cs_term *c, const int coordinates[2],
                         cs_view *view);
 /* Whether a row of C is not zero, and has entries only at the coordinates. */
 bool cs_row_within(int size, const double *row, const int coordinates[2]);
 /* |E C z| and the largest standard deviation of C z. */
-void cs_norm_moments(const cs_figure *figure, const cs_constraint *c, int t, double *length,
+void cs_norm_moments(const cs_figure *figure, const cs_term *c, int t, double *length,
                      double *deviation);
 size_t cs_figure_work(const covsteer_problem *problem);
 

@@ -99,7 +99,7 @@ typedef struct {
 } wall;
 
 /* sign * (row of C) z <= bound, if the row lies in the plane. A norm of one row has both signs. */
-static bool halfplane(const plane *s, const cs_constraint *c, int index, double a[2], double *b) {
+static bool halfplane(const plane *s, const cs_term *c, int index, double a[2], double *b) {
     bool slab = c->type == COVSTEER_NORM && c->rows == 1;
     int n = s->figure->problem->n, row = slab ? 0 : index;
     if (c->on != COVSTEER_ON_STATE || !(slab || c->type == COVSTEER_HALFSPACE) ||
@@ -111,7 +111,7 @@ static bool halfplane(const plane *s, const cs_constraint *c, int index, double 
     return true;
 }
 
-static int halfplane_count(const cs_constraint *c) {
+static int halfplane_count(const cs_term *c) {
     return c->type == COVSTEER_NORM && c->rows == 1 ? 2 : c->rows;
 }
 
@@ -120,7 +120,7 @@ static double span(const plane *s, int axis) {
 }
 
 /* A wall that holds at some stages only ends where their ellipses do. */
-static void cut_to_stages(const plane *s, const cs_constraint *c, wall *w) {
+static void cut_to_stages(const plane *s, const cs_term *c, wall *w) {
     if (c->first <= 1 && c->last >= s->figure->problem->T - 1)
         return;
     double d[] = {w->along[0] / span(s, 0) / span(s, 0), w->along[1] / span(s, 1) / span(s, 1)};
@@ -138,7 +138,7 @@ static void cut_to_stages(const plane *s, const cs_constraint *c, wall *w) {
 }
 
 /* The walls of one polytope end where they meet. */
-static void cut_to_corners(const plane *s, const cs_constraint *c, int index, wall *w) {
+static void cut_to_corners(const plane *s, const cs_term *c, int index, wall *w) {
     double a[2], b;
     for (int other = 0; other < halfplane_count(c); other++) {
         if (other == index || !halfplane(s, c, other, a, &b))
@@ -154,7 +154,7 @@ static void cut_to_corners(const plane *s, const cs_constraint *c, int index, wa
     }
 }
 
-static bool find_wall(const plane *s, const cs_constraint *c, int index, wall *w) {
+static bool find_wall(const plane *s, const cs_term *c, int index, wall *w) {
     double a[2], b, middle[2];
     if (!halfplane(s, c, index, a, &b))
         return false;
@@ -182,9 +182,9 @@ static cs_corner wall_point(const wall *w, double along, double outward) {
 static void draw_walls(const plane *s, bool shading, cs_pen *pen) {
     const covsteer_problem *p = s->figure->problem;
     for (int i = 0; i < p->constraint_count; i++)
-        for (int index = 0; index < halfplane_count(&p->constraints[i]); index++) {
+        for (int index = 0; index < halfplane_count(&p->terms[i]); index++) {
             wall w;
-            if (!find_wall(s, &p->constraints[i], index, &w))
+            if (!find_wall(s, &p->terms[i], index, &w))
                 continue;
             const cs_corner corners[] = {wall_point(&w, w.from, 0), wall_point(&w, w.to, 0),
                                          wall_point(&w, w.to, SHADING),
@@ -199,10 +199,10 @@ static void draw_walls(const plane *s, bool shading, cs_pen *pen) {
         }
 }
 
-static void draw_views(const plane *s, covsteer_constraint_type type, cs_pen *pen) {
+static void draw_views(const plane *s, int type, cs_pen *pen) {
     const covsteer_problem *p = s->figure->problem;
     for (int i = 0; i < p->constraint_count; i++) {
-        const cs_constraint *c = &p->constraints[i];
+        const cs_term *c = &p->terms[i];
         cs_view view;
         if (c->type != type || c->on != COVSTEER_ON_STATE ||
             !cs_view_constraint(s->figure, c, s->axes, &view))
@@ -212,7 +212,7 @@ static void draw_views(const plane *s, covsteer_constraint_type type, cs_pen *pe
         if (type == COVSTEER_NORM)
             ellipse(pen, view, 1);
         for (int t = c->first; type == COVSTEER_COVARIANCE_BOUND && t <= c->last;
-             t += cs_constraint_stages(c) / 8 + 1) {
+             t += cs_term_stages(c) / 8 + 1) {
             cs_view now = stage(s, t);
             view.centre[0] = now.centre[0];
             view.centre[1] = now.centre[1];
@@ -261,10 +261,10 @@ static cs_box measure(const plane *s) {
     cs_pen pen = cs_pen_new(NULL);
     cs_measure_layers(LAYERS, s, &pen);
     for (int i = 0; i < p->constraint_count; i++) {
-        const cs_constraint *c = &p->constraints[i];
+        const cs_term *c = &p->terms[i];
         if (c->on == COVSTEER_ON_STATE &&
             (c->type == COVSTEER_HALFSPACE || c->type == COVSTEER_NORM))
-            for (int t = c->first; t <= c->last; t += cs_constraint_stages(c) / MOST_ELLIPSES + 1)
+            for (int t = c->first; t <= c->last; t += cs_term_stages(c) / MOST_ELLIPSES + 1)
                 ellipse(&pen, stage(s, t), c->quantile);
     }
     return cs_box_padded(pen.box, 0.04, 0.06);

@@ -11,8 +11,8 @@ static const double SHADING = 0.05; /* the depth of a forbidden side, as a share
 typedef struct {
     const cs_figure *figure;
     covsteer_signal of;
-    int index;                       /* of the coordinate, or of the half-space's row */
-    const cs_constraint *constraint; /* NULL for a coordinate */
+    int index;                 /* of the coordinate, or of the half-space's row */
+    const cs_term *constraint; /* NULL for a coordinate */
     cs_box frame;
 } panel;
 
@@ -29,7 +29,7 @@ static bool is_norm(const panel *s) {
 }
 
 static double value_of(const panel *s, const double *z) {
-    const cs_constraint *c = s->constraint;
+    const cs_term *c = s->constraint;
     int size = cs_signal_size(s->figure->problem, s->of);
     if (!is_norm(s))
         return c ? cs_dot(size, c->C + s->index * size, z) : z[s->index];
@@ -80,7 +80,7 @@ static void draw_mean(const void *scene, cs_pen *pen) {
 
 /* The curve that the constraint keeps below its limit. */
 static void draw_reach(const void *scene, cs_pen *pen) {
-    const cs_constraint *c = ((const panel *)scene)->constraint;
+    const cs_term *c = ((const panel *)scene)->constraint;
     if (c)
         trace(scene, pen, c->first, c->last, c->quantile);
 }
@@ -116,8 +116,7 @@ static void draw_target(const void *scene, cs_pen *pen) {
 
 /* ---- Constraints ---- */
 
-static bool view_of(const panel *s, const cs_constraint *c, covsteer_constraint_type type,
-                    cs_view *view) {
+static bool view_of(const panel *s, const cs_term *c, int type, cs_view *view) {
     return !s->constraint && c->on == s->of && c->type == type &&
            cs_view_constraint(s->figure, c, (int[]){s->index, s->index}, view);
 }
@@ -125,8 +124,8 @@ static bool view_of(const panel *s, const cs_constraint *c, covsteer_constraint_
 typedef enum { LIMIT_LINE, LIMIT_SHADING, LIMIT_IF_NEAR } limit_part;
 
 /* The side `outward` of y is forbidden. */
-static void draw_limit(const panel *s, const cs_constraint *c, double y, double outward,
-                       limit_part part, cs_pen *pen) {
+static void draw_limit(const panel *s, const cs_term *c, double y, double outward, limit_part part,
+                       cs_pen *pen) {
     double overhang = s->of == COVSTEER_ON_STATE && c->first == c->last ? 0.3 : 0;
     double from = time_of(s, c->first - overhang);
     double to = time_of(s, c->last + overhang + (s->of == COVSTEER_ON_INPUT));
@@ -150,7 +149,7 @@ static void draw_limit_parts(const panel *s, limit_part part, cs_pen *pen) {
         return;
     }
     for (int i = 0; i < p->constraint_count; i++) {
-        const cs_constraint *c = &p->constraints[i];
+        const cs_term *c = &p->terms[i];
         cs_view view;
         for (int side = -1; side <= 1; side += 2)
             if (view_of(s, c, COVSTEER_NORM, &view))
@@ -174,7 +173,7 @@ static void draw_forbidden(const void *scene, cs_pen *pen) {
 static void draw_bounds(const void *scene, cs_pen *pen) {
     const panel *s = scene;
     for (int i = 0; i < s->figure->problem->constraint_count; i++) {
-        const cs_constraint *c = &s->figure->problem->constraints[i];
+        const cs_term *c = &s->figure->problem->terms[i];
         int count = c->last - c->first;
         cs_view view;
         for (int side = -2; side <= 2 && view_of(s, c, COVSTEER_COVARIANCE_BOUND, &view);
@@ -194,10 +193,10 @@ static void draw_bounds(const void *scene, cs_pen *pen) {
 static void draw_waypoints(const void *scene, cs_pen *pen) {
     const panel *s = scene;
     for (int i = 0; i < s->figure->problem->constraint_count; i++) {
-        const cs_constraint *c = &s->figure->problem->constraints[i];
+        const cs_term *c = &s->figure->problem->terms[i];
         cs_view view;
         if (view_of(s, c, COVSTEER_WAYPOINT, &view))
-            for (int t = c->first; t <= c->last; t += cs_constraint_stages(c) / 50 + 1)
+            for (int t = c->first; t <= c->last; t += cs_term_stages(c) / 50 + 1)
                 cs_pen_to(pen, time_of(s, t + 0.5 * (s->of == COVSTEER_ON_INPUT)), view.centre[0]);
     }
 }
@@ -238,23 +237,23 @@ static bool find_panel(const cs_figure *f, int k, panel *s) {
     }
     s->index -= o->state_count + o->input_count;
     for (int i = 0; i < o->constraint_count; i++) {
-        s->constraint = &f->problem->constraints[o->constraints[i]];
+        s->constraint = &f->problem->terms[o->constraints[i]];
         s->of = s->constraint->on;
-        if (s->index < cs_constraint_width(s->constraint))
+        if (s->index < cs_term_width(s->constraint))
             return true;
-        s->index -= cs_constraint_width(s->constraint);
+        s->index -= cs_term_width(s->constraint);
     }
     return false;
 }
 
 static void label_panel(const panel *s) {
     const cs_figure *f = s->figure;
-    const cs_constraint *c = s->constraint;
+    const cs_term *c = s->constraint;
     if (!c) {
         cs_label_axis(f, 'y', s->of, s->index);
         return;
     }
-    (void)fprintf(f->script, "set ylabel 'constraint %d", (int)(c - f->problem->constraints));
+    (void)fprintf(f->script, "set ylabel 'constraint %d", (int)(c - f->problem->terms));
     if (is_norm(s))
         (void)fprintf(f->script, ": %s norm", c->on == COVSTEER_ON_STATE ? "state" : "input");
     else if (c->rows > 1)

@@ -25,12 +25,12 @@ static covsteer_code check_panels(const covsteer_problem *p, const covsteer_plot
                                   covsteer_error *error) {
     int panels = s->state_count + s->input_count;
     for (int i = 0; i < s->constraint_count; i++) {
-        const cs_constraint *c = &p->constraints[s->constraints[i]];
+        const cs_term *c = &p->terms[s->constraints[i]];
         if (c->type != COVSTEER_HALFSPACE && c->type != COVSTEER_NORM)
             return cs_refuse(error, "constraints",
                              "%d is neither a half-space nor a norm; plot its states or inputs",
                              s->constraints[i]);
-        panels += cs_constraint_width(c);
+        panels += cs_term_width(c);
     }
     if (panels > MOST_PANELS)
         return cs_refuse(error, "", "a figure holds at most %d panels, not %d", MOST_PANELS,

@@ -51,7 +51,7 @@ void cs_program_layout(cs_program *q, const covsteer_problem *p, const cs_counts
     q->width = cs_width(p);
     q->work = work;
     q->plant = take_staged(q, p->A.stride || p->B.stride, q->n, arena);
-    q->cost = take_staged(q, p->Q.stride || p->R.stride, q->n + q->m, arena);
+    cs_cost_layout(q, arena);
     q->a = cs_take_aligned(arena, most->rows * q->width);
     q->C = cs_take_aligned(arena, most->outputs * q->width);
     q->extent = cs_take(arena, q->width);
@@ -61,12 +61,9 @@ void cs_program_layout(cs_program *q, const covsteer_problem *p, const cs_counts
     q->row = cs_take_bytes(arena, most->rows * sizeof *q->row);
     q->scaling = cs_take(arena, most->scaling);
     q->h = cs_take(arena, most->rows + most->entries);
+    q->price = cs_take(arena, most->locals);
+    q->hidden = cs_take(arena, most->entries);
     q->spread_h = cs_take(arena, most->entries);
-}
-
-static void load_root(size_t size, const double *root, size_t width, double *triangle) {
-    for (size_t i = 0; i < size; i++)
-        cs_scale(size, root[i * size + i], root + i * size, triangle + i * width);
 }
 
 void cs_program_load(cs_program *q) {
@@ -80,20 +77,21 @@ void cs_program_load(cs_program *q) {
             cs_copy(n, cs_at(p->clean_A, t) + i * n, row + m);
         }
     }
-    for (int t = 0; t < (q->cost.stride ? p->T : 1); t++) {
-        double *triangle = cs_at(q->cost, t);
-        cs_zero((n + m) * width, triangle);
-        load_root(m, cs_at(p->R_root, t), width, triangle);
-        load_root(n, cs_at(p->Q_root, t), width, triangle + m * width + m);
-    }
+    if (!p->has_norm_cost && !p->has_linear_cost)
+        cs_load_cost(q);
 }
 
 void cs_program_begin(cs_program *q, cs_version version) {
+    const covsteer_problem *p = q->problem;
     q->version = version;
-    q->indefinite = version.target == CS_AS_GIVEN && q->problem->terminal != COVSTEER_HARD;
-    q->budget = q->indefinite && !isnan(q->problem->rho) && version.weight == 0;
-    q->weight = q->budget ? 1 : version.weight > 0 ? version.weight : q->problem->weight;
+    q->has_target = version.target != CS_DROPPED && p->terminal != COVSTEER_FREE;
+    q->indefinite = version.target == CS_AS_GIVEN && cs_may_widen(p);
+    q->budget = q->indefinite && !isnan(p->rho) && version.weight == 0;
+    q->weight = q->budget ? 1 : version.weight > 0 ? version.weight : p->weight;
     q->total = (cs_counts){0};
+    q->hidden_cost = 0;
+    if (p->has_norm_cost || p->has_linear_cost)
+        cs_load_cost(q);
 }
 
 cs_stage *cs_stage_begin(cs_program *q, int t) {
@@ -109,7 +107,31 @@ cs_stage *cs_stage_begin(cs_program *q, int t) {
     return q->stages + t;
 }
 
+/* The error's covariance, as the stage's spreads and its cost see it. */
+static void add_hidden(cs_program *q, const cs_stage *stage, size_t t) {
+    size_t n = q->n, width = q->width;
+    const double *root = cs_at(q->problem->hidden_root, (int)t), *cost = cs_cost_of(q, t).spread;
+    double *seen = q->work, *to = q->hidden + stage->entry_at;
+    for (const cs_block *b = stage->spreads; b < stage->spreads + stage->count.spread_blocks; b++) {
+        size_t order = (size_t)b->order;
+        for (size_t i = 0; i < order; i++)
+            cs_mul(CS_NN, (int)n, 1, (int)n, root, stage->C + ((size_t)b->first + i) * width + q->m,
+                   seen + i * n);
+        for (size_t i = 0; i < order; i++)
+            for (size_t j = i; j < order; j++)
+                *to++ = (i == j ? 1 : CS_SQRT_2) * cs_dot(n, seen + i * n, seen + j * n);
+    }
+    for (size_t a = 0; q->weighs_state && a < n + q->m; a++)
+        for (size_t k = 0; cost[a * width + a] > 0 && k < n; k++)
+            q->hidden_cost +=
+                pow(cs_dot(n, root + k * n, cost + a * width + q->m), 2) / cost[a * width + a];
+}
+
 void cs_stage_end(cs_program *q, cs_stage *stage) {
+    if (q->problem->hidden_root.data)
+        add_hidden(q, stage, (size_t)(stage - q->stages));
+    else
+        cs_zero(stage->count.entries, q->hidden + stage->entry_at);
     for (size_t i = 0; i < stage->count.mean_blocks; i++) {
         cs_block *block = stage->means + i;
         block->scaling = q->scaling + q->total.scaling + stage->count.scaling;
@@ -124,25 +146,35 @@ void cs_program_end(cs_program *q) {
         q->spreads[i].at += (int)q->total.rows;
 }
 
+/* Where entry i of a signal is in z. */
+static size_t position(const cs_program *q, covsteer_signal on, size_t i) {
+    return on == COVSTEER_ON_INPUT ? i : i < q->n ? q->m + i : i - q->n;
+}
+
 double cs_unit_of(const cs_program *q, covsteer_signal on, int rows, const double *C) {
     size_t size = (size_t)cs_signal_size(q->problem, on);
-    const double *extent = q->extent + cs_signal_at(q, on);
     double most = 0;
     for (; rows > 0; rows--, C += size) {
         double sum = 0;
         for (size_t i = 0; i < size; i++)
-            sum += fabs(C[i]) * extent[i];
+            sum += fabs(C[i]) * q->extent[position(q, on, i)];
         most = sum > most ? sum : most;
     }
     return most > 0 ? most : 1;
 }
 
-/* A row over a signal, as one over z. */
+void cs_place(const cs_program *q, covsteer_signal on, double factor, const double *row,
+              double *to) {
+    for (size_t i = 0, size = (size_t)cs_signal_size(q->problem, on); i < size; i++)
+        to[position(q, on, i)] = factor * row[i];
+}
+
+/* A whole row of the program, which is zero if `row` is NULL. */
 static void place(const cs_program *q, covsteer_signal on, double factor, const double *row,
                   double *to) {
     cs_zero(q->width, to);
     if (row)
-        cs_scale((size_t)cs_signal_size(q->problem, on), factor, row, to + cs_signal_at(q, on));
+        cs_place(q, on, factor, row, to);
 }
 
 cs_block *cs_add_mean(cs_program *q, cs_stage *stage, cs_cone_kind cone, int constraint) {
@@ -189,6 +221,8 @@ static cs_block *add_block(cs_program *q, cs_stage *stage, cs_cone_kind cone, in
                         .local = deviation ? (int)stage->count.locals : -1,
                         .elasticity = q->version.elastic && !deviation,
                         .scaling = q->scaling + q->total.scaling + stage->count.scaling};
+    if (deviation)
+        q->price[stage->local_at + stage->count.locals] = 0;
     cs_count_spread(&stage->count, order, deviation);
     cs_zero((size_t)block->size, cs_new_h(q, block));
     cs_packed_shift((size_t)order, !deviation, cs_new_h(q, block));
@@ -233,8 +267,13 @@ int cs_add_deviation(cs_program *q, cs_stage *stage, int constraint, covsteer_si
     return block->local;
 }
 
+int cs_add_excess(cs_program *q, cs_stage *stage, double price) {
+    q->price[stage->local_at + stage->count.locals] = price;
+    return (int)stage->count.locals++;
+}
+
 const cs_block *cs_deviation(const cs_stage *stage, int local) {
-    const cs_block *block = stage->spreads + local;
+    const cs_block *block = stage->spreads;
     while (block->local != local)
         block++;
     return block;

@@ -6,6 +6,9 @@
  *     on the spread    room = h - Cov(C z)              a bound
  *                      room = s I - Cov(C z) / s        a deviation: s >= the largest sigma of C z
  *
+ * The local unknowns are those deviations, and the excesses of blocks that may break at a price.
+ * With a sensor, x is the filter's estimate, and each Cov includes that of the *hidden* error.
+ *
  * z keeps the user's units. Each row of a or C is divided by its own unit, and so is s. A symmetric
  * matrix is packed by linalg/symmetric.h. */
 #ifndef CS_PROGRAM_H
@@ -18,6 +21,7 @@ typedef enum { CS_ORTHANT, CS_SECOND_ORDER, CS_PSD, CS_ZERO, CS_TRANSPORT } cs_c
 
 enum {
     CS_TARGET = -1,    /* in place of the index of a constraint */
+    CS_EXCESS = -2,    /* likewise, of the rows that keep excesses from being negative */
     CS_ROW_LOCALS = 3, /* the most local unknowns in one row */
     CS_CHUNK = 4       /* rows over z are padded to a multiple of this */
 };
@@ -29,6 +33,7 @@ typedef struct {
     int first;      /* its first row of `a`, or of `C`, in the stage */
     int order;      /* the rows of C; 0 on the mean */
     int local;      /* a deviation's s in the stage; else -1 */
+    bool priced;    /* the last local unknown in each of its inequalities is an excess */
     double ceiling; /* if positive, a deviation divides by this bound on s: a convex relaxation */
     double elasticity; /* the block may break by this times its multiplier, at a quadratic cost */
     double *scaling;   /* the cone's own memory */
@@ -60,18 +65,30 @@ typedef struct {
     double weight; /* if positive, on a soft target's distance in place of its budget */
     bool elastic;  /* least squares of the violations, with the cost fading out */
     bool chords;   /* deviations have ceilings, which makes the program convex in the moments */
+    bool smooth;   /* priced terms are left out, and squares stand in for the norm costs */
+    bool unconstrained; /* all terms are left out */
 } cs_version;
+
+/* A stage's cost of the mean is slope' z and the sum over a of (mean[a] z - goal[a])^2 /
+ * mean[a][a]. `mean` and `spread` are triangles (linalg/rows.inc) of n + m rows. */
+typedef struct {
+    double *mean, *spread, *goal, *slope;
+} cs_stage_cost;
 
 typedef struct {
     const covsteer_problem *problem;
     cs_version version;
     bool indefinite; /* the target may ask for a wider covariance, with a negative weight */
-    bool budget;
+    bool budget, has_target;
     bool unreachable; /* no input moves some direction of x(T); set by the caller */
     double weight;    /* on a soft target's distance */
     size_t n, m, T, width;
     cs_staged plant; /* [B A] without dust, n rows */
-    cs_staged cost; /* a triangle (linalg/rows.inc) of n + m rows, with |z|^2 as the stage's cost */
+    cs_staged cost;  /* see cs_cost_of */
+    double *final_cost;
+    size_t spread_offset;
+    double cost_floor, hidden_cost; /* what no policy changes, of the mean's and the spread's */
+    bool weighs_state;
     double *extent; /* of each entry of z over the horizon */
     double scale;   /* of the cost */
 
@@ -81,6 +98,8 @@ typedef struct {
     cs_row *row;
     double *a, *C, *scaling;
     double *h;        /* over the rows, then over the entries on spreads */
+    double *price;    /* of each local unknown */
+    double *hidden;   /* the error's part of Cov C z, over the entries on spreads */
     double *spread_h; /* while the program is being built */
     double *work;
 } cs_program;
@@ -101,10 +120,26 @@ static inline size_t cs_block_count(const cs_program *q) {
 static inline cs_block *cs_block_at(const cs_program *q, size_t i) {
     return i < q->total.mean_blocks ? q->means + i : q->spreads + (i - q->total.mean_blocks);
 }
-/* Where a signal starts in z. */
-static inline size_t cs_signal_at(const cs_program *q, covsteer_signal on) {
-    return on == COVSTEER_ON_STATE ? q->m : 0;
+static inline bool cs_is_norm_cost(const cs_program *q, const cs_block *block) {
+    return block->constraint >= q->problem->constraint_count;
 }
+static inline cs_stage_cost cs_cost_of(const cs_program *q, size_t t) {
+    double *mean = t < q->T ? cs_at(q->cost, (int)t) : q->final_cost;
+    double *spread = mean + q->spread_offset, *goal = spread + (q->n + q->m) * q->width;
+    return (cs_stage_cost){mean, spread, goal, goal + q->width};
+}
+
+/* ---- cost.c ---- */
+
+void cs_cost_layout(cs_program *q, cs_arena *arena);
+size_t cs_cost_work(const covsteer_problem *p);
+/* For the program's version, and its units if squares stand in for norms. */
+void cs_load_cost(cs_program *q);
+/* The smooth cost of a path of the mean, and its derivative along dz. */
+double cs_path_cost(const cs_program *q, const double *z);
+double cs_path_slope(const cs_program *q, const double *z, const double *dz);
+/* Its linear part. Adds the sizes of the stages' terms to `magnitude`, unless that is NULL. */
+double cs_linear_cost(const cs_program *q, const double *z, double *magnitude);
 
 /* ---- Counting. The counts are ceilings: rows that share a deviation need less. ---- */
 
@@ -117,13 +152,16 @@ void cs_counts_add(cs_counts *count, size_t times, const cs_counts *more);
 
 void cs_program_layout(cs_program *q, const covsteer_problem *p, const cs_counts *most,
                        double *work, cs_arena *arena);
-/* Takes in the plant and the cost, which may have been updated. */
+/* Takes in the plant and the cost, which may have been updated. Norm costs wait for the units. */
 void cs_program_load(cs_program *q);
 void cs_program_begin(cs_program *q, cs_version version);
 cs_stage *cs_stage_begin(cs_program *q, int t);
 void cs_stage_end(cs_program *q, cs_stage *stage);
 void cs_program_end(cs_program *q);
 
+/* Writes a row over a signal into one over z, and leaves its other entries alone. */
+void cs_place(const cs_program *q, covsteer_signal on, double factor, const double *row,
+              double *to);
 /* The largest size that a row of C z has when z has its extents; 1 if they are all zero. */
 double cs_unit_of(const cs_program *q, covsteer_signal on, int rows, const double *C);
 /* A block on the mean, whose rows follow. */
@@ -141,6 +179,8 @@ cs_block *cs_add_spread(cs_program *q, cs_stage *stage, cs_cone_kind cone, int c
 int cs_add_deviation(cs_program *q, cs_stage *stage, int constraint, covsteer_signal on, int order,
                      const double *C, double unit, double ceiling);
 const cs_block *cs_deviation(const cs_stage *stage, int local);
+/* A local unknown with a price. */
+int cs_add_excess(cs_program *q, cs_stage *stage, double price);
 /* The h of a block on a spread that was just added. */
 double *cs_new_h(const cs_program *q, const cs_block *block);
 

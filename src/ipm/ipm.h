@@ -23,6 +23,7 @@ typedef struct {
     cs_vectors x;
     double *K, *inverse_divisor;
     double mean_cost, cost, objective, gap;
+    double cancelled; /* what negative linear terms take from the sum of the cost's sizes */
     double violation; /* of the worst constraint, relative to its own size */
     double *last_room, *last_V;
 
@@ -49,6 +50,9 @@ void cs_point_copy(const cs_ipm *ipm, const cs_point *from, cs_point *to);
 /* units.c */
 /* Takes in the problem, and finds its extents, the scale of its cost, and `path`. */
 void cs_find_units(cs_ipm *ipm);
+/* Takes in the problem, and moves to the optimum of a free end without its terms: one sweep for the
+ * mean and one for the gains. Returns the least cost, or NaN. */
+double cs_solve_unconstrained(cs_ipm *ipm);
 /* The weight on the cost that a solve starts from. */
 double cs_first_nu(const covsteer_problem *p);
 
@@ -63,6 +67,8 @@ bool cs_ipm_evaluate(cs_ipm *ipm);
 void cs_take_true_slacks(cs_ipm *ipm);
 /* The gap and the violation, once the slacks are settled. */
 void cs_ipm_measure(cs_ipm *ipm);
+/* The sum of the sizes of the objective's terms. */
+double cs_ipm_magnitude(const cs_ipm *ipm);
 /* What the gap is held against. */
 double cs_ipm_size(const cs_ipm *ipm);
 /* Sets the room of a stage's rows. */

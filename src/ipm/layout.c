@@ -14,7 +14,7 @@ static size_t larger(size_t a, size_t b) {
 }
 
 static census take_census(const covsteer_problem *p) {
-    census c = {0};
+    census c = {.work = cs_cost_work(p)};
     for (int t = 0; t <= p->T;) {
         cs_counts count;
         int end = cs_count_stage(p, t, &count);
@@ -25,7 +25,7 @@ static census take_census(const covsteer_problem *p) {
         c.system += times * cs_system_stage_size(p, &count);
         c.work = larger(larger(c.work, cs_feedback_work(p, &count)),
                         larger(cs_regulator_work(p, &count), cs_system_work(p, &count)));
-        c.work = larger(c.work, 3 * cs_work_size((int)width) + count.entries);
+        c.work = larger(c.work, 3 * cs_work_size((int)width) + count.entries + count.locals);
         t = end;
     }
     return c;

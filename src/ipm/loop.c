@@ -99,7 +99,7 @@ cs_outcome cs_ipm_run(cs_ipm *ipm, double tolerance, bool watchful) {
             return CS_CONVERGED;
         if (on_edge(ipm))
             return CS_ON_EDGE;
-        if (watchful && cs_ipm_lead(ipm) > CS_RUNAWAY * fmax(ipm->objective, ipm->scale))
+        if (watchful && cs_ipm_lead(ipm) > CS_RUNAWAY * fmax(cs_ipm_magnitude(ipm), ipm->scale))
             return CS_DIVERGING;
         if (!cs_proceed(ipm->monitor, ipm->objective, ipm->objective + cs_ipm_lead(ipm),
                         ipm->violation))

@@ -83,9 +83,11 @@ bool cs_ipm_evaluate(cs_ipm *ipm) {
     cs_propagate(f);
     for (size_t t = 0; t <= q->T; t++)
         find_room(ipm, t);
-    ipm->mean_cost = cs_path_cost(q, ipm->point.z, ipm->point.z);
-    ipm->cost = ipm->mean_cost + f->cost[0] + f->anchor_cost[0] +
-                f->temperature * (f->cost[1] + f->anchor_cost[1]);
+    ipm->mean_cost = cs_path_cost(q, ipm->point.z);
+    double magnitude = 0, linear = cs_linear_cost(q, ipm->point.z, &magnitude);
+    ipm->cancelled = magnitude - linear;
+    ipm->cost = ipm->mean_cost + cs_dot(q->total.locals, q->price, ipm->point.v) + f->cost[0] +
+                f->anchor_cost[0] + f->temperature * (f->cost[1] + f->anchor_cost[1]);
     ipm->objective = q->budget || q->version.elastic ? 0 : ipm->cost;
     ipm->x.distance = ipm->x.unrest = 0;
     bool soft = q->indefinite && q->problem->terminal == COVSTEER_SOFT;
@@ -148,19 +150,25 @@ void cs_take_true_slacks(cs_ipm *ipm) {
         ipm->point.all[CS_SPARE] = spare;
 }
 
+double cs_ipm_magnitude(const cs_ipm *ipm) {
+    return ipm->objective + (ipm->program.budget ? 0 : ipm->cancelled);
+}
+
 double cs_ipm_size(const cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
     const covsteer_problem *p = q->problem;
+    double size = fmax(fabs(ipm->objective), CS_CANCELLED * cs_ipm_magnitude(ipm));
     if (q->indefinite && p->terminal == COVSTEER_SOFT)
-        return ipm->objective + CS_DISTANCE_ROUNDING / ipm->monitor->settings.tolerance *
-                                    ipm->x.weight * cs_trace(p->n, p->Sigma_d);
-    return ipm->objective + (q->version.elastic ? 0 : CS_LEAST_OBJECTIVE * ipm->scale);
+        return size + CS_DISTANCE_ROUNDING / ipm->monitor->settings.tolerance * ipm->x.weight *
+                          cs_trace(p->n, p->Sigma_d);
+    return size + (q->version.elastic ? 0 : CS_LEAST_OBJECTIVE * ipm->scale);
 }
 
 void cs_true_room(cs_ipm *ipm, size_t t, double *room) {
     const cs_program *q = &ipm->program;
     const cs_stage *stage = q->stages + t;
     double *work = room + stage->count.rows, *spare = cs_carve(&work, stage->count.locals);
+    cs_zero(stage->count.locals, spare);
     for (size_t b = 0; b < stage->count.spread_blocks; b++) {
         const cs_block *block = stage->spreads + b;
         if (block->local < 0)
@@ -194,7 +202,7 @@ static double violation_at(cs_ipm *ipm, size_t t) {
             continue;
         for (int i = 0; i < block->size; i++) {
             int lead = block->cone == CS_SECOND_ORDER ? 0 : i;
-            double size = fabs(q->h[block->at + lead]);
+            double size = block->priced ? 1 : fabs(q->h[block->at + lead]);
             if (size < CS_LEAST_EXTENT)
                 size =
                     fmax(fabs(cs_dot(q->width, stage->a + (size_t)(block->first + lead) * q->width,

@@ -29,34 +29,59 @@ static void start_locals(cs_ipm *ipm, size_t t) {
         double room = q->h[stage->row_at + i] -
                       cs_dot(q->width, stage->a + i * q->width, ipm->point.z + t * q->width);
         for (int k = 0; k < row->count; k++)
-            v[row->local[k]] = fmin(v[row->local[k]], room / (3 * row->on_local[k]));
+            if (row->on_local[k] > 0)
+                v[row->local[k]] = fmin(v[row->local[k]], room / (3 * row->on_local[k]));
     }
     for (size_t l = 0; l < stage->count.locals; l++)
-        v[l] = fmax(v[l], LEAST_DEVIATION);
+        v[l] = q->price[stage->local_at + l] > 0 ? 0 : fmax(v[l], LEAST_DEVIATION);
+}
+
+/* An excess starts where its multipliers add up to its price. A penalised row is then much like one
+ * that must hold, and a norm cost starts above its norm. */
+static void start_excesses(cs_ipm *ipm, size_t t, double mu) {
+    const cs_program *q = &ipm->program;
+    const cs_stage *stage = q->stages + t;
+    double *v = ipm->point.v + stage->local_at;
+    for (size_t l = 0; l < stage->count.locals; l++)
+        if (q->price[stage->local_at + l] > 0)
+            v[l] = mu / (ipm->point.all[CS_NU] * q->price[stage->local_at + l]);
+    for (const cs_block *b = stage->means; b < stage->means + stage->count.mean_blocks; b++) {
+        if (!cs_is_norm_cost(q, b))
+            continue;
+        const cs_row *head = stage->row + b->first;
+        const double *tail = ipm->x.room + b->at + 1;
+        v[head->local[head->count - 1]] +=
+            sqrt(cs_dot((size_t)b->size - 1, tail, tail)) +
+            (head->count > 1 ? head->on_local[0] * v[head->local[0]] : 0);
+    }
 }
 
 /* Slacks and multipliers, as if there were no variance. */
 static void centre(cs_ipm *ipm, double mu) {
     const cs_program *q = &ipm->program;
     cs_vectors *x = &ipm->x;
-    for (size_t t = 0; t <= q->T; t++) {
-        const cs_stage *stage = q->stages + t;
-        const double *v = ipm->point.v + stage->local_at;
-        cs_row_room(ipm, t);
-        for (size_t b = 0; b < stage->count.mean_blocks; b++)
-            cs_cone_of(stage->means + b)->start(stage->means + b, x, LEAST_SLACK, mu);
-        for (size_t b = 0; b < stage->count.spread_blocks; b++) {
-            const cs_block *block = stage->spreads + b;
-            x->room[block->at] = block->local < 0 ? 1 : v[block->local];
-            cs_cone_of(block)->start(block, x, 0, mu);
-        }
-    }
     double *head = ipm->point.all;
     head[CS_NU] = q->version.elastic ? CS_ELASTIC_COST * mu * fmax(ipm->degree, 1) / q->scale
                   : q->budget        ? cs_first_nu(q->problem) * mu * ipm->degree / ipm->scale
                                      : 1;
     head[CS_TEMPERATURE] = q->indefinite ? mu : 0;
     head[CS_SPARE] = q->budget ? pow(q->problem->rho, 2) / 2 : 0;
+    for (size_t t = 0; t <= q->T; t++) {
+        const cs_stage *stage = q->stages + t;
+        const double *v = ipm->point.v + stage->local_at;
+        if (q->problem->has_prices)
+            start_excesses(ipm, t, mu);
+        cs_row_room(ipm, t);
+        for (const cs_block *b = stage->means; b < stage->means + stage->count.mean_blocks; b++) {
+            bool inside = b->constraint == CS_EXCESS || cs_is_norm_cost(q, b);
+            cs_cone_of(b)->start(b, x, inside ? 0 : LEAST_SLACK, mu);
+        }
+        for (size_t b = 0; b < stage->count.spread_blocks; b++) {
+            const cs_block *block = stage->spreads + b;
+            x->room[block->at] = block->local < 0 ? 1 : v[block->local];
+            cs_cone_of(block)->start(block, x, 0, mu);
+        }
+    }
 }
 
 /* Moves each deviation clear of its variance. Returns whether any had to. */
@@ -95,9 +120,11 @@ static double widest(const cs_ipm *ipm) {
 /* The sum of the logarithms of an exact target's variances, where they fall far short. */
 static double shortfall(const cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
+    if (!q->indefinite)
+        return 0;
     const cs_block *block = q->spreads + q->total.spread_blocks - 1;
     double sum = 0;
-    for (size_t i = 0; q->indefinite && block->cone == CS_ZERO && i < q->n; i++)
+    for (size_t i = 0; block->cone == CS_ZERO && i < q->n; i++)
         sum -= log(fmin(
             10 * ipm->x.V[(size_t)block->at + cs_packed_at(q->n, i, i)] + CS_LEAST_VARIANCE, 1));
     return sum;
@@ -144,7 +171,7 @@ static void loosen_fixed(cs_ipm *ipm) {
             const cs_block *block = stage->means + b;
             cs_axpy((size_t)block->size, -block->elasticity, ipm->point.theta + block->at,
                     room + block->first);
-            if (block->elasticity == 0 || q->version.elastic)
+            if ((block->elasticity == 0 || q->version.elastic) && !block->priced)
                 loosen_mean(ipm, stage, block, room, reached, allowed);
         }
         for (size_t b = 0; b < stage->count.spread_blocks; b++) {
@@ -179,7 +206,8 @@ static double first_mu(cs_ipm *ipm) {
     for (size_t t = 0; t <= q->T; t++)
         cs_row_room(ipm, t);
     for (const cs_block *b = q->means; b < q->means + q->total.mean_blocks; b++)
-        worst = fmax(worst, -cs_cone_of(b)->depth(b, ipm->x.room + b->at, q->work));
+        if (!cs_is_norm_cost(q, b))
+            worst = fmax(worst, -cs_cone_of(b)->depth(b, ipm->x.room + b->at, q->work));
     return fmin(MOST_GAP, LEAST_GAP + GAP_PER_VIOLATION * worst * worst) * ipm->scale /
            fmax(ipm->degree, 1);
 }
@@ -199,7 +227,7 @@ static bool find_centre(cs_ipm *ipm) {
         bool moved = clear_deviations(ipm);
         bool narrows = width > TOO_WIDE && (width < 0.9 * last_width || mu < ipm->scale);
         bool widens = lack > 0 && lack < last_lack - 1;
-        bool costly = !q->budget && ipm->objective > 10 * mu * ipm->degree;
+        bool costly = !q->budget && cs_ipm_magnitude(ipm) > 10 * mu * ipm->degree;
         if (!q->version.elastic && (narrows || widens || costly))
             mu *= 10;
         else if (!moved)
@@ -225,7 +253,7 @@ bool cs_ipm_start(cs_ipm *ipm) {
     if (!find_centre(ipm))
         return false;
     if (q->indefinite && !q->budget && !q->version.elastic)
-        ipm->scale = fmax(ipm->scale, ipm->objective);
+        ipm->scale = fmax(ipm->scale, cs_ipm_magnitude(ipm));
     loosen_fixed(ipm);
     if (!cs_ipm_evaluate(ipm))
         return false;

@@ -13,6 +13,16 @@ static const double SHRINK = 1e-3;
 /* Extents that moved by less than this factor are good enough as units. */
 static const double SETTLED = 30;
 
+/* The largest deviation of a state's hidden error. */
+static double hidden_peak(const cs_program *q, size_t i) {
+    const covsteer_problem *p = q->problem;
+    double most = 0;
+    for (int t = 0; p->hidden_root.data && t <= p->T; t++)
+        for (size_t k = 0; k <= i; k++)
+            most = fmax(most, fabs(cs_at(p->hidden_root, t)[k * q->n + i]));
+    return most;
+}
+
 /* From the data alone: an input's extent is what moves a state across its own. */
 static void guess_extents(cs_program *q) {
     const covsteer_problem *p = q->problem;
@@ -23,12 +33,15 @@ static void guess_extents(cs_program *q) {
         double variance = p->Sigma_0[i * n + i];
         for (int t = 0; t < (p->W.stride ? p->T : 1); t++)
             variance += cs_at(p->W, t)[i * n + i] * (p->W.stride ? 1 : p->T);
-        x[i] = fmax(fmax(fabs(p->mu_0[i]), fabs(p->mu_d[i])), sqrt(variance));
+        x[i] = fmax(fmax(fabs(p->mu_0[i]), fabs(p->mu_d[i])), sqrt(variance) + hidden_peak(q, i));
+        for (int t = 0; t <= (p->x_ref.stride ? p->T : 0); t++)
+            x[i] = fmax(x[i], fabs(cs_at(p->x_ref, t)[i]));
         largest = fmax(largest, x[i]);
     }
     for (size_t i = 0; i < n; i++)
         if (x[i] == 0)
-            x[i] = fmin(sqrt(p->Sigma_d[i * n + i]), largest > 0 ? largest : 1);
+            x[i] = fmin(p->terminal == COVSTEER_FREE ? INFINITY : sqrt(p->Sigma_d[i * n + i]),
+                        largest > 0 ? largest : 1);
     for (size_t a = 0; a < m; a++) {
         double most = 0;
         for (size_t i = 0; i < n; i++) {
@@ -43,11 +56,13 @@ static void guess_extents(cs_program *q) {
 
 static double guess_cost(const cs_program *q) {
     double sum = 0;
-    for (size_t a = 0; a < q->n + q->m; a++)
-        for (size_t j = a; j < q->n + q->m && q->cost.data[a * q->width + a] > 0; j++)
-            sum += pow(q->cost.data[a * q->width + j] * q->extent[j], 2) /
-                   q->cost.data[a * q->width + a];
-    return sum * (double)q->T;
+    for (size_t t = 0; t < (q->cost.stride ? q->T : 1); t++) {
+        const double *cost = cs_cost_of(q, t).mean;
+        for (size_t a = 0; a < q->n + q->m; a++)
+            for (size_t j = a; j < q->n + q->m && cost[a * q->width + a] > 0; j++)
+                sum += pow(cost[a * q->width + j] * q->extent[j], 2) / cost[a * q->width + a];
+    }
+    return sum * (q->cost.stride ? 1 : (double)q->T);
 }
 
 /* A budget starts where spending it all would be worth the whole distance. */
@@ -107,13 +122,16 @@ static double revise_units(cs_ipm *ipm) {
         for (size_t t = 0; t <= q->T; t++)
             peak =
                 fabs(ipm->path[t * q->width + j]) > peak ? fabs(ipm->path[t * q->width + j]) : peak;
-        double extent = fmax(peak + sqrt(ipm->feedback.peak[j]), SHRINK * q->extent[j]);
+        double extent =
+            fmax(peak + sqrt(ipm->feedback.peak[j]) + (j < q->m ? 0 : hidden_peak(q, j - q->m)),
+                 SHRINK * q->extent[j]);
         if (!isfinite(extent))
             continue;
         change = fmax(change, fmax(extent / q->extent[j], q->extent[j] / extent));
         q->extent[j] = extent;
     }
-    double cost = cs_path_cost(q, ipm->path, ipm->path) + ipm->feedback.cost[0];
+    double magnitude = 0, linear = cs_linear_cost(q, ipm->path, &magnitude);
+    double cost = cs_path_cost(q, ipm->path) - linear + magnitude + ipm->feedback.cost[0];
     if (isfinite(cost)) {
         cost = fmax(cost, SHRINK * SHRINK * q->scale);
         change = fmax(change, sqrt(fmax(cost / q->scale, q->scale / cost)));
@@ -126,12 +144,28 @@ void cs_find_units(cs_ipm *ipm) {
     cs_program *q = &ipm->program;
     cs_program_load(q);
     guess_extents(q);
-    q->scale = guess_cost(q);
     for (int pass = 0; pass < MOST_PASSES; pass++) {
-        cs_ipm_pose(ipm, (cs_version){.target = CS_AS_GIVEN});
+        cs_ipm_pose(ipm, (cs_version){.target = CS_AS_GIVEN, .smooth = true});
+        if (pass == 0)
+            q->scale = guess_cost(q);
         find_path(ipm);
         find_spread(ipm);
         if (revise_units(ipm) < SETTLED)
             break;
     }
+}
+
+double cs_solve_unconstrained(cs_ipm *ipm) {
+    cs_program *q = &ipm->program;
+    cs_feedback *f = &ipm->feedback;
+    cs_program_load(q);
+    cs_ipm_pose(ipm, (cs_version){.target = CS_DROPPED, .unconstrained = true});
+    find_path(ipm);
+    cs_zero(CS_POINT_HEAD, ipm->point.all);
+    ipm->point.all[CS_NU] = 1;
+    cs_copy((q->T + 1) * q->width, ipm->path, ipm->point.z);
+    f->watch = true;
+    bool finite = cs_ipm_evaluate(ipm);
+    f->watch = false;
+    return finite ? ipm->mean_cost + f->value - fabs(f->cost[0] - f->value) : NAN;
 }

@@ -47,8 +47,15 @@
 /* Of the largest entry: a negative eigenvalue that the user can find too. */
 #define CS_VISIBLE_EIGENVALUE 1e-13
 
+/* An innovation below this share of the terms that formed it is their rounding. */
+#define CS_NO_NEWS 1e-13
+
 /* ---- The final check ---- */
 
+/* A mean is good to a few roundings of its own size, which matters beside a reference as large. */
+#define CS_MEAN_ROUNDING 1e-15
+/* An objective whose terms cancel is held against this share of their sizes. */
+#define CS_CANCELLED 1e-2
 /* A limit of zero on a signal without variance is measured against this share of its peak. */
 #define CS_LEAST_SCALE 1e-6
 /* A state that never moves has this share of the largest state's extent as its own. */
@@ -266,6 +273,8 @@
 #define CS_FIXED_EXCESS 1e-9
 /* A multiplier that a projection takes below this share of itself had no place in the proof. */
 #define CS_VANISHED 1e-3
+/* A multiplier that has left its cone is put this many times as far inside, so that it stays. */
+#define CS_OVERSHOOT 10
 /* The deviations' weights have settled when scaling them all costs the proof this share. */
 #define CS_WEIGHTS_SETTLED 1e-7
 /* A proof must exceed the cost of its all but free inputs this many times, or free ones may beat

@@ -136,9 +136,8 @@ KERNEL void disturbance_terms(size_t n, size_t m, const covsteer_solution *s,
     advance(n, m, n, A, B, u, start, work);
 }
 
-KERNEL double moments(size_t n, size_t m, covsteer_solution *s, const double *F,
-                      const cs_sources *sources, double *drift, double *work) {
-    const covsteer_problem *p = s->problem;
+KERNEL double moments(size_t n, size_t m, const covsteer_problem *p, covsteer_solution *s,
+                      const double *F, const cs_sources *sources, double *drift, double *work) {
     SCRATCH(Sigma, n * n);
     SCRATCH(closed, n * n);
     SCRATCH(turned, n * n);
@@ -209,10 +208,10 @@ static __attribute__((noinline)) void any_sweep(const covsteer_problem *p,
                                   double *work) {                                                  \
         respond(SIZE(N, p->n), SIZE(M, p->m), p, chain, eta, first, gains, stride, work);          \
     }                                                                                              \
-    static double moments_##N##_##M(covsteer_solution *s, const double *F,                         \
-                                    const cs_sources *sources, double *drift, double *work) {      \
-        return moments(SIZE(N, s->problem->n), SIZE(M, s->problem->m), s, F, sources, drift,       \
-                       work);                                                                      \
+    static double moments_##N##_##M(const covsteer_problem *p, covsteer_solution *s,               \
+                                    const double *F, const cs_sources *sources, double *drift,     \
+                                    double *work) {                                                \
+        return moments(SIZE(N, p->n), SIZE(M, p->m), p, s, F, sources, drift, work);               \
     }
 EACH_SIZE(DEFINE_CHAIN)
 

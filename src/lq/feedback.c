@@ -19,7 +19,7 @@ static void node_layout(cs_lq_node *node, const covsteer_problem *p, size_t outp
     node->Et = cs_take(arena, (n + m) * width);
     node->Sigma = cs_take(arena, n * width);
     node->change = cs_take(arena, m * width);
-    node->anchor = cs_take(arena, p->terminal == COVSTEER_HARD ? 0 : m * width);
+    node->anchor = cs_take(arena, cs_may_widen(p) ? m * width : 0);
     node->V = cs_take(arena, cs_padded(outputs * outputs));
     node->Y = cs_take(arena, cs_padded(outputs * outputs));
 }

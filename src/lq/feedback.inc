@@ -101,7 +101,7 @@ ROWS bool sweep(size_t W, size_t n, size_t m, cs_feedback *f, const double *K, d
     double *dearest = states + W; /* each input's largest Hessian so far, in the shared lane */
     mark_states(W, m, states);
     rows_clear(W, dearest);
-    f->value = 0;
+    f->value = f->watch ? nu * q->hidden_cost + cs_dot(q->total.entries, K, q->hidden) : 0;
     for (size_t t = q->T + 1; t-- > 0;) {
         const cs_stage *stage = q->stages + t;
         size_t outputs = stage->count.outputs, most = cs_padded(outputs + m + 2 * n);
@@ -124,12 +124,16 @@ ROWS bool sweep(size_t W, size_t n, size_t m, cs_feedback *f, const double *K, d
                 rows_scale(W, 1, node->anchor + a * W, rows + count * W);
                 weights[count++] = nu * f->pull;
             }
-            if (t == q->T) {
-                rows_clear(N * W, P);
-            } else {
+            rows_scale(N * W, nu, cs_cost_of(q, t).spread, P);
+            /* Where the inputs are held at zero, their rows of the cost may still weigh the state.
+             */
+            for (size_t a = 0; q->problem->on_both && !node->controlled && a < m; a++) {
+                rows_scale(W, 1, P + a * W, rows + count * W);
+                weights[count++] = P[a * W + a] > 0 ? 1 / P[a * W + a] : 0;
+            }
+            if (t < q->T) {
                 const double *next = record(f, size, t + 1, (size_t)node->next);
                 const double *G = cs_at(q->plant, (int)t);
-                rows_scale(N * W, nu, cs_at(q->cost, (int)t), P);
                 rows_product(W, n, n, next + m * (W + 1), W, 1, G, false, rows + count * W);
                 for (size_t i = 0; i < n; i++)
                     weights[count++] = next[W * W + m + i];
@@ -225,8 +229,8 @@ ROWS void add_variance(size_t W, size_t n, size_t m, const cs_feedback *f, const
 ROWS void add_costs(size_t W, size_t n, size_t m, cs_feedback *f, size_t t, const double *states,
                     const cs_lq_node *node, spread x, double *work) {
     const cs_program *q = f->program;
-    const double *cost = cs_at(q->cost, (int)t);
-    for (size_t a = node->controlled ? 0 : m; a < n + m; a++)
+    const double *cost = cs_cost_of(q, t).spread;
+    for (size_t a = node->controlled || q->problem->on_both ? 0 : m; a < n + m; a++)
         if (cost[a * W + a] > 0)
             add_variance(W, n, m, f, states, node, x, cost + a * W, 1 / cost[a * W + a], f->cost,
                          work);
@@ -309,9 +313,10 @@ ROWS void propagate(size_t W, size_t n, size_t m, cs_feedback *f) {
     double *states = record(f, (2 * W + 1) * W, 0, 2 * f->lanes);
     double *variances = states + W, *work = variances + W;
     mark_states(W, m, states);
-    cs_zero(q->total.entries, f->V);
+    cs_copy(q->total.entries, q->hidden, f->V);
     cs_zero(q->total.entries, f->Y);
-    f->cost[0] = f->cost[1] = f->anchor_cost[0] = f->anchor_cost[1] = 0;
+    f->cost[0] = q->hidden_cost;
+    f->cost[1] = f->anchor_cost[0] = f->anchor_cost[1] = 0;
     rows_clear(W, f->peak);
     open_stage(W, n, m, f, 0);
     for (size_t t = 0; t <= q->T; t++) {
@@ -327,10 +332,9 @@ ROWS void propagate(size_t W, size_t n, size_t m, cs_feedback *f) {
             observe(W, n, m, f, q->stages + t, states, node, x, work);
             if (f->watch)
                 add_variances(W, n, m, node, variances, work);
-            if (t < q->T) {
-                add_costs(W, n, m, f, t, states, node, x, work);
+            add_costs(W, n, m, f, t, states, node, x, work);
+            if (t < q->T)
                 advance(W, n, m, f, t, states, node, x, work);
-            }
         }
         for (size_t j = 0; f->watch && j < W; j++)
             f->peak[j] = fmax(f->peak[j], variances[j]);

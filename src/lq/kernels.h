@@ -60,8 +60,8 @@ typedef struct {
                     double *gains, size_t stride, double *work);
     /* The covariances under F, or else under L and `sources->cross`. Returns their cost. `drift`
      * gets a sample of what relative errors of size 1 in the means do to the terminal mean. */
-    double (*moments)(covsteer_solution *s, const double *F, const cs_sources *sources,
-                      double *drift, double *work);
+    double (*moments)(const covsteer_problem *p, covsteer_solution *s, const double *F,
+                      const cs_sources *sources, double *drift, double *work);
 } cs_chain_kernels;
 
 /* Loops over sources, one to a vector lane. */

@@ -63,15 +63,3 @@ void cs_regulator_gains(const cs_regulator *r, double *F) {
         }
     }
 }
-
-double cs_path_cost(const cs_program *q, const double *x, const double *y) {
-    size_t width = q->width, rows = q->m + (q->problem->has_Q ? q->n : 0);
-    double sum = 0;
-    for (size_t t = 0; t < q->T; t++, x += width, y += width)
-        for (size_t a = 0; a < rows; a++) {
-            const double *row = cs_at(q->cost, (int)t) + a * width;
-            if (row[a] > 0)
-                sum += cs_dot(width, row, x) / row[a] * cs_dot(width, row, y);
-        }
-    return sum;
-}

@@ -67,8 +67,6 @@ static inline void cs_regulator_solve(cs_regulator *r, const cs_demand *demand, 
 }
 /* The m x n gain of each stage: how the step's input answers a change of the state. */
 void cs_regulator_gains(const cs_regulator *r, double *F);
-/* The sum over stages of x' cost y, for two paths of z. */
-double cs_path_cost(const cs_program *q, const double *x, const double *y);
 
 cs_regulator_kernels cs_regulator_portable(const cs_program *q),
     cs_regulator_vector(const cs_program *q);

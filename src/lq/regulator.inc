@@ -78,6 +78,9 @@ ROWS void fill_table(size_t W, size_t n, size_t m, const cs_regulator *r, size_t
     for (size_t a = 0; a < s.locals; a++)
         for (size_t b = a; b < s.locals; b++)
             own->triangle[a * s.width + b] = own->local[a * s.locals + b];
+    for (size_t a = 0; a < n + m; a++)
+        rows_scale(W, 2 * r->nu, cs_cost_of(q, t).mean + a * W,
+                   own->triangle + (s.locals + a) * s.width + s.skip);
     if (t == q->T)
         return;
     shape next = shape_of(W, n, r, t + 1);
@@ -86,9 +89,6 @@ ROWS void fill_table(size_t W, size_t n, size_t m, const cs_regulator *r, size_t
                  NULL, table + (s.rows + i) * s.width + s.skip);
         own->left[s.rows + i] = own[1].inverse[next.locals + m + i];
     }
-    for (size_t a = 0; a < n + m; a++)
-        rows_scale(W, 2 * r->nu, cs_at(q->cost, (int)t) + a * W,
-                   own->triangle + (s.locals + a) * s.width + s.skip);
 }
 
 ROWS void factor_all(size_t W, size_t n, size_t m, cs_regulator *r, const double *weights) {
@@ -133,11 +133,12 @@ ROWS void rotate_targets(size_t W, size_t n, size_t m, const cs_regulator *r, si
         for (size_t i = 0; i < n; i++)
             pull[s.rows + i] = own[1].sums[next.locals + m + i] -
                                rows_dot(W, state_row(m, r, t + 1, next, i) - m, q->work);
-        for (size_t a = 0; a < (q->problem->has_Q ? n + m : m); a++)
-            own->sums[s.locals + a] =
-                -2 * r->nu * demand->cost_share *
-                rows_dot(W, cs_at(q->cost, (int)t) + a * W, demand->z + t * W);
     }
+    cs_stage_cost cost = cs_cost_of(q, t);
+    for (size_t a = 0; a < (q->weighs_state ? n + m : m); a++)
+        own->sums[s.locals + a] =
+            2 * r->nu * demand->cost_share *
+            (cost.goal[a] - rows_dot(W, cost.mean + a * W, demand->z + t * W));
     for (size_t a = 0; a < s.locals + n + m; a++) {
         size_t count = a < s.locals ? s.rows : s.height;
         double sum = own->sums[a];
@@ -170,6 +171,8 @@ ROWS void solve_backwards(size_t W, size_t n, size_t m, const cs_regulator *r,
             rows_mix(W, n, own[1].slope + m, 1, cs_at(q->plant, (int)t), start, slope);
         else
             rows_mix(W, 0, NULL, 0, NULL, start, slope);
+        if (demand->z && q->problem->has_linear_cost)
+            rows_add(W, r->nu * demand->cost_share, cs_cost_of(q, t).slope, slope);
         for (size_t a = 0; a < s.locals; a++) {
             double sum = demand->local_slope[q->stages[t].local_at + a];
             for (size_t b = 0; b < a; b++)

@@ -20,11 +20,12 @@ static bool idle_in_own_units(const covsteer_problem *p, const double *column, s
     double most = 0;
     for (size_t i = 0; i < n; i++) {
         double size = known_size(p, i);
-        most =
-            fmax(most, fabs(column[i * stride]) / (size > 0 ? size : sqrt(p->Sigma_d[i * n + i])));
+        size = size > 0 ? size : sqrt(p->Sigma_d[i * n + i]);
+        if (size > 0)
+            most = fmax(most, fabs(column[i * stride]) / size);
     }
-    return fabs(column[row * stride]) <
-           CS_DUST_IN_OWN_UNITS * most * fmax(known_size(p, row), sqrt(p->Sigma_d[row * n + row]));
+    double own = fmax(known_size(p, row), sqrt(p->Sigma_d[row * n + row]));
+    return fabs(column[row * stride]) < CS_DUST_IN_OWN_UNITS * most * own;
 }
 
 /* The array itself, or its copy in `room` if it has dust. */

@@ -125,6 +125,12 @@ covsteer_code cs_read_choice(const cs_field *field, const char *const *names, in
     return cs_refuse(error, field->key, "must be %s, but is \"%.40s\"", known, word);
 }
 
+covsteer_code cs_read_optional_choice(const cs_field *record, const char *name,
+                                      const char *const *names, int *index, covsteer_error *error) {
+    cs_field field = cs_subfield(record, name);
+    return cs_is_given(&field) ? cs_read_choice(&field, names, index, error) : COVSTEER_OK;
+}
+
 covsteer_code cs_read_number(const cs_field *field, double *value, covsteer_error *error) {
     if (field->node && field->node->boolean)
         return refuse_kind(field, "a number", error);

@@ -27,6 +27,9 @@ covsteer_code cs_check_members(const cs_field *record, const char *const *names,
 covsteer_code cs_read_text(const cs_field *field, const char **text, covsteer_error *error);
 covsteer_code cs_read_choice(const cs_field *field, const char *const *names, int *index,
                              covsteer_error *error);
+/* A choice that is left out keeps the value in `index`. */
+covsteer_code cs_read_optional_choice(const cs_field *record, const char *name,
+                                      const char *const *names, int *index, covsteer_error *error);
 /* Null gives NaN. */
 covsteer_code cs_read_number(const cs_field *field, double *value, covsteer_error *error);
 covsteer_code cs_read_integer(const cs_field *field, int least, int most, int *value,
@@ -45,6 +48,9 @@ bool cs_fits(const cs_node *array, cs_shape shape);
 /* The values of an array that fits, with time first. */
 covsteer_code cs_arrange(const cs_field *field, const cs_node *array, cs_shape shape,
                          const double **values, covsteer_error *error);
+/* The same for an array that is `shape` once, or for each of `stages`, with a refusal otherwise. */
+covsteer_code cs_arrange_staged(const cs_field *field, const cs_node *array, cs_shape shape,
+                                size_t stages, const double **values, covsteer_error *error);
 /* All of the above in one, with a refusal if the field does not fit. */
 covsteer_code cs_read_array(const cs_field *field, cs_shape shape, const double **values,
                             covsteer_error *error);

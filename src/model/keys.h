@@ -5,14 +5,14 @@
 #include "model/problem.h"
 
 typedef enum { CS_GENERAL, CS_SEMIDEFINITE, CS_DEFINITE } cs_structure;
-typedef enum { CS_ONE, CS_STATES, CS_INPUTS, CS_CHANNELS } cs_extent;
+typedef enum { CS_ONE, CS_STATES, CS_INPUTS, CS_CHANNELS, CS_SENSORS } cs_extent;
 
 typedef struct {
     const char *name;
     cs_extent rows, cols;
     cs_structure structure;
-    bool staged; /* may be given for each stage */
-    bool required;
+    bool staged;   /* may be given for each stage */
+    bool required; /* but a free end has no target */
 } cs_key_rule;
 
 /* In the header, so that the compiler can fold it into the set-up of a solve. */
@@ -27,12 +27,23 @@ static const cs_key_rule cs_key_rules[CS_ARRAY_KEYS] = {
     [COVSTEER_SIGMA_0] = {"Sigma_0", CS_STATES, CS_STATES, CS_SEMIDEFINITE, false, true},
     [COVSTEER_MU_D] = {"mu_d", CS_STATES, CS_ONE, CS_GENERAL, false, true},
     [COVSTEER_SIGMA_D] = {"Sigma_d", CS_STATES, CS_STATES, CS_DEFINITE, false, true},
+    [COVSTEER_RHO] = {"rho", CS_ONE, CS_ONE, CS_GENERAL, false, false},
+    [COVSTEER_WEIGHT] = {"weight", CS_ONE, CS_ONE, CS_GENERAL, false, false},
+    [COVSTEER_DT] = {"dt", CS_ONE, CS_ONE, CS_GENERAL, true, false},
+    [COVSTEER_X_REF] = {"x_ref", CS_STATES, CS_ONE, CS_GENERAL, true, false},
+    [COVSTEER_U_REF] = {"u_ref", CS_INPUTS, CS_ONE, CS_GENERAL, true, false},
+    [COVSTEER_Q_T] = {"Q_T", CS_STATES, CS_STATES, CS_SEMIDEFINITE, false, false},
+    [COVSTEER_MEASUREMENT_C] = {"measurement.C", CS_SENSORS, CS_STATES, CS_GENERAL, true, false},
+    [COVSTEER_MEASUREMENT_V] = {"measurement.V", CS_SENSORS, CS_SENSORS, CS_SEMIDEFINITE, true,
+                                false},
+    [COVSTEER_ERROR_0] = {"measurement.error_0", CS_STATES, CS_STATES, CS_SEMIDEFINITE, false,
+                          false},
     [CS_D] = {"D", CS_STATES, CS_CHANNELS, CS_GENERAL, true, false},
     [CS_V] = {"V", CS_CHANNELS, CS_CHANNELS, CS_SEMIDEFINITE, true, false},
 };
 
 static inline int cs_extent_of(const covsteer_problem *p, cs_extent extent) {
-    const int sizes[] = {1, p->n, p->m, p->channels};
+    const int sizes[] = {1, p->n, p->m, p->channels, p->sensor.rows};
     return sizes[extent];
 }
 /* The doubles of one stage. */
@@ -40,9 +51,28 @@ static inline size_t cs_key_size(const covsteer_problem *p, int key) {
     return (size_t)cs_extent_of(p, cs_key_rules[key].rows) *
            (size_t)cs_extent_of(p, cs_key_rules[key].cols);
 }
+/* The stages of a key that is given for each. */
+static inline size_t cs_key_stages(int T, int key) {
+    return (size_t)T + (key == COVSTEER_X_REF);
+}
+static inline bool cs_key_is_scalar(int key) {
+    return key == COVSTEER_RHO || key == COVSTEER_WEIGHT;
+}
+static inline bool cs_key_is_target(int key) {
+    return key == COVSTEER_MU_D || key == COVSTEER_SIGMA_D;
+}
+static inline bool cs_key_is_sensor(int key) {
+    return key >= COVSTEER_MEASUREMENT_C && key <= COVSTEER_ERROR_0;
+}
 /* How many arrays an entry's block holds. */
 static inline size_t cs_key_parts(int key) {
     return cs_key_rules[key].structure == CS_GENERAL ? 1 : 3;
+}
+/* What to add to "is missing". */
+static inline const char *cs_missing_hint(int key) {
+    return key == COVSTEER_W       ? "; give the noise as W, or as D and V"
+           : cs_key_is_target(key) ? "; for no target, set terminal to \"free\""
+                                   : "";
 }
 /* The name of a public key, or NULL if there is no such key. */
 const char *cs_key_name(covsteer_key key);
@@ -52,11 +82,13 @@ const char *cs_key_name(covsteer_key key);
 covsteer_code cs_key_accept(const covsteer_problem *p, int key, const double *values, size_t count,
                             double *block, double *work, covsteer_error *error);
 size_t cs_key_work_size(int rows);
-/* Checks a value of rho, weight or dt. */
+/* The same, into a new block. */
+covsteer_code cs_new_entry(const covsteer_problem *p, int key, const double *values, size_t count,
+                           double *work, cs_entry *entry, covsteer_error *error);
+/* Checks a value of rho or weight. */
 covsteer_code cs_key_accept_scalar(covsteer_key key, const double *values, size_t count,
                                    covsteer_error *error);
-/* Where the problem keeps rho, weight or dt. */
-#define cs_key_scalar(p, key)                                                                      \
-    ((key) == COVSTEER_RHO ? &(p)->rho : (key) == COVSTEER_WEIGHT ? &(p)->weight : &(p)->dt)
+/* Where the problem keeps rho or weight. */
+#define cs_key_scalar(p, key) ((key) == COVSTEER_RHO ? &(p)->rho : &(p)->weight)
 
 #endif

@@ -1,22 +1,35 @@
 #include "model/names.h"
 
+#include "model/term.h"
+
 #include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
 
-const char *const cs_terminal_names[] = {"hard", "soft", "exact", NULL};
-const char *const cs_constraint_type_names[] = {"halfspace", "norm", "covariance", "mean", NULL};
-const char *const cs_signal_names[] = {"state", "input", NULL};
+const char *const cs_terminal_names[] = {"hard", "soft", "exact", "free", NULL};
+const char *const cs_constraint_type_names[] = {"halfspace", "norm", "covariance",
+                                                "mean",      "cone", NULL};
+const char *const cs_cost_type_names[] = {"quadratic", "norm", "linear", NULL};
+const char *const cs_part_names[] = {"all", "mean", "covariance", NULL};
+const char *const cs_distribution_names[] = {"gaussian", "any", NULL};
+const char *const cs_signal_names[] = {"state", "input", "both", NULL};
 const char *const cs_status_names[] = {"optimal", "stationary", "infeasible", "inaccurate", NULL};
 const char *const cs_form_names[] = {"default", "state", "disturbance", "history", NULL};
 const char *const cs_method_names[] = {"dual", "ccp", NULL};
 const char *const cs_kernel_names[] = {"auto", "portable", "avx2", "avx512", "neon", NULL};
 const char *const cs_cause_names[] = {"none", "mean", "covariance", "budget", "constraints", NULL};
-const char *const cs_problem_key_names[] = {
-    "A",           "B",           "W",           "c",           "Q",        "R",
-    "mu_0",        "Sigma_0",     "mu_d",        "Sigma_d",     "rho",      "weight",
-    "dt",          "T",           "D",           "V",           "terminal", "gamma",
-    "constraints", "description", "state_names", "input_names", "format",   NULL};
+#define WORKSPACE_KEYS                                                                             \
+    "A", "B", "W", "c", "Q", "R", "mu_0", "Sigma_0", "mu_d", "Sigma_d", "rho", "weight", "dt",     \
+        "T", "D", "V", "terminal", "gamma", "constraints", "description", "state_names",           \
+        "input_names", "format"
+const char *const cs_workspace_key_names[] = {WORKSPACE_KEYS, NULL};
+const char *const cs_problem_key_names[] = {WORKSPACE_KEYS, "x_ref",       "u_ref", "Q_T",
+                                            "costs",        "measurement", NULL};
+
+const char *cs_term_type_name(int type) {
+    return type < CS_FIRST_COST ? cs_constraint_type_names[type]
+                                : cs_cost_type_names[type - CS_FIRST_COST];
+}
 
 int cs_find_name(const char *const *names, const char *word) {
     for (int i = 0; names[i]; i++)
@@ -81,7 +94,8 @@ static const char *synonym(const char *word, int length) {
 const char *cs_nearest_name(const char *const *names, const char *word, int *distance) {
     char a[LONGEST], b[LONGEST];
     int a_length = fold(word, a), best = 1;
-    const char *nearest = names == cs_problem_key_names ? synonym(a, a_length) : NULL;
+    bool keys = names == cs_problem_key_names || names == cs_workspace_key_names;
+    const char *nearest = keys ? synonym(a, a_length) : NULL;
     for (int i = 0; names[i]; i++) {
         int b_length = fold(names[i], b), found = edits(a, a_length, b, b_length);
         bool close = 2 * found <= least(a_length, b_length) ||

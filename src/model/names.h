@@ -7,6 +7,9 @@
 
 extern const char *const cs_terminal_names[];
 extern const char *const cs_constraint_type_names[];
+extern const char *const cs_cost_type_names[];
+extern const char *const cs_part_names[];
+extern const char *const cs_distribution_names[];
 extern const char *const cs_signal_names[];
 extern const char *const cs_status_names[];
 extern const char *const cs_form_names[];
@@ -14,6 +17,11 @@ extern const char *const cs_method_names[];
 extern const char *const cs_kernel_names[];
 extern const char *const cs_cause_names[];
 extern const char *const cs_problem_key_names[];
+/* Those that count among the loose variables of a MAT file. The list never grows: a stored
+ * workspace may hold an unrelated variable of any other name. */
+extern const char *const cs_workspace_key_names[];
+
+const char *cs_term_type_name(int type);
 
 /* The index of `word`, or -1. */
 int cs_find_name(const char *const *names, const char *word);

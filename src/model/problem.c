@@ -5,6 +5,7 @@
 #include "model/block.h"
 #include "model/error.h"
 #include "model/keys.h"
+#include "model/measurement.h"
 #include "model/validate.h"
 
 #include <math.h>
@@ -53,29 +54,14 @@ void covsteer_problem_free(covsteer_problem *problem) {
     if (problem && !problem->prepared) {
         for (int key = 0; key < CS_ARRAY_KEYS; key++)
             free(problem->entries[key].values);
-        for (int i = 0; i < problem->constraint_count; i++)
-            free(problem->constraints[i].C);
-        free(problem->constraints);
+        for (int i = 0; i < problem->term_count; i++)
+            free(problem->terms[i].slots[CS_MATRIX].data);
+        free(problem->terms);
         free(problem->description);
         free((void *)problem->state_names);
         free((void *)problem->input_names);
     }
     free(problem);
-}
-
-static covsteer_code new_entry(const covsteer_problem *p, int key, const double *values,
-                               size_t count, double *work, cs_entry *entry, covsteer_error *error) {
-    if (count == 0 || count > cs_key_size(p, key) * (size_t)p->T) /* refused for its count */
-        return cs_key_accept(p, key, values, count, NULL, work, error);
-    double *block = malloc(cs_key_parts(key) * count * sizeof *block);
-    if (!block)
-        return cs_out_of_memory(error);
-    covsteer_code code = cs_key_accept(p, key, values, count, block, work, error);
-    if (code == COVSTEER_OK)
-        *entry = (cs_entry){block, count, true};
-    else
-        free(block);
-    return code;
 }
 
 static void replace(covsteer_problem *p, int key, cs_entry entry) {
@@ -89,14 +75,18 @@ covsteer_code covsteer_problem_set(covsteer_problem *problem, covsteer_key key,
         return cs_problem_update(problem, key, values, count, error);
     if (!cs_key_name(key))
         return cs_refuse(error, "", "there is no key number %d", (int)key);
-    if (key >= COVSTEER_RHO) {
+    if (cs_key_is_sensor((int)key))
+        return cs_set_sensor_key(problem, key, values, count, error);
+    if (cs_key_is_scalar((int)key)) {
         CS_TRY(cs_key_accept_scalar(key, values, count, error));
         *cs_key_scalar(problem, key) = *values;
         return COVSTEER_OK;
     }
     cs_entry entry = {0};
-    CS_TRY(new_entry(problem, (int)key, values, count, problem->work, &entry, error));
+    CS_TRY(cs_new_entry(problem, (int)key, values, count, problem->work, &entry, error));
     replace(problem, (int)key, entry);
+    if (key == COVSTEER_DT)
+        problem->dt = *values;
     if (key == COVSTEER_W) {
         replace(problem, CS_D, (cs_entry){0});
         replace(problem, CS_V, (cs_entry){0});
@@ -126,7 +116,7 @@ static covsteer_code multiply_noise(const covsteer_problem *shape, cs_entry D, c
     covsteer_code code =
         cs_check_finite("D", n, n, product, stages * size, NULL)
             ? cs_refuse(error, "D", "the product D V D' overflows")
-            : new_entry(shape, COVSTEER_W, product, stages * size, shape->work, W, error);
+            : cs_new_entry(shape, COVSTEER_W, product, stages * size, shape->work, W, error);
     free(product);
     return code;
 }
@@ -141,9 +131,9 @@ covsteer_code covsteer_problem_set_noise(covsteer_problem *problem, int p, const
     if (!work)
         return cs_out_of_memory(error);
     cs_entry new_D = {0}, new_V = {0}, new_W = {0};
-    covsteer_code code = new_entry(&shape, CS_D, D, D_count, work, &new_D, error);
+    covsteer_code code = cs_new_entry(&shape, CS_D, D, D_count, work, &new_D, error);
     if (code == COVSTEER_OK && V)
-        code = new_entry(&shape, CS_V, V, V_count, work, &new_V, error);
+        code = cs_new_entry(&shape, CS_V, V, V_count, work, &new_V, error);
     free(work);
     if (code == COVSTEER_OK && new_D.given)
         code = multiply_noise(&shape, new_D, new_V, &new_W, error);
@@ -161,8 +151,8 @@ covsteer_code covsteer_problem_set_noise(covsteer_problem *problem, int p, const
 
 covsteer_code covsteer_problem_set_terminal(covsteer_problem *problem, covsteer_terminal terminal,
                                             covsteer_error *error) {
-    if ((unsigned)terminal > COVSTEER_EXACT)
-        return cs_refuse(error, "terminal", "must be hard, soft or exact");
+    if ((unsigned)terminal > COVSTEER_FREE)
+        return cs_refuse(error, "terminal", "must be hard, soft, exact or free");
     problem->terminal = terminal;
     return COVSTEER_OK;
 }
@@ -204,7 +194,7 @@ const double *covsteer_problem_get(const covsteer_problem *problem, covsteer_key
                                    size_t *count) {
     const double *values = NULL;
     size_t found = 0;
-    if (cs_key_name(key) && key >= COVSTEER_RHO) {
+    if (cs_key_is_scalar((int)key)) {
         found = !isnan(*cs_key_scalar(problem, key));
         values = found ? cs_key_scalar(problem, key) : NULL;
     } else if (cs_key_name(key) && problem->entries[key].given) {

@@ -2,53 +2,26 @@
 #ifndef CS_PROBLEM_H
 #define CS_PROBLEM_H
 
-#include "covsteer.h"
-
-#include <stdbool.h>
+#include "model/term.h"
 
 enum {
     CS_MAX_DIMENSION = 1000, /* states, inputs, noise channels, rows of a constraint */
     CS_MAX_HORIZON = 10000000,
-    CS_MAX_CONSTRAINTS = 100000,
+    CS_MAX_TERMS = 100000,
     CS_MAX_NUMBERS = 100000000 /* in a solution's moments, in its gains, or in its multipliers */
 };
 
-/* An array given once (stride 0) or for each stage. */
-typedef struct {
-    double *data;
-    size_t stride;
-} cs_staged;
-
-static inline double *cs_at(cs_staged array, int t) {
-    return array.data + array.stride * (size_t)t;
-}
+/* The keys that have an entry: the public ones, then the noise's factors. Those of rho and weight
+ * stay empty. */
+enum { CS_D = COVSTEER_ERROR_0 + 1, CS_V, CS_ARRAY_KEYS };
 
 typedef struct {
-    covsteer_constraint_type type;
-    covsteer_signal on;
-    int first, last, rows;
-    bool joint;
-    double *C; /* rows x n or rows x m, never NULL */
-    double *bound;
-    double risk;     /* as given */
-    double quantile; /* standard deviations of clearance, after a joint risk is split */
-} cs_constraint;
-
-static inline int cs_constraint_stages(const cs_constraint *c) {
-    return c->last - c->first + 1;
-}
-/* Margins and multipliers at each stage. */
-static inline int cs_constraint_width(const cs_constraint *c) {
-    return c->type == COVSTEER_HALFSPACE ? c->rows : 1;
-}
-/* The doubles in `bound`. */
-static inline size_t cs_constraint_bound_size(const cs_constraint *c) {
-    size_t rows = (size_t)c->rows;
-    return c->type == COVSTEER_NORM ? 1 : c->type == COVSTEER_COVARIANCE_BOUND ? rows * rows : rows;
-}
-
-/* The keys that hold arrays: the public ones up to COVSTEER_SIGMA_D, then the noise's factors. */
-enum { CS_D = COVSTEER_SIGMA_D + 1, CS_V, CS_ARRAY_KEYS };
+    int rows;        /* 0 if the state is known exactly */
+    int first, last; /* the stages at which it works */
+    /* Valid in a prepared problem. */
+    cs_staged C, V, V_root;
+    double *error_0, *error_0_root; /* those of Sigma_0 unless it was given */
+} cs_sensor;
 
 /* An array as it was given. A symmetric one is followed, in the same block, by as many doubles of
  * its cleaned form and as many of its root. */
@@ -62,17 +35,24 @@ struct covsteer_problem {
     int n, m, T;
     int gamma; /* as given: COVSTEER_FULL_HISTORY, or any count, also past T */
     covsteer_terminal terminal;
-    double rho, weight, dt; /* NaN when not given */
-    int constraint_count;
-    cs_constraint *constraints;
+    double rho, weight, dt; /* NaN when not given. Of uneven steps, dt is the first */
+    int constraint_count, term_count;
+    cs_term *terms; /* the constraints, and then the costs */
+    cs_sensor sensor;
 
     /* The discrete-time model, valid in a prepared problem. Symmetric matrices are exactly so. */
-    cs_staged A, B, c, W, Q, R;
-    double *mu_0, *Sigma_0, *mu_d, *Sigma_d;
+    cs_staged A, B, c, W, Q, R, x_ref, u_ref;
+    double *mu_0, *Sigma_0, *Q_T;
+    double *mu_d, *Sigma_d; /* zero at a free end */
     /* Square upper triangular roots: W = W_root' W_root, and so on. */
     cs_staged W_root, Q_root, R_root;
-    double *Sigma_0_root, *Sigma_d_root;
-    bool has_Q;                 /* some entry of Q is not zero */
+    double *Sigma_0_root, *Sigma_d_root, *Q_T_root;
+    cs_staged metric_root; /* of a definite weight on the inputs, which is R if there are no other
+                              costs */
+    bool has_Q;            /* some entry of Q is not zero */
+    bool plain_cost;       /* it is Q and R alone, about zero, but for penalties */
+    bool on_both, has_prices, has_norm_cost, has_linear_cost; /* said of any term */
+    cs_staged hidden_root; /* in the problem of a filter's estimate, that of its error; else NULL */
     cs_staged clean_A, clean_B; /* without dust; see model/dust.h */
 
     char *description;                 /* or NULL */
@@ -80,10 +60,11 @@ struct covsteer_problem {
 
     /* Private to model/. */
     cs_entry entries[CS_ARRAY_KEYS];
-    int channels;             /* the columns of D, or 0 when W itself was given */
-    size_t constraint_values; /* the doubles that a solution holds for the constraints */
-    bool prepared;            /* then all of the above lies in one block with this struct */
-    double *dusted;           /* room for clean_A and clean_B */
+    int channels;       /* the columns of D, or 0 when W itself was given */
+    size_t term_values; /* the doubles that a solution holds for the terms */
+    bool prepared;      /* then all of the above lies in one block with this struct */
+    double *dusted;     /* room for clean_A and clean_B */
+    double *metric;     /* room for a metric_root that is not that of R */
     double *work;
 };
 
@@ -95,9 +76,24 @@ static inline bool cs_truncated(const covsteer_problem *p) {
     return cs_depth(p) < p->T - 1;
 }
 
-/* The columns of a constraint's C. */
+static inline int cs_cost_count(const covsteer_problem *p) {
+    return p->term_count - p->constraint_count;
+}
+/* Whether the target may ask for a wider covariance. */
+static inline bool cs_may_widen(const covsteer_problem *p) {
+    return p->terminal == COVSTEER_SOFT || p->terminal == COVSTEER_EXACT;
+}
+/* The length of stage t, in a problem with a dt. */
+static inline double cs_step_length(const covsteer_problem *p, int t) {
+    return p->entries[COVSTEER_DT].values[p->entries[COVSTEER_DT].count > 1 ? t : 0];
+}
+
+/* The columns of a term's C. */
 static inline int cs_signal_size(const covsteer_problem *p, covsteer_signal on) {
-    return on == COVSTEER_ON_STATE ? p->n : p->m;
+    return (on == COVSTEER_ON_INPUT ? 0 : p->n) + (on == COVSTEER_ON_STATE ? 0 : p->m);
+}
+static inline int cs_last_stage(const covsteer_problem *p, covsteer_signal on) {
+    return on == COVSTEER_ON_STATE ? p->T : p->T - 1;
 }
 
 /* Copy the text. `names` has one for each state or input. Not for a prepared problem. */

@@ -11,7 +11,7 @@
 typedef struct {
     const cs_field *record;
     bool loose;
-    int n, m, T, channels;
+    int n, m, T, channels, terminal;
     cs_field fields[CS_ARRAY_KEYS];
     cs_node arrays[CS_ARRAY_KEYS]; /* empty where the key is not given */
 } reading;
@@ -30,16 +30,35 @@ covsteer_code cs_read_format(const cs_field *root, covsteer_error *error) {
 static void note_near_misses(const cs_field *record) {
     for (const cs_node *node = record->node->first; node; node = node->next) {
         int distance = 0;
-        const char *key = cs_nearest_name(cs_problem_key_names, node->name, &distance);
-        if (key && strlen(key) > 2 && distance <= 1 && !cs_member(record->node, key))
+        const char *key = cs_nearest_name(cs_workspace_key_names, node->name, &distance);
+        if (cs_find_name(cs_workspace_key_names, node->name) < 0 &&
+            cs_find_name(cs_problem_key_names, node->name) >= 0)
+            cs_document_note(
+                record->document,
+                "%.63s: is ignored among loose variables; save the problem as one struct to use it",
+                node->name);
+        else if (key && strlen(key) > 2 && distance <= 1 && !cs_member(record->node, key))
             cs_document_note(record->document, "%.63s: is ignored; did you mean %s?", node->name,
                              key);
     }
 }
 
-static bool has(const reading *r, const char *name) {
+/* A workspace has only the keys that count there. */
+static cs_field key_field(const reading *r, const char *name) {
     cs_field field = cs_subfield(r->record, name);
+    if (r->loose && cs_find_name(cs_workspace_key_names, name) < 0)
+        field.node = NULL;
+    return field;
+}
+
+static bool has(const reading *r, const char *name) {
+    cs_field field = key_field(r, name);
     return cs_is_given(&field);
+}
+
+/* The arrays that lie in the record itself, but for dt. */
+static bool is_plain_array(int key) {
+    return !cs_key_is_scalar(key) && !cs_key_is_sensor(key) && key != COVSTEER_DT;
 }
 
 static covsteer_code gather_arrays(reading *r, covsteer_error *error) {
@@ -52,18 +71,20 @@ static covsteer_code gather_arrays(reading *r, covsteer_error *error) {
         return cs_refuse(error, "V", "needs D, for W = D V D'");
     for (int key = 0; key < CS_ARRAY_KEYS; key++) {
         cs_field *field = &r->fields[key];
-        *field = cs_subfield(r->record, cs_key_rules[key].name);
+        if (!is_plain_array(key))
+            continue;
+        *field = key_field(r, cs_key_rules[key].name);
         if (key >= CS_D && has_W)
             field->node = NULL;
         r->arrays[key].count = 0;
         if (cs_is_given(field))
             CS_TRY(cs_read_numbers(field, &r->arrays[key], error));
-        if (r->arrays[key].count || !cs_key_rules[key].required || (key == COVSTEER_W && has_D))
+        if (r->arrays[key].count || !cs_key_rules[key].required || (key == COVSTEER_W && has_D) ||
+            (cs_key_is_target(key) && r->terminal == COVSTEER_FREE))
             continue;
         if (field->node)
             return cs_refuse(error, field->key, "is null, NaN or empty");
-        return cs_refuse(error, field->key, "is missing%s",
-                         key == COVSTEER_W ? "; give the noise as W, or as D and V" : "");
+        return cs_refuse(error, field->key, "is missing%s", cs_missing_hint(key));
     }
     return COVSTEER_OK;
 }
@@ -82,7 +103,7 @@ static int count_states(const reading *r) {
     for (int i = 0, most = 0; i < 5; i++) {
         int same = 0;
         for (int j = 0; j < 5; j++)
-            same += votes[j] == votes[i];
+            same += votes[j] == votes[i] && votes[i] > 0;
         if (same > most) {
             most = same;
             winner = votes[i];
@@ -154,7 +175,7 @@ static covsteer_code arrange(const reading *r, int key, const double **values,
     const cs_key_rule *rule = &cs_key_rules[key];
     const cs_field *field = &r->fields[key];
     const cs_node *array = &r->arrays[key];
-    const int sizes[] = {1, r->n, r->m, r->channels};
+    const int sizes[] = {1, r->n, r->m, r->channels, 0};
     cs_shape shape = once((size_t)sizes[rule->rows], (size_t)sizes[rule->cols]);
     *values = NULL;
     /* Where one number would fit, null may be a NaN that MATLAB wrote. */
@@ -162,21 +183,17 @@ static covsteer_code arrange(const reading *r, int key, const double **values,
         return cs_refuse(error, field->key, "is null or NaN; leave the key out for its default");
     if (array->count == 0)
         return COVSTEER_OK;
-    if (cs_fits(array, shape))
-        return cs_arrange(field, array, shape, values, error);
-    if (!rule->staged)
-        return cs_read_array(field, shape, values, error);
-    cs_shape staged = each_stage(r, shape.rows, shape.cols);
-    if (cs_fits(array, staged))
-        return cs_arrange(field, array, staged, values, error);
-    return cs_refuse(error, field->key, "must be %s, given once or for all %d stages, but is %s",
-                     cs_describe_shape(shape).text, r->T, cs_describe_array(array).text);
+    if (rule->staged)
+        return cs_arrange_staged(field, array, shape, cs_key_stages(r->T, key), values, error);
+    return cs_fits(array, shape) ? cs_arrange(field, array, shape, values, error)
+                                 : cs_read_array(field, shape, values, error);
 }
 
 static covsteer_code set_arrays(covsteer_problem *p, const reading *r, covsteer_error *error) {
-    const double *values[CS_ARRAY_KEYS];
+    const double *values[CS_ARRAY_KEYS] = {0};
     for (int key = 0; key < CS_ARRAY_KEYS; key++) {
-        CS_TRY(arrange(r, key, &values[key], error));
+        if (is_plain_array(key))
+            CS_TRY(arrange(r, key, &values[key], error));
         if (key < CS_D && values[key])
             CS_TRY(covsteer_problem_set(p, key, values[key], r->arrays[key].count, error));
     }
@@ -205,33 +222,44 @@ static covsteer_code set_gamma(covsteer_problem *p, const cs_field *field, covst
     return covsteer_problem_set_gamma(p, gamma, error);
 }
 
+static covsteer_code set_steps(covsteer_problem *p, const reading *r, covsteer_error *error) {
+    cs_field field = cs_subfield(r->record, "dt");
+    if (field.node && field.node->kind == CS_NODE_NULL)
+        cs_document_note(field.document,
+                         "dt: is null, as a NaN is written, so the plant is taken as discrete "
+                         "in time; leave the key out to say so");
+    if (!cs_is_given(&field))
+        return COVSTEER_OK;
+    if (r->loose)
+        cs_document_note(field.document,
+                         "dt: is given, so A, B, c and W are taken as continuous in time");
+    cs_node array;
+    double first = 0;
+    const double *values = NULL;
+    CS_TRY(cs_read_numbers(&field, &array, error));
+    if (array.count == 1) /* which refuses true and false */
+        CS_TRY(cs_read_number(&field, &first, error));
+    CS_TRY(cs_arrange_staged(&field, &array, once(1, 1), (size_t)r->T, &values, error));
+    return covsteer_problem_set(p, COVSTEER_DT, values, array.count, error);
+}
+
 static covsteer_code set_scalars(covsteer_problem *p, const reading *r, covsteer_error *error) {
-    cs_field field = cs_subfield(r->record, "terminal");
-    int terminal = COVSTEER_HARD;
-    if (cs_is_given(&field))
-        CS_TRY(cs_read_choice(&field, cs_terminal_names, &terminal, error));
-    CS_TRY(covsteer_problem_set_terminal(p, terminal, error));
-    for (covsteer_key key = COVSTEER_RHO; key <= COVSTEER_DT; key++) {
-        field = cs_subfield(r->record, cs_key_name(key));
-        if (key == COVSTEER_DT && field.node && field.node->kind == CS_NODE_NULL)
-            cs_document_note(field.document,
-                             "dt: is null, as a NaN is written, so the plant is taken as discrete "
-                             "in time; leave the key out to say so");
+    CS_TRY(covsteer_problem_set_terminal(p, r->terminal, error));
+    for (covsteer_key key = COVSTEER_RHO; key <= COVSTEER_WEIGHT; key++) {
+        cs_field field = cs_subfield(r->record, cs_key_name(key));
         if (!cs_is_given(&field))
             continue;
-        if (r->loose && key != COVSTEER_DT && terminal != COVSTEER_SOFT) {
+        if (r->loose && r->terminal != COVSTEER_SOFT) {
             cs_document_note(field.document, "%s: is ignored, as terminal is not soft", field.key);
             continue;
         }
-        if (r->loose && key == COVSTEER_DT)
-            cs_document_note(field.document,
-                             "dt: is given, so A, B, c and W are taken as continuous in time");
         double value = 0;
         CS_TRY(cs_read_number(&field, &value, error));
         CS_TRY(covsteer_problem_set(p, key, &value, 1, error));
     }
-    field = cs_subfield(r->record, "gamma");
-    return set_gamma(p, &field, error);
+    CS_TRY(set_steps(p, r, error));
+    cs_field gamma = cs_subfield(r->record, "gamma");
+    return set_gamma(p, &gamma, error);
 }
 
 static covsteer_code set_names(covsteer_problem *p, const reading *r, covsteer_signal of,
@@ -255,11 +283,15 @@ static covsteer_code set_names(covsteer_problem *p, const reading *r, covsteer_s
 }
 
 static covsteer_code fill(covsteer_problem *p, const reading *r, covsteer_error *error) {
+    cs_field field = key_field(r, "costs");
+    CS_TRY(cs_read_terms(p, &field, true, error));
     CS_TRY(set_arrays(p, r, error));
     CS_TRY(set_scalars(p, r, error));
+    field = key_field(r, "measurement");
+    CS_TRY(cs_read_measurement(p, &field, error));
     CS_TRY(cs_problem_check(p, error));
-    cs_field field = cs_subfield(r->record, "constraints");
-    CS_TRY(cs_read_constraints(p, &field, error));
+    field = key_field(r, "constraints");
+    CS_TRY(cs_read_terms(p, &field, false, error));
     field = cs_subfield(r->record, "description");
     if (cs_is_given(&field)) {
         const char *text = "";
@@ -282,6 +314,7 @@ covsteer_code cs_read_problem(covsteer_problem **problem, const cs_field *record
         CS_TRY(cs_check_members(&top, cs_problem_key_names, error));
     if (!r.loose && has(&r, "format"))
         CS_TRY(cs_read_format(&top, error));
+    CS_TRY(cs_read_optional_choice(&top, "terminal", cs_terminal_names, &r.terminal, error));
     CS_TRY(gather_arrays(&r, error));
     CS_TRY(cs_read_integer(&horizon, 1, CS_MAX_HORIZON, &r.T, error));
     r.n = count_states(&r);

@@ -166,6 +166,17 @@ covsteer_code cs_arrange(const cs_field *field, const cs_node *array, cs_shape s
     return COVSTEER_OK;
 }
 
+covsteer_code cs_arrange_staged(const cs_field *field, const cs_node *array, cs_shape shape,
+                                size_t stages, const double **values, covsteer_error *error) {
+    cs_shape staged = {1, {stages}, shape.rows, shape.cols};
+    if (cs_fits(array, shape))
+        return cs_arrange(field, array, shape, values, error);
+    if (cs_fits(array, staged))
+        return cs_arrange(field, array, staged, values, error);
+    return cs_refuse(error, field->key, "must be %s, given once or for all %zu stages, but is %s",
+                     cs_describe_shape(shape).text, stages, cs_describe_array(array).text);
+}
+
 covsteer_code cs_read_array(const cs_field *field, cs_shape shape, const double **values,
                             covsteer_error *error) {
     cs_node array;

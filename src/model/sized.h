@@ -17,6 +17,8 @@
 // clang-format off
 #define CS_FIRST_SIZE(object) _Generic((object), \
     covsteer_constraint: CS_SIZE_THROUGH(covsteer_constraint, risk), \
+    covsteer_cost: CS_SIZE_THROUGH(covsteer_cost, any_distribution), \
+    covsteer_measurement: CS_SIZE_THROUGH(covsteer_measurement, error_0), \
     covsteer_settings: CS_SIZE_THROUGH(covsteer_settings, context), \
     covsteer_verification: CS_SIZE_THROUGH(covsteer_verification, message), \
     covsteer_simulation_settings: CS_SIZE_THROUGH(covsteer_simulation_settings, context), \

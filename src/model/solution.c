@@ -8,7 +8,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-enum { ARRAYS = COVSTEER_DIRECTION + 1, CONSTRAINT_ARRAYS = COVSTEER_COVARIANCE_WEIGHT + 1 };
+enum { ARRAYS = COVSTEER_CROSS_COVARIANCE + 1, CONSTRAINT_ARRAYS = COVSTEER_COVARIANCE_WEIGHT + 1 };
 
 static inline __attribute__((always_inline)) size_t count_of(const covsteer_solution *solution,
                                                              covsteer_array item) {
@@ -38,6 +38,10 @@ static inline __attribute__((always_inline)) size_t count_of(const covsteer_solu
         return n;
     case COVSTEER_TRACE:
         return (size_t)solution->trace_count;
+    case COVSTEER_L_FILTER:
+        return T * n * (size_t)p->sensor.rows;
+    case COVSTEER_CROSS_COVARIANCE:
+        return p->on_both ? gains : 0;
     }
     return 0;
 }
@@ -46,13 +50,15 @@ size_t cs_solution_count(const covsteer_solution *solution, covsteer_array item)
     return count_of(solution, item);
 }
 
-size_t cs_constraint_result_count(const cs_constraint *constraint, covsteer_constraint_array item) {
-    size_t stages = (size_t)cs_constraint_stages(constraint), rows = (size_t)constraint->rows;
+size_t cs_term_result_count(const cs_term *constraint, covsteer_constraint_array item) {
+    size_t stages = (size_t)cs_term_stages(constraint), rows = (size_t)cs_term_outputs(constraint);
     if (item == COVSTEER_MEAN_WEIGHT)
         return stages * rows;
     if (item == COVSTEER_COVARIANCE_WEIGHT)
         return stages * rows * rows;
-    return stages * (size_t)cs_constraint_width(constraint);
+    if (item == COVSTEER_MULTIPLIER && constraint->type >= CS_FIRST_COST)
+        return 0;
+    return stages * (size_t)cs_term_width(constraint);
 }
 
 double **cs_solution_slot(covsteer_solution *solution, covsteer_array item) {
@@ -69,11 +75,13 @@ double **cs_solution_slot(covsteer_solution *solution, covsteer_array item) {
         [COVSTEER_ETA] = offsetof(covsteer_solution, eta),
         [COVSTEER_TRACE] = offsetof(covsteer_solution, trace),
         [COVSTEER_DIRECTION] = offsetof(covsteer_solution, direction),
+        [COVSTEER_L_FILTER] = offsetof(covsteer_solution, L_filter),
+        [COVSTEER_CROSS_COVARIANCE] = offsetof(covsteer_solution, cross_covariance),
     };
     return (double **)((char *)solution + offsets[item]);
 }
 
-double **cs_constraint_slot(cs_constraint_result *result, covsteer_constraint_array item) {
+double **cs_term_slot(cs_term_result *result, covsteer_constraint_array item) {
     double **slots[CONSTRAINT_ARRAYS] = {&result->margin, &result->multiplier, &result->mean_weight,
                                          &result->covariance_weight};
     return slots[item];
@@ -85,6 +93,11 @@ static covsteer_code choose_form(const covsteer_problem *p, covsteer_form *form,
         return cs_refuse(error, "policy", "must be state, disturbance or history");
     if (*form == COVSTEER_FORM_DEFAULT)
         *form = p->gamma < 0 ? COVSTEER_FORM_STATE : COVSTEER_FORM_DISTURBANCE;
+    if (*form != COVSTEER_FORM_STATE && p->sensor.rows > 0)
+        return cs_refuse(error, "policy",
+                         "the %s form cannot be combined with a measurement; use the state form, "
+                         "which feeds back the filter's estimate",
+                         cs_form_names[*form]);
     if (*form == COVSTEER_FORM_STATE && cs_truncated(p))
         return cs_refuse(error, "policy",
                          "the state form needs the full history, but gamma is %d; use the "
@@ -112,12 +125,12 @@ static void lay_out(covsteer_solution *s, size_t trace_capacity, cs_arena *block
         bool wanted = count || (item == COVSTEER_K && s->form == COVSTEER_FORM_DISTURBANCE);
         *cs_solution_slot(s, item) = wanted ? cs_take(block, count) : NULL;
     }
-    s->constraints = cs_take_bytes(block, (size_t)p->constraint_count * sizeof *s->constraints);
-    for (int i = 0; i < p->constraint_count; i++)
+    s->terms = cs_take_bytes(block, (size_t)p->term_count * sizeof *s->terms);
+    for (int i = 0; i < p->term_count; i++)
         for (int item = 0; item < CONSTRAINT_ARRAYS; item++) {
-            double *array = cs_take(block, cs_constraint_result_count(&p->constraints[i], item));
-            if (s->constraints)
-                *cs_constraint_slot(&s->constraints[i], item) = array;
+            double *array = cs_take(block, cs_term_result_count(&p->terms[i], item));
+            if (s->terms)
+                *cs_term_slot(&s->terms[i], item) = array;
         }
 }
 
@@ -170,11 +183,11 @@ covsteer_code covsteer_solution_copy(covsteer_solution **copy, const covsteer_so
         if (from)
             cs_copy(count, from, *cs_solution_slot(s, item));
     }
-    for (int i = 0; i < problem->constraint_count; i++)
+    for (int i = 0; i < problem->term_count; i++)
         for (int item = 0; item < CONSTRAINT_ARRAYS; item++) {
-            const double *from = covsteer_solution_constraint(solution, i, item, &count);
+            const double *from = cs_term_array(solution, i, item, &count);
             if (from)
-                cs_copy(count, from, *cs_constraint_slot(&s->constraints[i], item));
+                cs_copy(count, from, *cs_term_slot(&s->terms[i], item));
         }
     return COVSTEER_OK;
 }
@@ -244,12 +257,53 @@ const double *covsteer_solution_array(const covsteer_solution *solution, covstee
     return values;
 }
 
+const double *cs_term_array(const covsteer_solution *solution, int index,
+                            covsteer_constraint_array item, size_t *count) {
+    const covsteer_problem *p = solution->problem;
+    bool held = index >= 0 && index < p->term_count && (unsigned)item < CONSTRAINT_ARRAYS &&
+                (item == COVSTEER_MARGIN ? solution->has_policy : solution->has_certificate);
+    size_t size = held ? cs_term_result_count(&p->terms[index], item) : 0;
+    if (count)
+        *count = size;
+    return size ? *cs_term_slot(&solution->terms[index], item) : NULL;
+}
+
 const double *covsteer_solution_constraint(const covsteer_solution *solution, int index,
                                            covsteer_constraint_array item, size_t *count) {
+    return cs_term_array(solution, index < solution->problem->constraint_count ? index : -1, item,
+                         count);
+}
+
+const double *covsteer_solution_cost(const covsteer_solution *solution, int index,
+                                     covsteer_cost_array item, size_t *count) {
+    static const covsteer_constraint_array items[] = {COVSTEER_MARGIN, COVSTEER_MEAN_WEIGHT,
+                                                      COVSTEER_COVARIANCE_WEIGHT};
     const covsteer_problem *p = solution->problem;
-    bool held = index >= 0 && index < p->constraint_count && (unsigned)item < CONSTRAINT_ARRAYS &&
-                (item == COVSTEER_MARGIN ? solution->has_policy : solution->has_certificate);
-    if (count)
-        *count = held ? cs_constraint_result_count(&p->constraints[index], item) : 0;
-    return held ? *cs_constraint_slot(&solution->constraints[index], item) : NULL;
+    bool known =
+        index >= 0 && index < cs_cost_count(p) && (unsigned)item <= COVSTEER_COST_COVARIANCE_WEIGHT;
+    return cs_term_array(solution, known ? p->constraint_count + index : -1,
+                         items[known ? item : 0], count);
+}
+
+cs_signal_moments cs_moments_of(const covsteer_solution *s, covsteer_signal on, int t,
+                                double *work) {
+    size_t n = (size_t)s->problem->n, m = (size_t)s->problem->m, size = n + m, at = (size_t)t;
+    cs_signal_moments x = {s->mean + at * n, s->covariance + at * n * n};
+    if (on == COVSTEER_ON_STATE)
+        return x;
+    cs_signal_moments u = {s->u_bar + at * m, s->input_covariance + at * m * m};
+    if (on == COVSTEER_ON_INPUT)
+        return u;
+    double *joint = work + size;
+    cs_copy(n, x.mean, work);
+    cs_copy(m, u.mean, work + n);
+    for (size_t i = 0; i < n; i++)
+        cs_copy(n, x.covariance + i * n, joint + i * size);
+    for (size_t a = 0; a < m; a++) {
+        for (size_t i = 0; i < n; i++)
+            joint[(n + a) * size + i] = joint[i * size + n + a] =
+                s->cross_covariance[(at * m + a) * n + i];
+        cs_copy(m, u.covariance + a * m, joint + (n + a) * size + n);
+    }
+    return (cs_signal_moments){work, joint};
 }

@@ -4,9 +4,10 @@
 
 #include "model/problem.h"
 
+/* A cost has its value in place of a margin, and no multiplier. */
 typedef struct {
     double *margin, *multiplier, *mean_weight, *covariance_weight;
-} cs_constraint_result;
+} cs_term_result;
 
 /* What an infeasible problem fails on. */
 typedef enum {
@@ -30,11 +31,13 @@ struct covsteer_solution {
 
     bool has_policy; /* the policy, the moments and the margins hold values */
     double *mean, *covariance, *input_covariance;
+    double *cross_covariance;      /* NULL unless a term is on both */
+    double *L_filter;              /* NULL without a measurement */
     double *u_bar, *F, *L, *K, *H; /* NULL when of another form; K has depth cs_depth(problem) */
 
     bool has_certificate; /* these and the constraints' weights and multipliers hold values */
     double nu, penalty, *Lambda, *eta;
-    cs_constraint_result *constraints;
+    cs_term_result *terms;
 
     int trace_count;
     double *trace;
@@ -52,9 +55,19 @@ covsteer_code cs_solution_new(covsteer_solution **solution, const covsteer_probl
 
 /* The doubles in an array, whether or not it holds values; 0 for the gains of another form. */
 size_t cs_solution_count(const covsteer_solution *solution, covsteer_array item);
-size_t cs_constraint_result_count(const cs_constraint *constraint, covsteer_constraint_array item);
+size_t cs_term_result_count(const cs_term *constraint, covsteer_constraint_array item);
+/* An array of any term, or NULL if it holds no values. */
+const double *cs_term_array(const covsteer_solution *solution, int index,
+                            covsteer_constraint_array item, size_t *count);
+/* The stored mean and covariance of a signal at stage t. Those of both are put together in `work`,
+ * which takes (n + m) (n + m + 1). */
+typedef struct {
+    const double *mean, *covariance;
+} cs_signal_moments;
+cs_signal_moments cs_moments_of(const covsteer_solution *solution, covsteer_signal on, int t,
+                                double *work);
 /* Where the solution keeps an array, whether or not it holds values. */
 double **cs_solution_slot(covsteer_solution *solution, covsteer_array item);
-double **cs_constraint_slot(cs_constraint_result *result, covsteer_constraint_array item);
+double **cs_term_slot(cs_term_result *result, covsteer_constraint_array item);
 
 #endif

@@ -49,9 +49,12 @@ static const struct {
     [COVSTEER_ETA] = {"eta", CERTIFICATE, true},
     [COVSTEER_TRACE] = {"trace", TOP, true},
     [COVSTEER_DIRECTION] = {"direction", DIAGNOSIS, true},
+    [COVSTEER_L_FILTER] = {"L_filter", POLICY, false},
+    [COVSTEER_CROSS_COVARIANCE] = {"cross_covariance", TOP, false},
 };
 
-/* Each constraint has two arrays in the root's list, and two in the certificate's. */
+/* Each constraint has two arrays in the root's list, and two in the certificate's. A cost has its
+ * value in place of a margin. */
 static const struct {
     const char *name;
     section in;
@@ -76,6 +79,8 @@ static cs_shape shape_of(const covsteer_solution *s, covsteer_array item) {
         [COVSTEER_ETA] = {0, {0}, n, 1},
         [COVSTEER_TRACE] = {0, {0}, (size_t)s->trace_count, 1},
         [COVSTEER_DIRECTION] = {0, {0}, n, 1},
+        [COVSTEER_L_FILTER] = {1, {T}, n, (size_t)p->sensor.rows},
+        [COVSTEER_CROSS_COVARIANCE] = {1, {T}, m, n},
     };
     return shapes[item];
 }
@@ -84,31 +89,38 @@ static int triangle_of(covsteer_array item) {
     return item == COVSTEER_K ? 1 : item == COVSTEER_H ? 2 : 0;
 }
 
-static cs_shape constraint_shape(const cs_constraint *c, covsteer_constraint_array item) {
-    int rows = item >= COVSTEER_MEAN_WEIGHT ? c->rows : cs_constraint_width(c);
+static cs_shape constraint_shape(const cs_term *c, covsteer_constraint_array item) {
+    int rows = item >= COVSTEER_MEAN_WEIGHT ? cs_term_outputs(c) : cs_term_width(c);
     return (cs_shape){1,
-                      {(size_t)cs_constraint_stages(c)},
+                      {(size_t)cs_term_stages(c)},
                       (size_t)rows,
                       item == COVSTEER_COVARIANCE_WEIGHT ? (size_t)rows : 1};
 }
 
+static const char *array_name(const cs_term *c, covsteer_constraint_array item) {
+    return c->type >= CS_FIRST_COST && item == COVSTEER_MARGIN ? "value"
+                                                               : constraint_arrays[item].name;
+}
+
 /* ---- Writing ---- */
 
-static void write_constraints(cs_document *document, cs_node *parent, const covsteer_solution *s,
-                              section in) {
+static void write_terms(cs_document *document, cs_node *parent, const covsteer_solution *s,
+                        section in) {
     const covsteer_problem *p = s->problem;
-    if (!parent || p->constraint_count == 0)
-        return;
-    cs_node *list = cs_add_node(document, parent, "constraints", CS_NODE_LIST);
-    for (int i = 0; i < p->constraint_count; i++) {
+    cs_node *list = NULL;
+    for (int i = 0; parent && i < p->term_count; i++) {
+        const cs_term *c = p->terms + i;
+        bool cost = i >= p->constraint_count;
+        if (i == 0 || i == p->constraint_count)
+            list = cs_add_node(document, parent, cost ? "costs" : "constraints", CS_NODE_LIST);
         cs_node *record = cs_add_node(document, list, NULL, CS_NODE_RECORD);
+        if (cost)
+            cs_add_text(document, record, "type", cs_term_type_name(c->type));
         for (covsteer_constraint_array item = 0; item < COUNT(constraint_arrays); item++) {
-            if (constraint_arrays[item].in != in)
-                continue;
-            const double *values = covsteer_solution_constraint(s, i, item, NULL);
+            const double *values =
+                constraint_arrays[item].in == in ? cs_term_array(s, i, item, NULL) : NULL;
             if (values)
-                cs_write_array(document, record, constraint_arrays[item].name,
-                               constraint_shape(&p->constraints[i], item),
+                cs_write_array(document, record, array_name(c, item), constraint_shape(c, item),
                                item != COVSTEER_COVARIANCE_WEIGHT, values);
         }
     }
@@ -141,14 +153,14 @@ covsteer_code cs_solution_to_document(cs_document *document, const covsteer_solu
     cs_add_text(document, root, "method", cs_method_names[s->method]);
     cs_add_integer(document, root, "iterations", s->iterations);
     write_section(document, root, s, TOP);
-    write_constraints(document, root, s, TOP);
+    write_terms(document, root, s, TOP);
     cs_node *record = cs_add_node(document, root, section_names[POLICY], CS_NODE_RECORD);
     cs_add_text(document, record, "form", cs_form_names[s->form]);
     write_section(document, record, s, POLICY);
     if (s->has_certificate) {
         record = cs_add_node(document, root, section_names[CERTIFICATE], CS_NODE_RECORD);
         write_section(document, record, s, CERTIFICATE);
-        write_constraints(document, record, s, CERTIFICATE);
+        write_terms(document, record, s, CERTIFICATE);
     }
     if (s->cause || s->has_direction || !isnan(s->Sigma_d_factor) || !isnan(s->least_gamma)) {
         record = cs_add_node(document, root, section_names[DIAGNOSIS], CS_NODE_RECORD);
@@ -198,21 +210,26 @@ static covsteer_code read_triangle(const cs_field *field, cs_shape shape, int tr
     return COVSTEER_OK;
 }
 
-static covsteer_code read_constraints(covsteer_solution *s, const cs_field *parent, section in,
-                                      covsteer_error *error) {
+static covsteer_code read_terms(covsteer_solution *s, const cs_field *parent, section in,
+                                covsteer_error *error) {
     const covsteer_problem *p = s->problem;
-    cs_field list = cs_subfield(parent, "constraints");
-    const cs_node *node = cs_first_record(&list);
-    for (int i = 0; i < p->constraint_count; i++) {
-        cs_field record = cs_item_field(&list, node, i);
+    cs_field list = {0};
+    const cs_node *node = NULL;
+    for (int i = 0; i < p->term_count; i++) {
+        bool cost = i >= p->constraint_count;
+        if (i == 0 || i == p->constraint_count) {
+            list = cs_subfield(parent, cost ? "costs" : "constraints");
+            node = cs_first_record(&list);
+        }
+        cs_field record = cs_item_field(&list, node, cost ? i - p->constraint_count : i);
         for (covsteer_constraint_array item = 0; item < COUNT(constraint_arrays); item++) {
             if (constraint_arrays[item].in != in)
                 continue;
             size_t count = 0;
-            covsteer_solution_constraint(s, i, item, &count);
-            cs_field field = cs_subfield(&record, constraint_arrays[item].name);
-            CS_TRY(read_into(&field, constraint_shape(&p->constraints[i], item), count,
-                             *cs_constraint_slot(&s->constraints[i], item), error));
+            cs_term_array(s, i, item, &count);
+            cs_field field = cs_subfield(&record, array_name(p->terms + i, item));
+            CS_TRY(read_into(&field, constraint_shape(&p->terms[i], item), count,
+                             *cs_term_slot(&s->terms[i], item), error));
         }
         node = node ? cs_next_record(&list, node) : NULL;
     }
@@ -232,15 +249,8 @@ static covsteer_code read_arrays(covsteer_solution *s, const cs_field *sections,
         else
             CS_TRY(read_into(&field, shape_of(s, item), count, to, error));
     }
-    CS_TRY(read_constraints(s, &sections[TOP], TOP, error));
-    return read_constraints(s, &sections[CERTIFICATE], CERTIFICATE, error);
-}
-
-/* A choice that is left out keeps the value in `index`. */
-static covsteer_code read_optional(const cs_field *record, const char *name,
-                                   const char *const *names, int *index, covsteer_error *error) {
-    cs_field field = cs_subfield(record, name);
-    return cs_is_given(&field) ? cs_read_choice(&field, names, index, error) : COVSTEER_OK;
+    CS_TRY(read_terms(s, &sections[TOP], TOP, error));
+    return read_terms(s, &sections[CERTIFICATE], CERTIFICATE, error);
 }
 
 static covsteer_code read_outcome(covsteer_solution *s, const cs_field *sections,
@@ -248,8 +258,8 @@ static covsteer_code read_outcome(covsteer_solution *s, const cs_field *sections
     int status = 0, method = COVSTEER_DUAL, cause = CS_CAUSE_NONE;
     cs_field field = cs_subfield(&sections[TOP], "status");
     CS_TRY(cs_read_choice(&field, cs_status_names, &status, error));
-    CS_TRY(read_optional(&sections[TOP], "method", cs_method_names, &method, error));
-    CS_TRY(read_optional(&sections[DIAGNOSIS], "cause", cs_cause_names, &cause, error));
+    CS_TRY(cs_read_optional_choice(&sections[TOP], "method", cs_method_names, &method, error));
+    CS_TRY(cs_read_optional_choice(&sections[DIAGNOSIS], "cause", cs_cause_names, &cause, error));
     s->status = status;
     s->method = method;
     s->cause = cause;
@@ -281,7 +291,7 @@ static covsteer_code fill(covsteer_solution *s, const cs_field *sections, covste
 static covsteer_code allocate(covsteer_solution **solution, const cs_field *sections,
                               covsteer_error *error) {
     int form = COVSTEER_FORM_DEFAULT;
-    CS_TRY(read_optional(&sections[POLICY], "form", cs_form_names, &form, error));
+    CS_TRY(cs_read_optional_choice(&sections[POLICY], "form", cs_form_names, &form, error));
     cs_node trace = {0};
     cs_field field = cs_subfield(&sections[TOP], "trace");
     if (cs_is_given(&field))

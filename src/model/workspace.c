@@ -58,7 +58,7 @@ static covsteer_code read_loose(cs_document *document, const cs_workspace *works
         cs_node *value = NULL;
         bool wanted = solution
                           ? *entry->name && (want_solution || strcmp(entry->name, "problem") == 0)
-                          : cs_find_name(cs_problem_key_names, entry->name) >= 0;
+                          : cs_find_name(cs_workspace_key_names, entry->name) >= 0;
         if (wanted && cs_member(outline, entry->name) == entry)
             CS_TRY(read_variable(document, workspace, entry, &value, error));
         else if (wanted)

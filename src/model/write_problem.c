@@ -5,6 +5,7 @@
 #include "model/schema.h"
 
 #include <math.h>
+#include <string.h>
 
 cs_node *cs_write_array(cs_document *document, cs_node *parent, const char *name, cs_shape shape,
                         bool vector, const double *values) {
@@ -22,35 +23,69 @@ static void write_entry(cs_document *document, cs_node *record, const covsteer_p
                         int key) {
     const cs_key_rule *rule = &cs_key_rules[key];
     const cs_entry *entry = &p->entries[key];
+    const char *name = cs_key_is_sensor(key) ? strchr(rule->name, '.') + 1 : rule->name;
     cs_shape shape = {entry->count > cs_key_size(p, key),
-                      {(size_t)p->T},
+                      {cs_key_stages(p->T, key)},
                       (size_t)cs_extent_of(p, rule->rows),
                       (size_t)cs_extent_of(p, rule->cols)};
-    if (entry->given && !(key == COVSTEER_W && p->channels))
-        cs_write_array(document, record, rule->name, shape, rule->cols == CS_ONE, entry->values);
+    if (entry->given && key == COVSTEER_DT)
+        cs_add_array(document, record, name, shape.time_axes, shape.time, entry->values);
+    else if (entry->given && !(key == COVSTEER_W && p->channels))
+        cs_write_array(document, record, name, shape, rule->cols == CS_ONE, entry->values);
 }
 
-static void write_constraint(cs_document *document, cs_node *record, const covsteer_problem *p,
-                             const cs_constraint *c) {
-    cs_add_text(document, record, "type", cs_constraint_type_names[c->type]);
-    cs_add_text(document, record, "on", cs_signal_names[c->on]);
+static void write_stages(cs_document *document, cs_node *record, int first, int last) {
     double *range = cs_document_take(document, 2 * sizeof *range);
     cs_node *stages = cs_add_array(document, record, "stages", 1, (size_t[]){2}, range);
     if (range && stages) {
-        range[0] = c->first;
-        range[1] = c->last;
+        range[0] = first;
+        range[1] = last;
         stages->integer = true;
     }
-    bool one_plane = c->type == COVSTEER_HALFSPACE && c->rows == 1;
-    size_t shape[] = {(size_t)c->rows, (size_t)cs_signal_size(p, c->on)};
-    cs_add_array(document, record, cs_matrix_name(c->type), 2 - one_plane, shape + one_plane, c->C);
-    if (one_plane || c->type == COVSTEER_NORM)
-        cs_add_number(document, record, cs_bound_name(c->type), c->bound[0]);
-    else
-        cs_write_array(document, record, cs_bound_name(c->type), cs_bound_shape(c->type, c->rows),
-                       c->type != COVSTEER_COVARIANCE_BOUND, c->bound);
-    if (cs_has_risk(c->type))
-        cs_add_number(document, record, c->joint ? "joint_risk" : "risk", c->risk);
+}
+
+/* What can only be one number or one row is written as that. */
+static void write_slot(cs_document *document, cs_node *record, const cs_term *c, cs_slot slot) {
+    const char *name = slot == CS_RISK && c->joint ? "joint_risk" : cs_slot_name(c->type, slot);
+    bool one_row = (c->type == COVSTEER_HALFSPACE || c->type == CS_LINEAR_COST) && c->rows == 1;
+    bool round = c->type == COVSTEER_NORM || c->type == COVSTEER_CONE;
+    bool square = c->type == COVSTEER_COVARIANCE_BOUND || c->type == CS_QUADRATIC_COST;
+    cs_shape shape = {.time_axes = c->by_stage >> slot & 1, .time = {(size_t)cs_term_stages(c)}};
+    cs_slot_shape(c, slot, &shape.rows, &shape.cols);
+    if (slot >= CS_RISK || (slot == CS_BOUND && (one_row || round))) {
+        cs_add_array(document, record, name, shape.time_axes, shape.time, c->slots[slot].data);
+        return;
+    }
+    if (slot == CS_MATRIX && one_row) {
+        shape.rows = shape.cols;
+        shape.cols = 1;
+    }
+    bool matrix = slot == CS_MATRIX ? !one_row : slot == CS_BOUND && square;
+    cs_write_array(document, record, name, shape, !matrix, c->slots[slot].data);
+}
+
+static void write_term(cs_document *document, cs_node *record, const cs_term *c) {
+    cs_add_text(document, record, "type", cs_term_type_name(c->type));
+    cs_add_text(document, record, "on", cs_signal_names[c->on]);
+    write_stages(document, record, c->first, c->last);
+    for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS; slot++)
+        if ((slot == CS_MATRIX || c->given >> slot & 1) && !(c->by_stage >> slot & 1))
+            write_slot(document, record, c, slot);
+    if (c->part != COVSTEER_PART_ALL)
+        cs_add_text(document, record, "part", cs_part_names[c->part]);
+    if (c->any_distribution)
+        cs_add_text(document, record, "distribution", cs_distribution_names[1]);
+    cs_node *lists = c->by_stage ? cs_add_node(document, record, "by_stage", CS_NODE_RECORD) : NULL;
+    for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS; slot++)
+        if (c->by_stage >> slot & 1)
+            write_slot(document, lists, c, slot);
+}
+
+static void write_measurement(cs_document *document, cs_node *parent, const covsteer_problem *p) {
+    cs_node *record = cs_add_node(document, parent, "measurement", CS_NODE_RECORD);
+    for (int key = COVSTEER_MEASUREMENT_C; key <= COVSTEER_ERROR_0; key++)
+        write_entry(document, record, p, key);
+    write_stages(document, record, p->sensor.first, p->sensor.last);
 }
 
 static void write_names(cs_document *document, cs_node *record, const char *key, char **names,
@@ -61,9 +96,14 @@ static void write_names(cs_document *document, cs_node *record, const char *key,
 }
 
 void cs_write_problem(cs_document *document, cs_node *record, const covsteer_problem *problem) {
-    static const int order[CS_ARRAY_KEYS] = {
-        COVSTEER_A, COVSTEER_B, COVSTEER_C,    COVSTEER_W,       CS_D,          CS_V,
-        COVSTEER_Q, COVSTEER_R, COVSTEER_MU_0, COVSTEER_SIGMA_0, COVSTEER_MU_D, COVSTEER_SIGMA_D};
+    static const int order[] = {COVSTEER_DT,    COVSTEER_A,
+                                COVSTEER_B,     COVSTEER_C,
+                                COVSTEER_W,     CS_D,
+                                CS_V,           COVSTEER_Q,
+                                COVSTEER_R,     COVSTEER_Q_T,
+                                COVSTEER_X_REF, COVSTEER_U_REF,
+                                COVSTEER_MU_0,  COVSTEER_SIGMA_0,
+                                COVSTEER_MU_D,  COVSTEER_SIGMA_D};
     if (problem->description)
         cs_add_text(document, record, "description", problem->description);
     write_names(document, record, "state_names", problem->state_names, problem->n);
@@ -72,17 +112,21 @@ void cs_write_problem(cs_document *document, cs_node *record, const covsteer_pro
     cs_add_text(document, record, "terminal", cs_terminal_names[problem->terminal]);
     if (problem->gamma >= 0)
         cs_add_integer(document, record, "gamma", problem->gamma);
-    for (covsteer_key key = COVSTEER_RHO; key <= COVSTEER_DT; key++)
+    for (covsteer_key key = COVSTEER_RHO; key <= COVSTEER_WEIGHT; key++)
         if (!isnan(*cs_key_scalar(problem, key)))
             cs_add_number(document, record, cs_key_name(key), *cs_key_scalar(problem, key));
-    for (int i = 0; i < CS_ARRAY_KEYS; i++)
+    for (size_t i = 0; i < sizeof order / sizeof *order; i++)
         write_entry(document, record, problem, order[i]);
-    if (problem->constraint_count == 0)
-        return;
-    cs_node *list = cs_add_node(document, record, "constraints", CS_NODE_LIST);
-    for (int i = 0; i < problem->constraint_count; i++)
-        write_constraint(document, cs_add_node(document, list, NULL, CS_NODE_RECORD), problem,
-                         &problem->constraints[i]);
+    if (problem->sensor.rows > 0)
+        write_measurement(document, record, problem);
+    cs_node *list = NULL;
+    for (int i = 0; i < problem->term_count; i++) {
+        if (i == 0 || i == problem->constraint_count)
+            list =
+                cs_add_node(document, record,
+                            i < problem->constraint_count ? "constraints" : "costs", CS_NODE_LIST);
+        write_term(document, cs_add_node(document, list, NULL, CS_NODE_RECORD), problem->terms + i);
+    }
 }
 
 covsteer_code cs_problem_to_document(cs_document *document, const covsteer_problem *problem,

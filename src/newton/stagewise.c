@@ -35,7 +35,7 @@ size_t cs_system_stage_size(const covsteer_problem *p, const cs_counts *count) {
 size_t cs_system_work(const covsteer_problem *p, const cs_counts *count) {
     size_t packed = cs_packed_size((size_t)p->n), entries = count->entries;
     return entries * (2 * count->locals + 2 * packed + 2) + 2 * entries * entries +
-           count->outputs * (size_t)p->n;
+           count->outputs * (size_t)p->n + count->locals;
 }
 
 void cs_system_layout(cs_system *s, cs_feedback *feedback, cs_regulator *regulator,
@@ -121,7 +121,7 @@ static void estimate_last(const cs_system *s, double *H) {
     const cs_stage *stage = q->stages + q->T;
     size_t n = q->n, width = q->width, packed = cs_packed_size(n), size = stage->count.entries;
     /* It is found in the target's frame, which is lower triangular, and carried to the others. */
-    bool target = q->version.target != CS_DROPPED;
+    bool target = q->has_target;
     size_t others = size - (target ? packed : 0);
     double *frame = s->memory + 2 * packed * packed, *work = q->work;
     cs_zero(n * width, frame);
@@ -239,6 +239,8 @@ BY_SIZE void form_side(size_t entries, const cs_system *s, const cs_stage *stage
     view w = view_of(entries, s, stage);
     cs_zero(w.locals * w.size, side);
     cs_zero(w.locals * w.locals, local);
+    cs_zero(w.locals, own->slope);
+    cs_zero(w.locals, least);
     for (size_t b = 0; b < stage->count.spread_blocks; b++) {
         const cs_block *block = stage->spreads + b;
         if (block->local < 0)
@@ -276,9 +278,9 @@ BY_SIZE void factor_stage(size_t size, cs_system *s, size_t t) {
     const cs_stage *stage = q->stages + t;
     const cs_system_stage *own = s->stages + t;
     size_t locals = stage->count.locals;
-    if (t < q->T)
+    if (size > 0 && t < q->T)
         estimate_stage(s, t, own->estimate, q->work);
-    else
+    else if (size > 0)
         estimate_last(s, own->estimate);
     form_lower(size, s, stage, own);
     factor_lower(size, own->lower, q->work);
@@ -385,10 +387,12 @@ static void solve(cs_system *s, request r, cs_point *step) {
     const cs_program *q = s->program;
     const cs_vectors *x = s->x;
     for (size_t t = 0; t <= q->T; t++)
-        if (q->stages[t].count.entries > 0)
+        if (q->stages[t].count.entries + q->stages[t].count.locals > 0)
             WITH_SIZE(1, q->stages[t].count.entries, eliminate_spreads, s, t, r, step);
     for (size_t i = 0; r.whole && i < q->total.rows; i++)
         s->targets[i] = x->room[i] - (x->slack[i] + x->aim[i]) - s->offsets[i];
+    if (q->problem->has_prices && r.whole + r.dnu != 0)
+        cs_axpy(q->total.locals, s->point->all[CS_NU] * (r.whole + r.dnu), q->price, s->slopes);
     cs_demand demand = {.z = r.whole || r.dnu != 0 ? s->point->z : NULL,
                         .cost_share = r.whole + r.dnu,
                         .defect_share = r.whole,
@@ -398,7 +402,7 @@ static void solve(cs_system *s, request r, cs_point *step) {
     if (r.whole)
         cs_axpy(q->total.rows, -1, x->theta, step->theta);
     for (size_t t = 0; t <= q->T; t++)
-        if (q->stages[t].count.entries > 0)
+        if (q->stages[t].count.entries + q->stages[t].count.locals > 0)
             WITH_SIZE(1, q->stages[t].count.entries, recover_spreads, s, t, r, step);
     step->all[CS_NU] = r.dnu * s->point->all[CS_NU];
     step->all[CS_TEMPERATURE] = r.dtemperature;
@@ -412,7 +416,8 @@ static double change_of_cost(const cs_system *s, request r, const cs_point *step
     size_t entries = s->program->total.entries;
     double sum = (double)f->inputs * (r.dtemperature - r.dnu * f->temperature) -
                  f->temperature * cs_dot(entries, s->dK, f->Y) - cs_dot(entries, s->K, s->dV);
-    return sum / s->point->all[CS_NU] + 2 * cs_path_cost(s->program, s->point->z, step->z);
+    return sum / s->point->all[CS_NU] + cs_path_slope(s->program, s->point->z, step->z) +
+           cs_dot(s->program->total.locals, s->program->price, step->v);
 }
 
 void cs_system_estimate(cs_system *s, cs_part part, const double *w, cs_point *step) {
@@ -435,7 +440,7 @@ void cs_system_estimate(cs_system *s, cs_part part, const double *w, cs_point *s
 void cs_system_factor(cs_system *s) {
     const cs_program *q = s->program;
     for (size_t t = 0; t <= q->T; t++)
-        if (q->stages[t].count.entries > 0)
+        if (q->stages[t].count.entries + q->stages[t].count.locals > 0)
             WITH_SIZE(1, q->stages[t].count.entries, factor_stage, s, t);
     weigh_rows(s);
     cs_regulator_factor(s->regulator, s->point->all[CS_NU], s->weights, true);

@@ -13,12 +13,11 @@ enum {
 
 covsteer_code cs_course_admits(const covsteer_problem *p, covsteer_error *error) {
     size_t count = 2;
-    for (int i = 0; i < p->constraint_count; i++)
-        count += (size_t)cs_constraint_stages(p->constraints + i) *
-                 (size_t)cs_constraint_width(p->constraints + i);
-    if (p->constraint_count > 0 && p->n > MOST_STATES)
-        return cs_refuse(error, "constraints", "are limited to %d states, and there are %d",
-                         MOST_STATES, p->n);
+    for (int i = 0; i < p->term_count; i++)
+        count += (size_t)cs_term_stages(p->terms + i) * (size_t)cs_term_width(p->terms + i);
+    if ((p->constraint_count > 0 || p->has_norm_cost) && p->n > MOST_STATES)
+        return cs_refuse(error, p->constraint_count > 0 ? "constraints" : "costs",
+                         "are limited to %d states, and there are %d", MOST_STATES, p->n);
     if (count > MOST_CONDITIONS)
         return cs_refuse(error, "constraints",
                          "%zu conditions over all stages are past the limit of %d", count,
@@ -33,7 +32,7 @@ bool cs_course_is_small(const covsteer_problem *p) {
 
 void cs_course_layout(cs_course *c, cs_jury *jury, cs_sources *sources, cs_monitor *monitor,
                       cs_arena *arena) {
-    const covsteer_problem *p = jury->solution->problem;
+    const covsteer_problem *p = jury->estimate;
     c->jury = jury;
     c->sources = sources;
     cs_ipm_layout(&c->ipm, p, jury->kernels.vectors, monitor, arena);
@@ -47,22 +46,46 @@ static void solve_as_given(cs_course *c, bool watchful) {
     cs_descend(c, watchful);
 }
 
+/* With a free end and no norm in the cost, this is the answer if it meets the constraints, and a
+ * lower bound otherwise. */
+static void solve_unconstrained(cs_course *c) {
+    covsteer_solution *s = c->jury->solution;
+    double least = cs_solve_unconstrained(&c->ipm);
+    if (isnan(least))
+        return;
+    cs_clear_certificate(s);
+    s->nu = 1;
+    s->lower_bound = least;
+    cs_offer(c);
+}
+
+/* Unless a linear term can be negative, 0 is a bound. */
+static void start_bound(covsteer_solution *s) {
+    const covsteer_problem *p = s->problem;
+    if (s->has_certificate && s->lower_bound >= 0)
+        return;
+    cs_clear_certificate(s);
+    s->nu = isnan(p->rho);
+    s->has_certificate = !p->has_linear_cost || !isnan(p->rho);
+    s->lower_bound = s->has_certificate ? 0 : NAN;
+}
+
 void cs_course_solve(cs_course *c) {
     cs_ipm *ipm = &c->ipm;
     covsteer_solution *s = c->jury->solution;
     const covsteer_problem *p = s->problem;
     c->kept_objective = INFINITY;
     c->jury->undercut = CS_UNDERCUT;
-    c->jury->wary |= p->terminal != COVSTEER_HARD;
-    if (!(s->has_certificate && s->lower_bound >= 0)) {
-        cs_clear_certificate(s);
-        s->nu = isnan(p->rho);
-        s->lower_bound = 0;
-    }
+    c->jury->wary |= cs_may_widen(p);
+    start_bound(s);
+    if (p->terminal == COVSTEER_FREE && !p->has_norm_cost)
+        solve_unconstrained(c);
+    if (cs_is_optimal(c))
+        return;
     cs_find_units(ipm);
     solve_as_given(c, true);
-    bool diverged =
-        c->outcome == CS_DIVERGING || (!cs_has_kept(c) && s->lower_bound > 2 * s->objective);
+    bool diverged = c->outcome == CS_DIVERGING ||
+                    (!cs_has_kept(c) && s->lower_bound > s->objective + fabs(s->objective));
     if (!cs_is_optimal(c) && ipm->program.indefinite && !diverged)
         cs_derandomize(c);
     if (cs_is_optimal(c))
@@ -80,6 +103,10 @@ void cs_course_solve(cs_course *c) {
     }
     if (!cs_has_kept(c) && p->terminal == COVSTEER_SOFT && cs_spend_least(c))
         return;
+    /* No relative gap closes on a cost of zero, which the loop can only approach. */
+    if (!cs_is_optimal(c) && c->kept_objective < sqrt(CS_LEAST_OBJECTIVE) * ipm->scale &&
+        !p->plain_cost)
+        cs_offer_idle(c);
     if (cs_has_kept(c) && !cs_is_optimal(c)) {
         cs_candidate_write(&c->kept, ipm, c->jury, c->sources, NULL);
         cs_judge(c->jury, 0);
@@ -87,5 +114,5 @@ void cs_course_solve(cs_course *c) {
     if (!s->has_certificate)
         s->lower_bound = NAN;
     else if (cs_has_kept(c) && !cs_is_optimal(c))
-        s->lower_bound *= 1 - CS_UNCONFIRMED_BOUND;
+        s->lower_bound -= CS_UNCONFIRMED_BOUND * fabs(s->lower_bound);
 }

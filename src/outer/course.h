@@ -26,7 +26,7 @@ static inline bool cs_has_kept(const cs_course *c) {
 }
 
 /* course.c */
-/* Refuses path constraints past the limits on their size. */
+/* Refuses path constraints and costs past the limits on their size. */
 covsteer_code cs_course_admits(const covsteer_problem *p, covsteer_error *error);
 /* Whether a problem without path constraints is small enough to keep this memory ready for. */
 bool cs_course_is_small(const covsteer_problem *p);
@@ -39,6 +39,8 @@ void cs_course_solve(cs_course *c);
 /* Checks the policy at the loop's point, and keeps it if it is the best feasible one so far.
  * Returns whether it is feasible. */
 bool cs_offer(cs_course *c);
+/* Likewise the policy that does nothing. */
+void cs_offer_idle(cs_course *c);
 /* Solves a version of the problem that has been posed, offers its answer, and sets `outcome`. */
 void cs_descend(cs_course *c, bool watchful);
 

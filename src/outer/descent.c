@@ -8,6 +8,29 @@
 enum { MOST_TIGHTENINGS = 4 };
 static const double TIGHTENING = 30;
 
+/* Checks `now`, and keeps it if it is the best feasible policy so far. */
+static bool offer_candidate(cs_course *c, const double *predicted) {
+    const covsteer_solution *s = c->jury->solution;
+    cs_candidate_write(&c->now, &c->ipm, c->jury, c->sources, predicted);
+    bool feasible = cs_judge(c->jury, 0);
+    if (feasible && (cs_is_optimal(c) || s->objective < c->kept_objective)) {
+        cs_candidate spare = c->kept;
+        c->kept = c->now;
+        c->now = spare;
+        c->kept_objective = s->objective;
+    }
+    return feasible;
+}
+
+void cs_offer_idle(cs_course *c) {
+    const cs_program *q = &c->ipm.program;
+    cs_zero(q->T * q->m, c->now.u);
+    cs_zero((q->T + 1) * q->n, c->now.x);
+    cs_zero(q->T * q->m * q->n, c->now.F);
+    cs_zero(q->T * c->ipm.feedback.lanes * q->m * q->n, c->now.gains);
+    offer_candidate(c, NULL);
+}
+
 bool cs_offer(cs_course *c) {
     covsteer_solution *s = c->jury->solution;
     cs_ipm *ipm = &c->ipm;
@@ -19,15 +42,7 @@ bool cs_offer(cs_course *c) {
     cs_candidate_take(&c->now, ipm);
     if (q->version.target == CS_AS_GIVEN && !q->version.elastic)
         cs_certify(ipm, s);
-    cs_candidate_write(&c->now, ipm, c->jury, c->sources, predicts ? c->predicted : NULL);
-    bool feasible = cs_judge(c->jury, 0);
-    if (feasible && (cs_is_optimal(c) || s->objective < c->kept_objective)) {
-        cs_candidate spare = c->kept;
-        c->kept = c->now;
-        c->now = spare;
-        c->kept_objective = s->objective;
-    }
-    return feasible;
+    return offer_candidate(c, predicts ? c->predicted : NULL);
 }
 
 /* A loop that stalls may have passed a better point than its last. */

@@ -14,13 +14,14 @@ static void take_feasible(cs_course *c) {
     cs_ipm *ipm = &c->ipm;
     cs_program *q = &ipm->program;
     cs_copy((q->T + 1) * q->width, ipm->point.z, ipm->path);
-    q->scale = fmax(q->scale, ipm->cost);
     cs_offer(c);
+    /* This program leaves the prices out, so then only the final check knows the cost. */
+    q->scale = fmax(q->scale, q->problem->has_prices ? c->jury->solution->cost : ipm->cost);
 }
 
 static bool refute(cs_course *c, cs_version version) {
     cs_ipm *ipm = &c->ipm;
-    version.elastic = true;
+    version.elastic = version.smooth = true;
     cs_ipm_pose(ipm, version);
     if (!cs_ipm_start(ipm))
         return false;
@@ -51,7 +52,7 @@ static bool refute(cs_course *c, cs_version version) {
 
 bool cs_prove_infeasible(cs_course *c) {
     const covsteer_problem *p = c->jury->solution->problem;
-    if (p->terminal == COVSTEER_SOFT)
+    if (p->terminal == COVSTEER_SOFT || p->terminal == COVSTEER_FREE)
         return p->constraint_count > 0 && refute(c, (cs_version){.target = CS_DROPPED});
     return refute(c, (cs_version){.target = CS_AS_BOUND}) ||
            (p->terminal == COVSTEER_EXACT &&

@@ -13,9 +13,9 @@ static size_t part_size(const covsteer_solution *s, int part) {
     if (part < CS_STATISTICS)
         return cs_solution_count(s, part == COVSTEER_SAMPLE_MEAN ? COVSTEER_MEAN
                                                                  : COVSTEER_COVARIANCE);
-    const cs_constraint *c = &s->problem->constraints[part - CS_STATISTICS];
+    const cs_term *c = &s->problem->terms[part - CS_STATISTICS];
     bool has_risk = c->type == COVSTEER_HALFSPACE || c->type == COVSTEER_NORM;
-    return has_risk ? cs_constraint_result_count(c, COVSTEER_MARGIN) + 1 : 0;
+    return has_risk ? cs_term_result_count(c, COVSTEER_MARGIN) + 1 : 0;
 }
 
 covsteer_simulation *cs_tally_new(const covsteer_solution *solution) {
@@ -50,20 +50,20 @@ static double run_cost(const covsteer_problem *p, const cs_sampler *run) {
     return cost;
 }
 
-static bool breaks(const cs_constraint *c, int size, int row, const double *z) {
+static bool breaks(const cs_term *c, int size, int row, const double *z) {
     double value = c->type == COVSTEER_HALFSPACE ? cs_dot(size, c->C + row * size, z) : 0;
     for (int i = 0; c->type == COVSTEER_NORM && i < c->rows; i++)
         value = hypot(value, cs_dot(size, c->C + i * size, z));
     return !(value <= c->bound[row] + CS_ON_THE_LIMIT * fabs(c->bound[row]));
 }
 
-static void count_violations(const covsteer_problem *p, const cs_constraint *c,
-                             const cs_sampler *run, double *counts) {
+static void count_violations(const covsteer_problem *p, const cs_term *c, const cs_sampler *run,
+                             double *counts) {
     int size = cs_signal_size(p, c->on);
     const double *signal = c->on == COVSTEER_ON_STATE ? run->x : run->u;
     bool any = false;
     for (int t = c->first; t <= c->last; t++)
-        for (int row = 0; row < cs_constraint_width(c); row++) {
+        for (int row = 0; row < cs_term_width(c); row++) {
             bool broken = breaks(c, size, row, signal + (size_t)t * size);
             *counts++ += broken;
             any |= broken;
@@ -80,7 +80,7 @@ void cs_tally_add(covsteer_simulation *tally, cs_sampler *sampler) {
     tally->errors[cost] += surprise * surprise;
     for (int i = 0; i < p->constraint_count; i++)
         if (tally->starts[CS_STATISTICS + i + 1] > tally->starts[CS_STATISTICS + i])
-            count_violations(p, &p->constraints[i], sampler,
+            count_violations(p, &p->terms[i], sampler,
                              tally->values + tally->starts[CS_STATISTICS + i]);
     size_t states = tally->starts[COVSTEER_SAMPLE_COVARIANCE];
     cs_axpy(states, -1, s->mean, sampler->x);

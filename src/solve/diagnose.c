@@ -13,7 +13,8 @@ typedef struct {
     covsteer_error *error;
     covsteer_code code;
     covsteer_status status; /* of the last trial */
-    double proved;          /* its least_factor, if it was infeasible in the covariance */
+    double proved;          /* its least_factor, if it was too wide */
+    bool too_wide;          /* it was infeasible in the covariance */
     double *direction;      /* and then its direction */
 } trial;
 
@@ -22,6 +23,7 @@ static bool feasible(trial *t) {
     const covsteer_solution *s = NULL;
     t->status = COVSTEER_INACCURATE;
     t->proved = 1;
+    t->too_wide = false;
     if (!t->code)
         t->code = covsteer_solver_new(&solver, t->problem, &t->settings, t->error);
     if (!t->code)
@@ -29,6 +31,7 @@ static bool feasible(trial *t) {
     if (!t->code) {
         t->status = s->status;
         if (s->cause == CS_CAUSE_COVARIANCE && t->direction) {
+            t->too_wide = solver->least_factor > 0;
             t->proved = fmax(solver->least_factor, 1);
             cs_copy((size_t)t->problem->n, s->direction, t->direction);
         }
@@ -49,7 +52,7 @@ static double least_factor(trial *t, const covsteer_problem *p, double low, doub
             break;
         if (feasible(t))
             high = factor;
-        else if (t->proved > 1 || (high < INFINITY && t->status == COVSTEER_INACCURATE))
+        else if (t->too_wide || (high < INFINITY && t->status == COVSTEER_INACCURATE))
             low = factor * t->proved;
         else
             break;

@@ -7,12 +7,6 @@
 
 #include <math.h>
 
-static void set_direction(covsteer_solution *s, const double *direction) {
-    size_t n = (size_t)s->problem->n;
-    cs_scale(n, 1 / sqrt(cs_dot(n, direction, direction)), direction, s->direction);
-    s->has_direction = true;
-}
-
 bool cs_prove_mean(covsteer_solver *solver) {
     covsteer_solution *s = solver->solution;
     double *direction = solver->dual.scratch;
@@ -22,7 +16,7 @@ bool cs_prove_mean(covsteer_solver *solver) {
     cs_declare_infeasible(s, CS_CAUSE_MEAN,
                           "The mean cannot reach mu_d: no input moves it along one direction.");
     cs_copy((size_t)s->problem->n, direction, s->eta);
-    set_direction(s, direction);
+    cs_set_direction(s, direction);
     return true;
 }
 
@@ -30,7 +24,7 @@ bool cs_prove_mean(covsteer_solver *solver) {
  * tr(Lambda Sigma_d) = 1. A small lift makes it definite: the least variance is continuous there,
  * whereas along an exact direction it hangs on the last bit. */
 static void positive_rows(const covsteer_solver *solver, double *rows, double *work) {
-    const covsteer_problem *p = solver->solution->problem;
+    const covsteer_problem *p = &solver->plant;
     size_t n = (size_t)p->n, nn = n * n;
     double *Lambda = cs_carve(&work, nn), *white = cs_carve(&work, nn),
            *values = cs_carve(&work, n);
@@ -58,8 +52,9 @@ bool cs_prove_covariance(covsteer_solver *solver) {
     cs_declare_infeasible(s, CS_CAUSE_COVARIANCE,
                           "No policy brings the covariance within Sigma_d.");
     cs_mul(CS_TN, n, n, n, rows, rows, s->Lambda);
-    set_direction(s, rows);
-    solver->least_factor = least;
+    cs_set_direction(s, rows);
+    /* With a sensor, that is a factor on the part of the target that is left for the estimate. */
+    solver->least_factor = s->problem->sensor.rows > 0 ? 1 : least;
     return true;
 }
 
@@ -98,7 +93,7 @@ bool cs_prove_fixed_variance(covsteer_solver *solver) {
         s, CS_CAUSE_COVARIANCE,
         "The covariance cannot equal Sigma_d: no input moves it along one direction.");
     cs_gemm(CS_TN, n, n, 1, sign, rows, rows, 0, s->Lambda);
-    set_direction(s, rows);
+    cs_set_direction(s, rows);
     return true;
 }
 

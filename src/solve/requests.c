@@ -67,12 +67,12 @@ static covsteer_code apply(covsteer_solver *solver, const cs_field *field, chang
     CS_TRY(find_key(field->key, &c->key, error));
     const double *values = covsteer_problem_get(p, c->key, &c->count);
     cs_shape shape = {.rows = 1, .cols = 1};
-    if (c->key <= COVSTEER_SIGMA_D) {
+    if (!cs_key_is_scalar((int)c->key)) {
         const cs_key_rule *rule = &cs_key_rules[c->key];
         values = p->entries[c->key].values; /* the default, if it was not given */
         c->count = p->entries[c->key].count;
         shape = (cs_shape){c->count > cs_key_size(p, c->key),
-                           {(size_t)p->T},
+                           {cs_key_stages(p->T, (int)c->key)},
                            (size_t)cs_extent_of(p, rule->rows),
                            (size_t)cs_extent_of(p, rule->cols)};
     }
@@ -86,14 +86,24 @@ static covsteer_code apply(covsteer_solver *solver, const cs_field *field, chang
     return covsteer_solver_update(solver, c->key, values, c->count, error);
 }
 
-static covsteer_code apply_all(covsteer_solver *solver, const cs_field *root, const cs_node *node,
+/* Each change is taken back if a later one fails. The keys of a measurement come last. */
+static covsteer_code apply_all(covsteer_solver *solver, const cs_field *record, const cs_node *node,
                                covsteer_error *error) {
-    if (!node)
-        return COVSTEER_OK;
+    static const char *const sensor_keys[] = {"C", "V", "error_0", NULL};
+    if (!node) {
+        cs_field sensor = cs_subfield(record, "measurement");
+        if (!sensor.node)
+            return COVSTEER_OK;
+        CS_TRY(cs_need_record(&sensor, error));
+        CS_TRY(cs_check_members(&sensor, sensor_keys, error));
+        return apply_all(solver, &sensor, sensor.node->first, error);
+    }
+    if (strcmp(node->name, "measurement") == 0)
+        return apply_all(solver, record, node->next, error);
     change c = {0};
-    cs_field field = cs_subfield(root, node->name);
+    cs_field field = cs_subfield(record, node->name);
     CS_TRY(apply(solver, &field, &c, error));
-    covsteer_code code = apply_all(solver, root, node->next, error);
+    covsteer_code code = apply_all(solver, record, node->next, error);
     if (code)
         covsteer_solver_update(solver, c.key, c.previous, c.count, NULL);
     return code;

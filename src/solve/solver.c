@@ -3,8 +3,8 @@
 
 #include "linalg/dense.h"
 #include "linalg/tolerances.h"
-#include "model/dust.h"
 #include "model/error.h"
+#include "model/keys.h"
 #include "model/sized.h"
 #include "platform/clock.h"
 #include "platform/subnormals.h"
@@ -47,8 +47,19 @@ static covsteer_code check_choices(const covsteer_problem *p, covsteer_settings 
         return cs_refuse(error, "method", "ccp needs \"terminal\": \"soft\"");
     if (s->method == COVSTEER_CCP && p->constraint_count > 0)
         return cs_refuse(error, "method", "ccp does not take constraints; use the dual method");
+    if (s->method == COVSTEER_CCP && p->sensor.rows > 0)
+        return cs_refuse(error, "method", "ccp does not take a measurement; use the dual method");
     if (!cs_choose_kernels(s->kernels, p->n, p->m, kernels))
         return cs_refuse(error, "kernels", "this processor lacks the chosen instruction set");
+    return COVSTEER_OK;
+}
+
+/* What takes a prepared problem to tell. */
+static covsteer_code check_problem(const covsteer_problem *p, const covsteer_settings *s,
+                                   covsteer_error *error) {
+    if (s->method == COVSTEER_CCP && !p->plain_cost)
+        return cs_refuse(error, "method",
+                         "ccp does not take costs, x_ref, u_ref or Q_T; use the dual method");
     return cs_course_admits(p, error);
 }
 
@@ -57,13 +68,18 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
     covsteer_form widest =
         solver->stabilizer.form == COVSTEER_FORM_HISTORY ? solver->stabilizer.form : s->form;
     double *work = cs_take_aligned(arena, cs_judge_work(s->problem, widest, kernels.source->lanes));
-    solver->jury = (cs_jury){.solution = s, .kernels = kernels, .work = work, .undercut = 1};
+    solver->jury = (cs_jury){.solution = s,
+                             .estimate = &solver->estimate,
+                             .kernels = kernels,
+                             .work = work,
+                             .undercut = 1};
     solver->jury.drift = cs_take(arena, (size_t)s->problem->n);
     solver->jury.variances = cs_take(arena, (size_t)s->problem->n);
     solver->jury.late = cs_take(arena, (size_t)s->problem->m);
     solver->jury.root = cs_take(arena, (size_t)s->problem->n * s->problem->n);
     cs_gains_layout(&solver->jury.gains, s, arena);
     cs_stabilizer_layout(solver, arena);
+    cs_reduction_layout(solver, arena);
     cs_response_layout(&solver->response, &solver->plant, kernels, work, arena);
     cs_mean_layout(&solver->mean, &solver->plant, s, kernels.chain, work, arena);
     cs_dual_layout(&solver->dual, &solver->response, &solver->mean, work, arena);
@@ -110,8 +126,13 @@ covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem 
     if (!code) {
         solver->solution->method = settings.method;
         solver->solution->tolerance = settings.tolerance;
-        solver->plant = cs_without_dust(solver->solution->problem);
-        solver->has_course = problem->constraint_count > 0 || cs_course_is_small(problem);
+        code = check_problem(solver->solution->problem, &settings, error);
+    }
+    if (!code) {
+        const covsteer_problem *p = solver->solution->problem;
+        solver->estimate = solver->plant = *p;
+        solver->has_course = p->constraint_count > 0 || !p->plain_cost || p->sensor.rows > 0 ||
+                             p->terminal == COVSTEER_FREE || cs_course_is_small(p);
         choose_stabilizer(solver, asked);
         cs_arena arena = {0};
         layout(solver, kernels, &arena);
@@ -125,6 +146,7 @@ covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem 
         covsteer_solver_free(solver);
         return code;
     }
+    cs_reduce(solver, true);
     solver->setup_seconds = cs_now() - start;
     *out = solver;
     return COVSTEER_OK;
@@ -153,6 +175,9 @@ covsteer_code covsteer_solver_update(covsteer_solver *solver, covsteer_key key,
     if (!solver)
         return cs_refuse(error, "solver", "must not be NULL");
     covsteer_problem *p = solver->solution->problem;
+    bool general = key >= COVSTEER_X_REF && key <= COVSTEER_Q_T;
+    if (general && (!solver->has_course || solver->solution->method == COVSTEER_CCP))
+        return cs_refuse(error, cs_key_name(key), "was not given at first; make a new solver");
     size_t old_count = 0;
     const double *old = covsteer_problem_get(p, key, &old_count);
     double change = old && values && old_count == count ? relative_change(old, values, count) : 0.1;
@@ -162,8 +187,10 @@ covsteer_code covsteer_solver_update(covsteer_solver *solver, covsteer_key key,
     /* What counts as dust depends on the sizes of the states too. */
     solver->new_plant |= p->clean_A.data != p->A.data || p->clean_B.data != p->B.data ||
                          solver->plant.A.data != p->A.data || solver->plant.B.data != p->B.data;
-    solver->plant = cs_without_dust(p);
-    bool mean = key == COVSTEER_MU_0 || key == COVSTEER_MU_D;
+    bool mean = key == COVSTEER_MU_0 || key == COVSTEER_MU_D || key == COVSTEER_X_REF ||
+                key == COVSTEER_U_REF;
+    cs_reduce(solver, !mean);
+    solver->new_plant |= p->sensor.rows > 0 && key == COVSTEER_SIGMA_0;
     if (p->terminal == COVSTEER_SOFT || !(mean || key == COVSTEER_C))
         solver->change = fmax(solver->change, change);
     solver->new_start |= key == COVSTEER_SIGMA_0;
@@ -219,11 +246,14 @@ static bool solve_without_path(covsteer_solver *solver, bool *failed) {
     covsteer_solution *s = solver->solution;
     int limit = solver->monitor.settings.max_iterations;
     bool more = solver->has_course && s->method == COVSTEER_DUAL;
+    solver->jury.wary = s->form != COVSTEER_FORM_STATE;
+    *failed = solver->dual_role != CS_DUAL_SOLVES;
+    if (solver->dual_role == CS_DUAL_IDLE)
+        return cs_prove_sensor(solver);
     if (more && limit > TERMINAL_ITERATIONS)
         solver->monitor.settings.max_iterations = TERMINAL_ITERATIONS;
     solver->jury.terminal_only = true;
     solver->jury.undercut = 1;
-    solver->jury.wary = s->form != COVSTEER_FORM_STATE;
     cs_solve_terminal(solver);
     solver->jury.terminal_only = false;
     solver->monitor.settings.max_iterations = limit;
@@ -234,7 +264,9 @@ static bool solve_without_path(covsteer_solver *solver, bool *failed) {
         s->has_certificate = false;
     if (s->has_policy && s->problem->constraint_count > 0) {
         bool optimal = s->status == COVSTEER_OPTIMAL;
-        s->status = cs_judge(&solver->jury, 0) && optimal ? COVSTEER_OPTIMAL : COVSTEER_INACCURATE;
+        double cost = s->cost; /* which penalties raise */
+        s->status = cs_judge(&solver->jury, 0) && optimal && s->cost == cost ? COVSTEER_OPTIMAL
+                                                                             : COVSTEER_INACCURATE;
     }
     if (solver->no_choice && is_feasible(solver))
         return true;
@@ -247,8 +279,9 @@ static void solve_with_path(covsteer_solver *solver, bool failed) {
     bool can_turn = solver->stabilizer.form != COVSTEER_FORM_DEFAULT;
     bool hopeless =
         can_turn && cs_open_loop_growth(s->problem, solver->jury.work) > CS_HOPELESS_GROWTH;
-    solver->course.ipm.program.unreachable =
-        !solver->dual.soft && solver->mean.rank < s->problem->n;
+    solver->course.ipm.program.unreachable = solver->dual_role != CS_DUAL_IDLE &&
+                                             !solver->dual.soft &&
+                                             solver->mean.rank < s->problem->n;
     if (!hopeless || (!failed && s->problem->terminal == COVSTEER_HARD)) {
         cs_course_solve(&solver->course);
         if (!can_turn || s->status != COVSTEER_INACCURATE || (is_feasible(solver) && !hopeless) ||

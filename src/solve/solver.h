@@ -3,6 +3,7 @@
 
 #include "answer/judge.h"
 #include "answer/verdict.h"
+#include "form/filter.h"
 #include "outer/course.h"
 #include "terminal/ccp.h"
 #include "terminal/dual.h"
@@ -18,7 +19,13 @@ typedef struct {
 struct covsteer_solver {
     covsteer_solution *solution;
     void *memory;
-    covsteer_problem plant; /* the solution's problem without dust */
+    cs_filter filter;
+    covsteer_problem estimate; /* the solution's problem; with a sensor, that of the estimate */
+    covsteer_problem plant;    /* for the terminal dual: that without dust, and with a definite R */
+    double *room;              /* what the filter's error leaves of Sigma_d, and its root */
+    /* With other costs than Q and R, only the terminal dual's proofs of infeasibility carry over.
+     */
+    enum { CS_DUAL_SOLVES, CS_DUAL_REFUTES, CS_DUAL_IDLE } dual_role;
     cs_monitor monitor;
     cs_response response;
     cs_mean mean;
@@ -41,6 +48,13 @@ struct covsteer_solver {
 
 /* Solves the problem as if it had no path constraints. */
 void cs_solve_terminal(covsteer_solver *solver);
+
+/* reduction.c */
+void cs_reduction_layout(covsteer_solver *solver, cs_arena *arena);
+/* Sets `estimate`, `plant` and `dual_role` from the solution's problem. */
+void cs_reduce(covsteer_solver *solver, bool refilter);
+/* Writes a proof of infeasibility if the filter's own error exceeds the target. */
+bool cs_prove_sensor(covsteer_solver *solver);
 
 /* stabilize.c */
 /* Work: 3 n x n. */

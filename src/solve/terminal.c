@@ -66,6 +66,7 @@ static double certify(covsteer_solver *solver) {
     for (size_t i = 0; i < n; i++)
         terms += fabs(mean->xi[i]) * sqrt(mean->chain.Y[i * n + i]);
     s->lower_bound -= pow(CS_SWEEP_ROUNDING * terms, 2);
+    s->lower_bound += solver->jury.hidden_cost;
     if (s->lower_bound <= 0) { /* no cost is negative */
         cs_clear_certificate(s);
         s->nu = 1;
@@ -238,6 +239,8 @@ static void solve_from_start(covsteer_solver *solver) {
     for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
         if (!iterate(solver, CS_LOOP_TOLERANCE * s->tolerance / pow(3, attempt), &outcome))
             return;
+        if (solver->dual_role == CS_DUAL_REFUTES)
+            return;
         converged |= outcome == CS_CONVERGED;
         respond(solver);
         judge(solver, certify(solver));
@@ -257,7 +260,7 @@ static void solve_from_start(covsteer_solver *solver) {
 void cs_solve_terminal(covsteer_solver *solver) {
     covsteer_solution *s = solver->solution;
     cs_dual *d = &solver->dual;
-    if (solver->warm &&
+    if (solver->warm && solver->dual_role == CS_DUAL_SOLVES &&
         cs_dual_start_warm(d, solver->change, solver->new_plant, solver->new_start)) {
         int limit = solver->monitor.settings.max_iterations;
         solver->monitor.settings.max_iterations = limit < WARM_ITERATIONS ? limit : WARM_ITERATIONS;

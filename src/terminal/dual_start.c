@@ -49,7 +49,7 @@ static double delayed_authority(const covsteer_problem *p, double *work) {
 static double natural_weight(const covsteer_problem *p, double *work) {
     double most = authority(p, p->T - 1, work);
     most = fmax(most, delayed_authority(p, work));
-    for (int t = 0; (p->B.stride || p->R.stride) && t<p->T; t += most> 0 ? 1 + p->T / 8 : 1)
+    for (int t = 0; (p->B.stride || p->R_root.stride) && t<p->T; t += most> 0 ? 1 + p->T / 8 : 1)
         most = fmax(most, authority(p, t, work));
     return most > 0 ? 0.1 * p->n / most : 1;
 }

@@ -4,7 +4,7 @@
 #include "linalg/dense.h"
 #include "linalg/symmetric.h"
 
-static void count(const cs_constraint *c, cs_counts *count) {
+static void count(const cs_term *c, cs_counts *count) {
     cs_count_spread(count, c->rows, false);
 }
 
@@ -20,20 +20,17 @@ cs_block *cs_pose_whitened(cs_program *q, int t, cs_cone_kind cone, int index, c
     return cs_add_spread(q, q->stages + t, cone, index, on, order, white);
 }
 
-static void pose(cs_program *q, int t, int index) {
-    const cs_constraint *c = q->problem->constraints + index;
-    double *root = q->work;
-    cs_root(c->rows, c->bound, root, root + (size_t)c->rows * (size_t)c->rows);
-    cs_pose_whitened(q, t, CS_PSD, index, c->on, c->rows, c->C, root);
+static void pose(cs_program *q, int t, int index, const cs_term *c) {
+    cs_pose_whitened(q, t, CS_PSD, index, c->on, c->rows, c->C, c->root);
 }
 
 static void report(const cs_program *q, const cs_stage *stage, const cs_block *block,
-                   const cs_multipliers *found, cs_constraint_result to) {
-    (void)stage;
+                   const cs_multipliers *found, cs_term_result to) {
     int r = block->order;
-    size_t square = (size_t)r * (size_t)r;
-    double *root = found->work, *K = root + square;
-    cs_root(r, q->problem->constraints[block->constraint].bound, root, K);
+    cs_term room;
+    const double *root =
+        cs_term_at(q->problem->terms + block->constraint, (int)(stage - q->stages), &room)->root;
+    double *K = found->work;
     cs_unpack((size_t)r, found->K + block->at - q->total.rows, K);
     *to.multiplier = cs_trace(r, K);
     cs_solve_upper(r, r, root, K);
@@ -42,4 +39,4 @@ static void report(const cs_program *q, const cs_stage *stage, const cs_block *b
     cs_symmetrize(r, to.covariance_weight);
 }
 
-const cs_term cs_covariance_bound = {count, pose, report};
+const cs_term_kind cs_covariance_bound = {count, pose, report};

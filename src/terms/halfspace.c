@@ -5,19 +5,19 @@
 
 #include <math.h>
 
-static void count(const cs_constraint *c, cs_counts *count) {
+static void count(const cs_term *c, cs_counts *count) {
     cs_count_mean(count, CS_ORTHANT, c->rows);
-    for (int i = 0; c->quantile > 0 && i < c->rows; i++)
+    for (int i = 0; (c->quantile > 0 || c->by_stage >> CS_RISK & 1) && i < c->rows; i++)
         cs_count_spread(count, 1, true);
 }
 
 /* The largest deviation that a row can have: under the target, and between it and its opposite. */
-static double ceiling(const cs_program *q, const cs_constraint *c, int t, size_t row) {
+static double ceiling(const cs_program *q, const cs_term *c, int t, size_t row) {
     const covsteer_problem *p = q->problem;
     size_t size = (size_t)cs_signal_size(p, c->on);
     const double *a = c->C + row * size;
     double most = INFINITY;
-    if (t == p->T && p->terminal != COVSTEER_SOFT) {
+    if (t == p->T && p->terminal == COVSTEER_EXACT) {
         cs_mul(CS_NN, p->n, 1, p->n, p->Sigma_d_root, a, q->work);
         most = sqrt(cs_dot(size, q->work, q->work));
     }
@@ -29,8 +29,7 @@ static double ceiling(const cs_program *q, const cs_constraint *c, int t, size_t
     return most;
 }
 
-static void pose(cs_program *q, int t, int index) {
-    const cs_constraint *c = q->problem->constraints + index;
+static void pose(cs_program *q, int t, int index, const cs_term *c) {
     cs_stage *stage = q->stages + t;
     cs_add_mean(q, stage, CS_ORTHANT, index);
     for (size_t i = 0; i < (size_t)c->rows; i++) {
@@ -47,12 +46,12 @@ static void pose(cs_program *q, int t, int index) {
 
 /* Rows that share a deviation share its weight as they pay for it. */
 static void report(const cs_program *q, const cs_stage *stage, const cs_block *block,
-                   const cs_multipliers *found, cs_constraint_result to) {
+                   const cs_multipliers *found, cs_term_result to) {
     for (int i = 0; i < block->size; i++) {
         const cs_row *row = stage->row + block->first + i;
         double theta = found->theta[block->at + i];
         to.multiplier[i] = to.mean_weight[i] = theta / row->unit;
-        if (row->count == 0 || theta == 0)
+        if (row->count == block->priced || theta == 0)
             continue;
         double share = row->on_local[0] * theta / found->supply[stage->local_at + row->local[0]];
         double K = found->K[cs_deviation(stage, row->local[0])->at - q->total.rows];
@@ -60,4 +59,4 @@ static void report(const cs_program *q, const cs_stage *stage, const cs_block *b
     }
 }
 
-const cs_term cs_halfspace = {count, pose, report};
+const cs_term_kind cs_halfspace = {count, pose, report};

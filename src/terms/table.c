@@ -1,26 +1,44 @@
 #include "terms/term.h"
 
-static const cs_term *term_of(const cs_constraint *c) {
-    static const cs_term *const terms[] = {[COVSTEER_HALFSPACE] = &cs_halfspace,
-                                           [COVSTEER_NORM] = &cs_norm,
-                                           [COVSTEER_COVARIANCE_BOUND] = &cs_covariance_bound,
-                                           [COVSTEER_WAYPOINT] = &cs_waypoint};
-    return terms[c->type];
+/* NULL for the smooth costs, which need no block. */
+static const cs_term_kind *kind_of(const cs_term *c) {
+    static const cs_term_kind *const kinds[CS_TERM_TYPES] = {[COVSTEER_HALFSPACE] = &cs_halfspace,
+                                                             [COVSTEER_NORM] = &cs_norm,
+                                                             [COVSTEER_COVARIANCE_BOUND] =
+                                                                 &cs_covariance_bound,
+                                                             [COVSTEER_WAYPOINT] = &cs_waypoint,
+                                                             [COVSTEER_CONE] = &cs_norm,
+                                                             [CS_NORM_COST] = &cs_norm};
+    return kinds[c->type];
 }
 
 int cs_count_stage(const covsteer_problem *p, int t, cs_counts *count) {
     int change = t < p->T ? p->T : t + 1;
     *count = (cs_counts){0};
-    for (int i = 0; i < p->constraint_count; i++) {
-        const cs_constraint *c = p->constraints + i;
+    for (int i = 0; i < p->term_count; i++) {
+        const cs_term *c = p->terms + i;
         int next = t < c->first ? c->first : c->last + 1;
         change = next > t && next < change ? next : change;
-        if (c->first <= t && t <= c->last)
-            term_of(c)->count(c, count);
+        if (!cs_term_covers(c, t) || !kind_of(c))
+            continue;
+        kind_of(c)->count(c, count);
+        if (cs_term_is_priced(c))
+            cs_count_price(c, count);
     }
-    if (t == p->T)
+    if (t == p->T && p->terminal != COVSTEER_FREE)
         cs_count_target(p, count);
     return change;
+}
+
+static void pose_term(cs_program *q, int t, int index) {
+    cs_term room;
+    const cs_term *c = cs_term_at(q->problem->terms + index, t, &room);
+    bool priced = cs_term_is_priced(c);
+    if (!kind_of(c) || (priced && (q->version.smooth || c->price == 0)))
+        return;
+    kind_of(c)->pose(q, t, index, c);
+    if (priced)
+        cs_pose_price(q, q->stages + t, c);
 }
 
 void cs_pose(cs_program *q, cs_version version) {
@@ -28,9 +46,9 @@ void cs_pose(cs_program *q, cs_version version) {
     cs_program_begin(q, version);
     for (int t = 0; t <= p->T; t++) {
         cs_stage *stage = cs_stage_begin(q, t);
-        for (int i = 0; i < p->constraint_count; i++)
-            if (p->constraints[i].first <= t && t <= p->constraints[i].last)
-                term_of(p->constraints + i)->pose(q, t, i);
+        for (int i = 0; !version.unconstrained && i < p->term_count; i++)
+            if (cs_term_covers(p->terms + i, t))
+                pose_term(q, t, i);
         if (t == p->T)
             cs_pose_target(q);
         cs_stage_end(q, stage);
@@ -40,17 +58,20 @@ void cs_pose(cs_program *q, cs_version version) {
 
 static void report_block(const cs_program *q, int t, const cs_block *block,
                          const cs_multipliers *found, covsteer_solution *s) {
+    if (block->constraint == CS_EXCESS)
+        return;
     if (block->constraint == CS_TARGET) {
         cs_report_target(q, block, found, s);
         return;
     }
-    const cs_constraint *c = q->problem->constraints + block->constraint;
-    cs_constraint_result to = s->constraints[block->constraint];
-    size_t stage = (size_t)(t - c->first), rows = (size_t)c->rows;
-    to.multiplier += stage * (size_t)cs_constraint_width(c);
+    const cs_term *c = q->problem->terms + block->constraint;
+    cs_term_result to = s->terms[block->constraint];
+    size_t stage = (size_t)(t - c->first), rows = (size_t)cs_term_outputs(c);
+    if (c->type < CS_FIRST_COST)
+        to.multiplier += stage * (size_t)cs_term_width(c);
     to.mean_weight += stage * rows;
     to.covariance_weight += stage * rows * rows;
-    term_of(c)->report(q, q->stages + t, block, found, to);
+    kind_of(c)->report(q, q->stages + t, block, found, to);
 }
 
 void cs_report(const cs_program *q, const cs_multipliers *found, covsteer_solution *s) {

@@ -50,7 +50,7 @@ static void pose_soft(cs_program *q) {
 
 void cs_pose_target(cs_program *q) {
     const covsteer_problem *p = q->problem;
-    if (q->version.target == CS_DROPPED)
+    if (!q->has_target)
         return;
     if (q->indefinite && p->terminal == COVSTEER_SOFT) {
         pose_soft(q);
@@ -62,7 +62,7 @@ void cs_pose_target(cs_program *q) {
 }
 
 const cs_block *cs_target_block(const cs_program *q, bool spread) {
-    if (q->version.target == CS_DROPPED)
+    if (!q->has_target)
         return NULL;
     return spread ? q->spreads + q->total.spread_blocks - 1 : q->means + q->total.mean_blocks - 1;
 }

@@ -1,5 +1,5 @@
-/* Each kind of constraint or target becomes blocks of the program, and reads its certificate back
- * from their multipliers. */
+/* Each kind of constraint, target or norm cost becomes blocks of the program, and reads its
+ * certificate back from their multipliers. */
 #ifndef CS_TERM_H
 #define CS_TERM_H
 
@@ -15,19 +15,24 @@ typedef struct {
 
 typedef struct {
     /* Adds what `pose` takes at one stage, at most. */
-    void (*count)(const cs_constraint *c, cs_counts *count);
-    /* Adds one block for constraint `index`, and the deviations that it needs. */
-    void (*pose)(cs_program *q, int t, int index);
+    void (*count)(const cs_term *c, cs_counts *count);
+    /* Adds one block for term `index`, which is `c` at this stage, and the deviations that it
+     * needs. */
+    void (*pose)(cs_program *q, int t, int index, const cs_term *c);
     /* Fills that stage of the constraint's certificate, which is zero, and its multiplier. */
     void (*report)(const cs_program *q, const cs_stage *stage, const cs_block *block,
-                   const cs_multipliers *found, cs_constraint_result to);
-} cs_term;
+                   const cs_multipliers *found, cs_term_result to);
+} cs_term_kind;
 
-extern const cs_term cs_halfspace, cs_norm, cs_covariance_bound, cs_waypoint;
+extern const cs_term_kind cs_halfspace, cs_norm, cs_covariance_bound, cs_waypoint;
 
 /* covariance.c: the block Cov C z <= bound, or = bound, for an upper triangular root of it. */
 cs_block *cs_pose_whitened(cs_program *q, int t, cs_cone_kind cone, int index, covsteer_signal on,
                            int order, const double *C, const double *root);
+
+/* price.c: lets the block on the mean that was just posed break at the term's price. */
+void cs_count_price(const cs_term *c, cs_counts *count);
+void cs_pose_price(cs_program *q, cs_stage *stage, const cs_term *c);
 
 /* target.c */
 void cs_count_target(const covsteer_problem *p, cs_counts *count);
@@ -35,7 +40,7 @@ void cs_pose_target(cs_program *q);
 /* Lambda or eta, from one of the target's blocks. */
 void cs_report_target(const cs_program *q, const cs_block *block, const cs_multipliers *found,
                       covsteer_solution *s);
-/* The target's block on the mean, or on the spread; NULL if it is dropped. */
+/* The target's block on the mean, or on the spread; NULL if there is none. */
 const cs_block *cs_target_block(const cs_program *q, bool spread);
 
 /* table.c */

@@ -5,12 +5,11 @@
 
 #include <math.h>
 
-static void count(const cs_constraint *c, cs_counts *count) {
+static void count(const cs_term *c, cs_counts *count) {
     cs_count_mean(count, CS_ZERO, c->rows);
 }
 
-static void pose(cs_program *q, int t, int index) {
-    const cs_constraint *c = q->problem->constraints + index;
+static void pose(cs_program *q, int t, int index, const cs_term *c) {
     cs_add_mean(q, q->stages + t, CS_ZERO, index);
     for (size_t i = 0; i < (size_t)c->rows; i++) {
         const double *a = c->C + i * (size_t)cs_signal_size(q->problem, c->on);
@@ -20,11 +19,11 @@ static void pose(cs_program *q, int t, int index) {
 }
 
 static void report(const cs_program *q, const cs_stage *stage, const cs_block *block,
-                   const cs_multipliers *found, cs_constraint_result to) {
+                   const cs_multipliers *found, cs_term_result to) {
     (void)q;
     for (int i = 0; i < block->size; i++)
         to.mean_weight[i] = found->theta[block->at + i] / stage->row[block->first + i].unit;
     *to.multiplier = sqrt(cs_dot((size_t)block->size, to.mean_weight, to.mean_weight));
 }
 
-const cs_term cs_waypoint = {count, pose, report};
+const cs_term_kind cs_waypoint = {count, pose, report};

@@ -56,7 +56,7 @@ void cs_loop_join(cs_audit *audit, int t, int rows, const cs_wide *X);
  */
 void cs_loop_follow(cs_audit *audit, const cs_wide *F, const cs_wide *kept);
 /* The root of Cov C z at stage t, with as many rows as z has entries. */
-void cs_loop_output(const cs_audit *audit, const cs_constraint *c, int t, cs_wide *out);
+void cs_loop_output(const cs_audit *audit, const cs_term *c, int t, cs_wide *out);
 
 /* ---- The policy ---- */
 

@@ -8,7 +8,7 @@
 
 static bool has_chance(const covsteer_problem *p) {
     for (int i = 0; i < p->constraint_count; i++)
-        if (cs_is_chance(&p->constraints[i]))
+        if (cs_is_chance(&p->terms[i]))
             return true;
     return false;
 }

@@ -39,7 +39,7 @@ static inline void cs_dual_subtract(cs_dual *dual, cs_wide term) {
 }
 
 /* Half-spaces and norms, whose terms depend on V. */
-static inline bool cs_is_chance(const cs_constraint *c) {
+static inline bool cs_is_chance(const cs_term *c) {
     return c->type == COVSTEER_HALFSPACE || c->type == COVSTEER_NORM;
 }
 

@@ -5,7 +5,7 @@
 
 /* The most that the deviation of a half-space's row can be on any feasible policy, for an exact
  * target: between the row and its opposite, and at the last stage. */
-static cs_real ceiling(const cs_audit *a, const cs_constraint *c, int t, int j) {
+static cs_real ceiling(const cs_audit *a, const cs_term *c, int t, int j) {
     int size = a->of[c->on].size;
     const double *row = c->C + j * size;
     cs_real most = t == a->T ? 0 : INFINITY;
@@ -28,9 +28,9 @@ static cs_real ceiling(const cs_audit *a, const cs_constraint *c, int t, int j) 
 /* A rows x rows root of the part of K that qualifies, for constraint i at stage t. */
 static void weight_root(const cs_dual *d, int i, int t, cs_wide *G) {
     const cs_audit *a = d->audit;
-    const cs_constraint *c = &a->problem->constraints[i];
+    const cs_term *c = &a->problem->terms[i];
     size_t rows = (size_t)c->rows;
-    const double *K = a->solution->constraints[i].covariance_weight + (t - c->first) * rows * rows;
+    const double *K = a->solution->terms[i].covariance_weight + (t - c->first) * rows * rows;
     cs_wide_zero(rows * rows, G);
     if (c->type == COVSTEER_WAYPOINT || (cs_is_chance(c) && !(c->quantile > 0)))
         return;
@@ -43,7 +43,7 @@ static void weight_root(const cs_dual *d, int i, int t, cs_wide *G) {
 
 static void weigh_constraint(cs_dual *d, int i) {
     cs_audit *a = d->audit;
-    const cs_constraint *c = &a->problem->constraints[i];
+    const cs_term *c = &a->problem->terms[i];
     int size = a->of[c->on].size, rows = c->rows;
     cs_wide *G = a->work[0], *Ct = a->work[1], *X = a->work[2];
     for (int k = 0; k < rows * size; k++)
@@ -68,18 +68,18 @@ void cs_dual_weigh(cs_dual *d, cs_weighing which) {
         }
     }
     for (int i = 0; which != CS_COST_ONLY && i < a->problem->constraint_count; i++)
-        if (which == CS_ALL_WEIGHTS || !cs_is_chance(&a->problem->constraints[i]))
+        if (which == CS_ALL_WEIGHTS || !cs_is_chance(&a->problem->terms[i]))
             weigh_constraint(d, i);
 }
 
 /* A quantile of 0 has no weight on the variance. */
-static cs_wide per_quantile(const cs_constraint *c, cs_wide x) {
+static cs_wide per_quantile(const cs_term *c, cs_wide x) {
     return cs_narrow(x) == 0 ? x : cs_over(x, cs_widen(c->quantile));
 }
 
 /* In the three below, G is the root of K, and X is that of V. */
 
-static void add_covariance_term(cs_dual *d, const cs_constraint *c, const cs_wide *G, cs_wide *y) {
+static void add_covariance_term(cs_dual *d, const cs_term *c, const cs_wide *G, cs_wide *y) {
     int rows = c->rows;
     cs_wide *product = d->audit->work[3];
     cs_wide_zero(rows * rows, product);
@@ -88,8 +88,8 @@ static void add_covariance_term(cs_dual *d, const cs_constraint *c, const cs_wid
     cs_wide_zero(rows, y);
 }
 
-static void add_halfspace_terms(cs_dual *d, const cs_constraint *c, const cs_wide *G,
-                                const cs_wide *X, cs_wide *y) {
+static void add_halfspace_terms(cs_dual *d, const cs_term *c, const cs_wide *G, const cs_wide *X,
+                                cs_wide *y) {
     int rows = c->rows, height = d->audit->of[c->on].size;
     for (int j = 0; j < rows; j++) {
         cs_wide K = cs_square(G[j * rows + j]), V = cs_widen(0);
@@ -102,7 +102,7 @@ static void add_halfspace_terms(cs_dual *d, const cs_constraint *c, const cs_wid
 }
 
 /* tr((K V K)^(1/2)) is the nuclear norm of X K. Overwrites G. */
-static void add_norm_term(cs_dual *d, const cs_constraint *c, cs_wide *G, const cs_wide *X,
+static void add_norm_term(cs_dual *d, const cs_term *c, cs_wide *G, const cs_wide *X,
                           const cs_wide *y) {
     int rows = c->rows, height = d->audit->of[c->on].size;
     cs_wide *K = d->audit->work[3], multiplier = cs_sqrt(cs_wide_dot(rows, y, y));
@@ -117,8 +117,7 @@ static void add_norm_term(cs_dual *d, const cs_constraint *c, cs_wide *G, const 
 }
 
 /* A deviation up to its ceiling is at least V / ceiling, which is linear in V. */
-static void add_chord_terms(cs_dual *d, const cs_constraint *c, int t, const cs_wide *G,
-                            cs_wide *y) {
+static void add_chord_terms(cs_dual *d, const cs_term *c, int t, const cs_wide *G, cs_wide *y) {
     int rows = c->rows;
     if (c->type == COVSTEER_NORM) {
         cs_wide need = cs_by(cs_wide_dot(rows * rows, G, G), c->bound[0]);
@@ -134,7 +133,7 @@ static void add_chord_terms(cs_dual *d, const cs_constraint *c, int t, const cs_
     }
 }
 
-static void add_slope(cs_dual *d, const cs_constraint *c, int t, const cs_wide *y) {
+static void add_slope(cs_dual *d, const cs_term *c, int t, const cs_wide *y) {
     size_t size = (size_t)d->audit->of[c->on].size;
     for (size_t k = 0; k < c->rows * size; k++) {
         cs_wide term = cs_by(y[k / size], c->C[k]);
@@ -145,11 +144,10 @@ static void add_slope(cs_dual *d, const cs_constraint *c, int t, const cs_wide *
 
 static void add_stage(cs_dual *d, int i, int t) {
     cs_audit *a = d->audit;
-    const cs_constraint *c = &a->problem->constraints[i];
+    const cs_term *c = &a->problem->terms[i];
     cs_wide *G = a->work[0], *X = a->work[1], *y = a->work[2];
     weight_root(d, i, t, G);
-    cs_wide_load(c->rows,
-                 a->solution->constraints[i].mean_weight + (size_t)(t - c->first) * c->rows, y);
+    cs_wide_load(c->rows, a->solution->terms[i].mean_weight + (size_t)(t - c->first) * c->rows, y);
     if (cs_is_chance(c) && d->chords) {
         add_chord_terms(d, c, t, G, y);
         add_slope(d, c, t, y);
@@ -182,6 +180,6 @@ void cs_dual_constraints(cs_dual *d) {
         cs_real_zero((size_t)a->of[on].size * a->of[on].stages, d->slope_sizes[on]);
     }
     for (int i = 0; i < a->problem->constraint_count; i++)
-        for (int t = a->problem->constraints[i].first; t <= a->problem->constraints[i].last; t++)
+        for (int t = a->problem->terms[i].first; t <= a->problem->terms[i].last; t++)
             add_stage(d, i, t);
 }

@@ -23,8 +23,8 @@ void cs_audit_start(cs_audit *a, const covsteer_solution *solution) {
     const covsteer_problem *p = solution->problem;
     int n = p->n, m = p->m, widest = n > m ? n : m;
     for (int i = 0; i < p->constraint_count; i++)
-        if (p->constraints[i].rows > widest)
-            widest = p->constraints[i].rows;
+        if (p->terms[i].rows > widest)
+            widest = p->terms[i].rows;
     *a = (cs_audit){solution, p, n, m, p->T, .widest = widest};
     a->W = roots_of(a, n, p->W);
     a->Q = roots_of(a, n, p->Q);
@@ -96,7 +96,7 @@ void cs_loop_follow(cs_audit *a, const cs_wide *F, const cs_wide *kept) {
     }
 }
 
-void cs_loop_output(const cs_audit *a, const cs_constraint *c, int t, cs_wide *out) {
+void cs_loop_output(const cs_audit *a, const cs_term *c, int t, cs_wide *out) {
     const cs_moments *z = &a->of[c->on];
     cs_wide_zero(z->size * c->rows, out);
     cs_wide_apply(z->size, c->rows, z->size, cs_root_at(z->root, t), c->C, out);

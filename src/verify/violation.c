@@ -108,7 +108,7 @@ static cs_real beyond_rounding(cs_real excess, cs_real scale, cs_real peak) {
     return relative(excess - MEAN_ROUNDING * peak, fmax(scale, LEAST_SCALE * peak));
 }
 
-static cs_real halfspace_excess(const cs_constraint *c, output y) {
+static cs_real halfspace_excess(const cs_term *c, output y) {
     cs_real worst = 0;
     for (int j = 0; j < c->rows; j++) {
         cs_real deviation = column_norm(y.height, c->rows, y.root, j);
@@ -119,7 +119,7 @@ static cs_real halfspace_excess(const cs_constraint *c, output y) {
     return worst;
 }
 
-static cs_real waypoint_excess(const cs_constraint *c, output y) {
+static cs_real waypoint_excess(const cs_term *c, output y) {
     cs_real size = 0;
     for (int j = 0; j < c->rows; j++) {
         size = hypot(size, c->bound[j]);
@@ -130,14 +130,14 @@ static cs_real waypoint_excess(const cs_constraint *c, output y) {
                            cs_wide_size(c->rows, y.peak));
 }
 
-static cs_real norm_excess(const cs_constraint *c, output y) {
+static cs_real norm_excess(const cs_term *c, output y) {
     cs_real reach = cs_wide_size(c->rows, y.mean) +
                     c->quantile * cs_wide_singular(y.height, c->rows, y.root).largest;
     return relative(reach - MEAN_ROUNDING * cs_wide_size(c->rows, y.peak) - c->bound[0],
                     c->bound[0]);
 }
 
-static cs_real covariance_excess(const cs_constraint *c, output y, cs_wide *work) {
+static cs_real covariance_excess(const cs_term *c, output y, cs_wide *work) {
     cs_wide_load(c->rows * c->rows, c->bound, work);
     if (!cs_wide_cholesky(c->rows, work))
         return NAN;
@@ -146,7 +146,7 @@ static cs_real covariance_excess(const cs_constraint *c, output y, cs_wide *work
     return ratio * ratio - 1;
 }
 
-static cs_real excess_at(cs_audit *a, const cs_constraint *c, extent e, int t) {
+static cs_real excess_at(cs_audit *a, const cs_term *c, extent e, int t) {
     const cs_moments *z = &a->of[c->on];
     output y = {z->size, a->work[0], a->work[1], a->work[2]};
     cs_loop_output(a, c, t, y.root);
@@ -167,7 +167,7 @@ static cs_real excess_at(cs_audit *a, const cs_constraint *c, extent e, int t) {
 void cs_audit_path(cs_audit *a, cs_finding *finding) {
     extent e[] = {measure(a, &a->of[0]), measure(a, &a->of[1])};
     for (int i = 0; !a->pool.failed && i < a->problem->constraint_count; i++) {
-        const cs_constraint *c = &a->problem->constraints[i];
+        const cs_term *c = &a->problem->terms[i];
         for (int t = c->first; t <= c->last; t++)
             cs_note(finding, excess_at(a, c, e[c->on], t), "constraints[%d] is broken at stage %d",
                     i, t);

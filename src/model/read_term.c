@@ -1,0 +1,198 @@
+/* From a document to a problem's constraints and costs. */
+#include "model/error.h"
+#include "model/names.h"
+#include "model/schema.h"
+
+#include <math.h>
+#include <string.h>
+
+/* All that any type has. The first four are common to them. */
+static const char *const CONSTRAINT_KEYS[] = {
+    "type", "on",         "stages",  "by_stage",     "a", "b", "C", "bound", "value", "center",
+    "risk", "joint_risk", "penalty", "distribution", NULL};
+static const char *const COST_KEYS[] = {"type", "on",           "stages",    "by_stage",
+                                        "C",    "weight",       "reference", "part",
+                                        "risk", "distribution", "a",         NULL};
+enum { COMMON_KEYS = 4, MOST_OWN_KEYS = CS_GIVEN_SLOTS + 3 };
+
+/* The numeric keys of a type, and with `all` its others too. */
+static void list_own_keys(int type, bool all, const char **names) {
+    for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS; slot++)
+        if (cs_slot_name(type, slot))
+            *names++ = cs_slot_name(type, slot);
+    if (all && type == COVSTEER_HALFSPACE)
+        *names++ = "joint_risk";
+    if (all && cs_slot_name(type, CS_RISK))
+        *names++ = "distribution";
+    if (all && type == CS_QUADRATIC_COST)
+        *names++ = "part";
+    *names = NULL;
+}
+
+/* A MATLAB struct array gives every term the members of all, so those of other types may be there
+ * if they are empty. */
+static covsteer_code check_own_keys(const cs_field *record, const char *const *candidates, int type,
+                                    bool all, covsteer_error *error) {
+    const char *own[MOST_OWN_KEYS];
+    list_own_keys(type, all, own);
+    for (const char *const *name = candidates; *name; name++) {
+        cs_field field = cs_subfield(record, *name);
+        if (!cs_is_given(&field) || cs_find_name(own, *name) >= 0)
+            continue;
+        char known[96];
+        cs_list_names(own, known, sizeof known);
+        return cs_refuse(error, field.key, "is not a key %sof the type %s; expected %s",
+                         all ? "" : "that varies by stage ", cs_term_type_name(type), known);
+    }
+    return COVSTEER_OK;
+}
+
+static covsteer_code read_words(const cs_field *record, bool cost, cs_term *c,
+                                covsteer_error *error) {
+    const char *const *keys = cost ? COST_KEYS : CONSTRAINT_KEYS;
+    CS_TRY(cs_need_record(record, error));
+    CS_TRY(cs_check_members(record, keys, error));
+    int on = 0, part = 0, any = 0;
+    cs_field field = cs_subfield(record, "type");
+    CS_TRY(cs_read_choice(&field, cost ? cs_cost_type_names : cs_constraint_type_names, &c->type,
+                          error));
+    c->type += cost ? CS_FIRST_COST : 0;
+    field = cs_subfield(record, "on");
+    CS_TRY(cs_read_choice(&field, cs_signal_names, &on, error));
+    CS_TRY(check_own_keys(record, keys + COMMON_KEYS, c->type, true, error));
+    field = cs_subfield(record, "by_stage");
+    if (cs_is_given(&field)) {
+        CS_TRY(cs_need_record(&field, error));
+        CS_TRY(cs_check_members(&field, keys + COMMON_KEYS, error));
+        CS_TRY(check_own_keys(&field, keys + COMMON_KEYS, c->type, false, error));
+    }
+    CS_TRY(cs_read_optional_choice(record, "part", cs_part_names, &part, error));
+    CS_TRY(cs_read_optional_choice(record, "distribution", cs_distribution_names, &any, error));
+    c->on = on;
+    c->part = part;
+    c->any_distribution = any;
+    return COVSTEER_OK;
+}
+
+covsteer_code cs_read_stages(const cs_field *record, int end, int *first, int *last,
+                             covsteer_error *error) {
+    cs_field field = cs_subfield(record, "stages");
+    if (!cs_is_given(&field))
+        return COVSTEER_OK;
+    cs_node array;
+    CS_TRY(cs_read_numbers(&field, &array, error));
+    if (array.count != 1 && array.count != 2)
+        return cs_refuse(error, field.key, "must be [first, last] or one stage, but is %s",
+                         cs_describe_array(&array).text);
+    double from = array.values[0], to = array.values[array.count - 1];
+    if (!(from >= 0 && from <= to && to <= end) || from != floor(from) || to != floor(to))
+        return cs_refuse(error, field.key,
+                         "needs whole numbers with 0 <= first <= last <= %d, but is [%g, %g]", end,
+                         from, to);
+    *first = (int)from;
+    *last = (int)to;
+    return COVSTEER_OK;
+}
+
+/* Where a slot's numbers are. Marks it in `by_stage` if they are there. */
+static covsteer_code find_slot(const cs_field *record, cs_term *c, cs_slot slot, cs_field *field,
+                               covsteer_error *error) {
+    const char *name = cs_slot_name(c->type, slot);
+    cs_field lists = cs_subfield(record, "by_stage"), list = cs_subfield(&lists, name);
+    cs_field joint = cs_subfield(record, "joint_risk");
+    *field = cs_subfield(record, name);
+    if (cs_is_given(&list)) {
+        if (cs_is_given(field))
+            cs_document_note(record->document, "%s: is ignored, as by_stage gives it", field->key);
+        *field = list;
+        c->by_stage |= 1U << slot;
+    }
+    if (slot != CS_RISK || !cs_is_given(&joint))
+        return COVSTEER_OK;
+    if (cs_is_given(field))
+        return cs_refuse(error, field->key, "give risk or joint_risk, not both");
+    c->joint = true;
+    *field = joint;
+    return COVSTEER_OK;
+}
+
+static cs_shape shape_of(const cs_term *c, cs_slot slot) {
+    cs_shape shape = {.time_axes = c->by_stage >> slot & 1, .time = {(size_t)cs_term_stages(c)}};
+    cs_slot_shape(c, slot, &shape.rows, &shape.cols);
+    return shape;
+}
+
+static covsteer_code count_rows(const cs_field *field, const cs_node *array, cs_term *c,
+                                covsteer_error *error) {
+    bool varies = c->by_stage >> CS_MATRIX & 1;
+    size_t rows = array->count / (size_t)c->cols / (varies ? (size_t)cs_term_stages(c) : 1);
+    c->rows = (int)rows;
+    if (rows > 0 && cs_fits(array, shape_of(c, CS_MATRIX)))
+        return COVSTEER_OK;
+    const char *each =
+        c->on == COVSTEER_ON_BOTH ? "state and then each input" : cs_signal_names[c->on];
+    if (varies)
+        return cs_refuse(error, field->key,
+                         "must have a value for each of the %d stages, with %d columns, one for "
+                         "each %s, but is %s",
+                         cs_term_stages(c), c->cols, each, cs_describe_array(array).text);
+    return cs_refuse(error, field->key, "must have %d columns, one for each %s, but is %s", c->cols,
+                     each, cs_describe_array(array).text);
+}
+
+/* One number as a center or a reference stands for every row. */
+static covsteer_code repeat(const cs_field *field, double value, size_t rows, const double **values,
+                            covsteer_error *error) {
+    double *all = cs_document_take(field->document, rows * sizeof *all);
+    for (size_t i = 0; all && i < rows; i++)
+        all[i] = value;
+    *values = all;
+    return all ? COVSTEER_OK : cs_out_of_memory(error);
+}
+
+static covsteer_code read_slot(const cs_field *record, cs_term *c, cs_slot slot,
+                               const double **values, covsteer_error *error) {
+    cs_field field;
+    CS_TRY(find_slot(record, c, slot, &field, error));
+    bool varies = c->by_stage >> slot & 1, scalar = slot == CS_RISK || slot == CS_PRICE;
+    if (!cs_is_given(&field) && !cs_slot_required(c->type, slot))
+        return COVSTEER_OK;
+    double number = 0;
+    if (scalar && !varies)
+        CS_TRY(cs_read_number(&field, &number, error));
+    cs_node array;
+    CS_TRY(cs_read_numbers(&field, &array, error));
+    if (slot == CS_MATRIX)
+        CS_TRY(count_rows(&field, &array, c, error));
+    if (slot == CS_CENTER && !varies && array.count == 1)
+        return repeat(&field, *array.values, (size_t)c->rows, values, error);
+    cs_shape shape = shape_of(c, slot), one = {.rows = shape.rows, .cols = shape.cols};
+    if (cs_fits(&array, shape))
+        return cs_arrange(&field, &array, shape, values, error);
+    if (varies)
+        return cs_refuse(error, field.key,
+                         "must be %s for each of the %d stages %d to %d, but is %s",
+                         cs_describe_shape(one).text, cs_term_stages(c), c->first, c->last,
+                         cs_describe_array(&array).text);
+    return cs_read_array(&field, shape, values, error);
+}
+
+covsteer_code cs_read_terms(covsteer_problem *problem, const cs_field *list, bool costs,
+                            covsteer_error *error) {
+    int index = 0;
+    for (const cs_node *item = cs_first_record(list); item; item = cs_next_record(list, item)) {
+        cs_field record = cs_item_field(list, item, index++);
+        cs_term c = {0};
+        CS_TRY(read_words(&record, costs, &c, error));
+        c.rows = c.cols = cs_signal_size(problem, c.on);
+        c.first = c.on == COVSTEER_ON_STATE;
+        c.last = cs_last_stage(problem, c.on);
+        CS_TRY(cs_read_stages(&record, c.last, &c.first, &c.last, error));
+        const double *values[CS_GIVEN_SLOTS] = {0};
+        for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS; slot++)
+            if (cs_slot_name(c.type, slot))
+                CS_TRY(read_slot(&record, &c, slot, values + slot, error));
+        CS_TRY(cs_problem_add_term(problem, c, values, error));
+    }
+    return COVSTEER_OK;
+}

@@ -1,0 +1,275 @@
+/* Checking a term, and adding it to a problem. */
+#include "linalg/dense.h"
+#include "model/error.h"
+#include "model/keys.h"
+#include "model/names.h"
+#include "model/quantile.h"
+#include "model/sized.h"
+#include "model/validate.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+static const double LEAST_RISK = 1e-100;
+
+typedef struct {
+    char text[64];
+} key_path;
+
+/* A member of the term being added, as the file format names it. */
+static key_path member(const covsteer_problem *p, const cs_term *c, const char *name) {
+    key_path path;
+    bool cost = c->type >= CS_FIRST_COST;
+    (void)snprintf(path.text, sizeof path.text, "%s[%d].%s", cost ? "costs" : "constraints",
+                   cost ? cs_cost_count(p) : p->constraint_count, name);
+    return path;
+}
+
+/* With `k` from 0, one entry of a list in by_stage. */
+static key_path slot_path(const covsteer_problem *p, const cs_term *c, cs_slot slot, int k) {
+    const char *name = slot == CS_RISK && c->joint ? "joint_risk" : cs_slot_name(c->type, slot);
+    char text[32];
+    if (!(c->by_stage >> slot & 1))
+        return member(p, c, name);
+    if (k < 0)
+        (void)snprintf(text, sizeof text, "by_stage.%s", name);
+    else
+        (void)snprintf(text, sizeof text, "by_stage.%s[%d]", name, k);
+    return member(p, c, text);
+}
+
+static covsteer_code check_head(const covsteer_problem *p, const cs_term *c, bool identity,
+                                covsteer_error *error) {
+    if ((unsigned)c->on > COVSTEER_ON_BOTH)
+        return cs_refuse(error, member(p, c, "on").text, "must be the state, the input or both");
+    int end = cs_last_stage(p, c->on), cols = cs_signal_size(p, c->on);
+    if (c->first < 0 || c->first > c->last || c->last > end)
+        return cs_refuse(error, member(p, c, "stages").text,
+                         "needs 0 <= first <= last <= %d, but is [%d, %d]", end, c->first, c->last);
+    key_path matrix = slot_path(p, c, CS_MATRIX, -1);
+    if (c->rows < 1 || c->rows > CS_MAX_DIMENSION)
+        return cs_refuse(error, matrix.text, "must have from 1 to %d rows, but has %d",
+                         CS_MAX_DIMENSION, c->rows);
+    if (c->type == CS_LINEAR_COST && (identity || c->rows != 1))
+        return cs_refuse(error, matrix.text, "must be one row of %d numbers", cols);
+    if (identity && c->rows != cols)
+        return cs_refuse(error, matrix.text, "the identity has %d rows, but rows is %d", cols,
+                         c->rows);
+    if (c->joint && c->type != COVSTEER_HALFSPACE)
+        return cs_refuse(error, member(p, c, "joint_risk").text, "applies only to half-spaces");
+    if (c->joint && (c->by_stage >> CS_RISK & 1))
+        return cs_refuse(error, member(p, c, "joint_risk").text, "cannot be given by stage");
+    if (c->any_distribution && !(c->given >> CS_RISK & 1))
+        return cs_refuse(error, member(p, c, "distribution").text, "applies only with a risk");
+    if ((unsigned)c->part > COVSTEER_PART_COVARIANCE || (c->part && c->type != CS_QUADRATIC_COST))
+        return cs_refuse(error, member(p, c, "part").text,
+                         "must be all, or for a quadratic cost mean or covariance");
+    return COVSTEER_OK;
+}
+
+/* Without a distribution, these are the bounds of Cantelli and of Chebyshev. */
+static double side_quantile(const cs_term *c, double risk) {
+    return c->any_distribution ? sqrt(1 / risk - 1) : cs_normal_quantile(risk);
+}
+
+static double norm_quantile(const cs_term *c, double risk) {
+    return c->any_distribution ? sqrt(c->rows / risk) : cs_chi_quantile(c->rows, risk);
+}
+
+/* Boole's inequality: the shares of a risk add up to at most the whole. */
+static void find_quantiles(const cs_term *c, double risk, double *quantiles) {
+    if (c->type == COVSTEER_HALFSPACE) {
+        quantiles[0] =
+            side_quantile(c, risk / (c->joint ? (double)c->rows * cs_term_stages(c) : 1));
+    } else if (c->type == COVSTEER_CONE) {
+        quantiles[0] = norm_quantile(c, risk / 2);
+        quantiles[1] = side_quantile(c, risk / 2);
+    } else {
+        quantiles[0] = norm_quantile(c, risk);
+    }
+}
+
+static covsteer_code accept_square(const char *key, cs_term *c, int k, const double *given,
+                                   covsteer_error *error) {
+    double *work = malloc(cs_symmetric_work_size(c->rows) * sizeof *work);
+    if (!work)
+        return cs_out_of_memory(error);
+    cs_symmetric matrix = {key,
+                           -1,
+                           c->rows,
+                           c->type == COVSTEER_COVARIANCE_BOUND,
+                           given,
+                           cs_at(c->slots[CS_BOUND], k),
+                           cs_at(c->slots[CS_ROOT], k)};
+    covsteer_code code = cs_accept_symmetric(&matrix, work, error);
+    free(work);
+    return code;
+}
+
+/* The k-th value of a slot, which is finite and has been copied. */
+static covsteer_code accept_value(const char *key, cs_term *c, cs_slot slot, int k,
+                                  const double *given, covsteer_error *error) {
+    if (slot == CS_RISK && !(*given >= LEAST_RISK && *given <= 0.5))
+        return cs_refuse(error, key, "must be a probability from %g to 0.5, but is %g", LEAST_RISK,
+                         *given);
+    if (slot == CS_RISK)
+        find_quantiles(c, *given, cs_at(c->slots[CS_QUANTILES], k));
+    if (slot == CS_PRICE && c->type == CS_NORM_COST && *given < 0)
+        return cs_refuse(error, key, "must not be negative, but is %g", *given);
+    bool positive = (slot == CS_PRICE && c->type != CS_NORM_COST) ||
+                    (slot == CS_BOUND && c->type == COVSTEER_NORM);
+    if (positive && !(*given > 0))
+        return cs_refuse(error, key, "must be positive, but is %g", *given);
+    if (slot == CS_BOUND && (c->type == COVSTEER_COVARIANCE_BOUND || c->type == CS_QUADRATIC_COST))
+        return accept_square(key, c, k, given, error);
+    return COVSTEER_OK;
+}
+
+static covsteer_code accept_slot(const covsteer_problem *p, cs_term *c, cs_slot slot,
+                                 const double *given, covsteer_error *error) {
+    size_t rows = 0, cols = 0;
+    cs_slot_shape(c, slot, &rows, &cols);
+    if (!given && slot == CS_MATRIX)
+        cs_identity(c->cols, 1, c->slots[slot].data);
+    else if (!given && slot == CS_PRICE)
+        *c->slots[slot].data = 1;
+    else if (!given && cs_slot_required(c->type, slot))
+        return cs_refuse(error, slot_path(p, c, slot, -1).text, "the values are NULL");
+    int count = !given ? 0 : c->by_stage >> slot & 1 ? cs_term_stages(c) : 1;
+    for (int k = 0; k < count; k++, given += rows * cols) {
+        key_path key = slot_path(p, c, slot, k);
+        if (slot != CS_RISK)
+            CS_TRY(cs_check_finite(key.text, (int)rows, (int)cols, given, rows * cols, error));
+        cs_copy(rows * cols, given, cs_at(c->slots[slot], k));
+        CS_TRY(accept_value(key.text, c, slot, k, given, error));
+    }
+    return COVSTEER_OK;
+}
+
+/* The list doubles whenever its length reaches a power of two. */
+static covsteer_code make_room(covsteer_problem *p, covsteer_error *error) {
+    size_t count = (size_t)p->term_count;
+    if (count & (count - 1))
+        return COVSTEER_OK;
+    cs_term *list = realloc(p->terms, (count ? 2 * count : 1) * sizeof *list);
+    if (!list)
+        return cs_out_of_memory(error);
+    p->terms = list;
+    return COVSTEER_OK;
+}
+
+covsteer_code cs_problem_add_term(covsteer_problem *p, cs_term c,
+                                  const double *const values[CS_GIVEN_SLOTS],
+                                  covsteer_error *error) {
+    bool cost = c.type >= CS_FIRST_COST;
+    for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS; slot++)
+        c.given |= (values[slot] ? 1U : 0U) << slot;
+    c.by_stage &= c.given;
+    CS_TRY(check_head(p, &c, !values[CS_MATRIX], error));
+    c.cols = cs_signal_size(p, c.on);
+    size_t size = cs_term_lay_out(&c, NULL), outputs = (size_t)cs_term_outputs(&c);
+    size_t total = p->term_values + size + (size_t)cs_term_stages(&c) * outputs * (outputs + 3);
+    if (p->term_count == CS_MAX_TERMS || total > CS_MAX_NUMBERS)
+        return cs_refuse(error, cost ? "costs" : "constraints",
+                         "the limit is %d constraints and costs, with %d numbers in all their "
+                         "multipliers",
+                         CS_MAX_TERMS, CS_MAX_NUMBERS);
+    CS_TRY(make_room(p, error));
+    double *block = calloc(size, sizeof *block);
+    if (!block)
+        return cs_out_of_memory(error);
+    cs_term_lay_out(&c, block);
+    covsteer_code code = COVSTEER_OK;
+    for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS && !code; slot++)
+        code = accept_slot(p, &c, slot, values[slot], error);
+    if (code) {
+        free(block);
+        return code;
+    }
+    cs_term_seek(&c, c.first);
+    int at = cost ? p->term_count : p->constraint_count++;
+    memmove(p->terms + at + 1, p->terms + at, (size_t)(p->term_count++ - at) * sizeof c);
+    p->terms[at] = c;
+    p->term_values = total;
+    return COVSTEER_OK;
+}
+
+/* ---- The public structs ---- */
+
+static covsteer_code refuse_member(const covsteer_problem *p, const cs_term *c, const char *name,
+                                   covsteer_error *error) {
+    return cs_refuse(error, member(p, c, name).text, "does not apply to the type %s",
+                     cs_term_type_name(c->type));
+}
+
+static unsigned flag(unsigned flags, unsigned mask, cs_slot slot) {
+    return (flags & mask ? 1U : 0U) << slot;
+}
+
+covsteer_code covsteer_problem_constrain(covsteer_problem *problem,
+                                         const covsteer_constraint *constraint,
+                                         covsteer_error *error) {
+    covsteer_constraint k;
+    CS_TRY(CS_READ_SIZED("constraints", constraint, &k, error));
+    cs_term c = {.on = k.on,
+                 .first = k.first,
+                 .last = k.last,
+                 .rows = k.rows,
+                 .joint = k.joint != 0,
+                 .any_distribution = k.any_distribution != 0};
+    if ((unsigned)k.type > COVSTEER_CONE)
+        return cs_refuse(error, member(problem, &c, "type").text, "there is no type %d",
+                         (int)k.type);
+    c.type = (int)k.type;
+    const double *risk = k.risks ? k.risks : cs_slot_name(c.type, CS_RISK) ? &k.risk : NULL;
+    const double *penalty = k.penalties ? k.penalties : k.penalty != 0 ? &k.penalty : NULL;
+    const double *values[CS_GIVEN_SLOTS] = {k.C, k.bound, k.center, k.a, risk, penalty};
+    static const char *const members[CS_GIVEN_SLOTS] = {"C", "bound", "center",
+                                                        "a", "risks", "penalty"};
+    for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS; slot++)
+        if (values[slot] && !cs_slot_name(c.type, slot))
+            return refuse_member(problem, &c, members[slot], error);
+    c.by_stage = flag(k.by_stage, COVSTEER_BY_STAGE_C, CS_MATRIX) |
+                 flag(k.by_stage, COVSTEER_BY_STAGE_BOUND, CS_BOUND) |
+                 flag(k.by_stage, COVSTEER_BY_STAGE_CENTER, CS_CENTER) |
+                 flag(k.by_stage, COVSTEER_BY_STAGE_A, CS_AXIS) |
+                 flag(k.risks != NULL, 1, CS_RISK) | flag(k.penalties != NULL, 1, CS_PRICE);
+    return cs_problem_add_term(problem, c, values, error);
+}
+
+covsteer_code covsteer_problem_add_cost(covsteer_problem *problem, const covsteer_cost *cost,
+                                        covsteer_error *error) {
+    covsteer_cost k;
+    CS_TRY(CS_READ_SIZED("costs", cost, &k, error));
+    cs_term c = {.type = CS_FIRST_COST,
+                 .on = k.on,
+                 .first = k.first,
+                 .last = k.last,
+                 .rows = k.type == COVSTEER_LINEAR_COST ? 1 : k.rows,
+                 .part = k.part,
+                 .any_distribution = k.any_distribution != 0};
+    if ((unsigned)k.type > COVSTEER_LINEAR_COST)
+        return cs_refuse(error, member(problem, &c, "type").text, "there is no type %d",
+                         (int)k.type);
+    c.type += (int)k.type;
+    bool linear = c.type == CS_LINEAR_COST, norm = c.type == CS_NORM_COST;
+    const double *risk = k.risks ? k.risks : k.risk != 0 ? &k.risk : NULL;
+    const char *stray = linear && k.C                     ? "C"
+                        : linear && k.weight              ? "weight"
+                        : !linear && k.a                  ? "a"
+                        : (linear || norm) && k.reference ? "reference"
+                        : !norm && risk                   ? "risk"
+                                                          : NULL;
+    if (stray)
+        return refuse_member(problem, &c, stray, error);
+    cs_slot weight = norm ? CS_PRICE : CS_BOUND;
+    const double *values[CS_GIVEN_SLOTS] = {
+        linear ? k.a : k.C, [CS_CENTER] = k.reference, [CS_RISK] = risk};
+    values[weight] = k.weight;
+    c.by_stage = flag(k.by_stage, linear ? COVSTEER_BY_STAGE_A : COVSTEER_BY_STAGE_C, CS_MATRIX) |
+                 flag(k.by_stage, COVSTEER_BY_STAGE_WEIGHT, weight) |
+                 flag(k.by_stage, COVSTEER_BY_STAGE_REFERENCE, CS_CENTER) |
+                 flag(k.risks != NULL, 1, CS_RISK);
+    return cs_problem_add_term(problem, c, values, error);
+}

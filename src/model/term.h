@@ -1,0 +1,115 @@
+/* A term is a constraint or an entry of `costs`: one function of a signal's moments, over a range
+ * of stages. */
+#ifndef CS_MODEL_TERM_H
+#define CS_MODEL_TERM_H
+
+#include "covsteer.h"
+
+#include <stdbool.h>
+
+/* An array given once (stride 0) or for each stage. */
+typedef struct {
+    double *data;
+    size_t stride;
+} cs_staged;
+
+static inline double *cs_at(cs_staged array, int t) {
+    return array.data + array.stride * (size_t)t;
+}
+
+/* A term's type is a covsteer_constraint_type, or a covsteer_cost_type after them. */
+enum {
+    CS_FIRST_COST = COVSTEER_CONE + 1,
+    CS_QUADRATIC_COST = CS_FIRST_COST + COVSTEER_QUADRATIC_COST,
+    CS_NORM_COST = CS_FIRST_COST + COVSTEER_NORM_COST,
+    CS_LINEAR_COST = CS_FIRST_COST + COVSTEER_LINEAR_COST,
+    CS_TERM_TYPES
+};
+
+/* A term's numbers. Each type has its own names for them; see cs_slot_name. */
+typedef enum {
+    CS_MATRIX,
+    CS_BOUND,
+    CS_CENTER,
+    CS_AXIS,
+    CS_RISK,
+    CS_PRICE,
+    CS_GIVEN_SLOTS, /* the rest follow from those */
+    CS_QUANTILES = CS_GIVEN_SLOTS,
+    CS_ROOT,
+    CS_SLOTS
+} cs_slot;
+
+typedef struct {
+    int type;
+    covsteer_signal on;
+    int first, last;
+    int rows, cols; /* of C */
+    bool joint, any_distribution;
+    covsteer_part part;
+
+    /* At stage `first`, or at the stage that cs_term_at was asked for. A norm cost reads as a norm
+     * constraint with a bound of 0 and its weight as the price. */
+    double *C;         /* never NULL; the rows a of a half-space or a linear cost */
+    double *bound;     /* also b, value, and a quadratic cost's weight */
+    double *center;    /* of a norm or a cone, or a quadratic cost's reference; never NULL there */
+    double *a;         /* of a cone */
+    double *root;      /* upper triangular, of a `bound` that is a matrix */
+    double risk;       /* as given; 0 if there is none */
+    double quantile;   /* deviations of C z that count, after a risk is split */
+    double a_quantile; /* likewise of a cone's a'z */
+    double price;      /* of each unit of excess; infinite for a constraint that must hold */
+
+    /* All stages, counted from `first`. They lie in one block, which starts with CS_MATRIX. */
+    cs_staged slots[CS_SLOTS];
+    unsigned given, by_stage; /* a bit for each slot */
+} cs_term;
+
+static inline int cs_term_stages(const cs_term *c) {
+    return c->last - c->first + 1;
+}
+static inline bool cs_term_covers(const cs_term *c, int t) {
+    return c->first <= t && t <= c->last;
+}
+/* Margins and multipliers at each stage. */
+static inline int cs_term_width(const cs_term *c) {
+    return c->type == COVSTEER_HALFSPACE ? c->rows : 1;
+}
+/* The rows of its certificate: those of C, and then a cone's a. */
+static inline int cs_term_outputs(const cs_term *c) {
+    bool smooth = c->type == CS_QUADRATIC_COST || c->type == CS_LINEAR_COST;
+    return smooth ? 0 : c->rows + (c->type == COVSTEER_CONE);
+}
+/* Whether its excess joins the cost: a constraint with a penalty, or a norm cost. */
+static inline bool cs_term_is_priced(const cs_term *c) {
+    return c->type == CS_NORM_COST || (c->given >> CS_PRICE & 1);
+}
+
+/* Points the term's own members at stage t. */
+void cs_term_seek(cs_term *c, int t);
+/* The term at stage t. It is the term itself, or else it is made in `room`. */
+static inline const cs_term *cs_term_at(const cs_term *c, int t, cs_term *room) {
+    if (!c->by_stage)
+        return c;
+    *room = *c;
+    cs_term_seek(room, t);
+    return room;
+}
+
+/* ---- For model/ ---- */
+
+/* The key of a slot in the file format, or NULL if the type has no such key. */
+const char *cs_slot_name(int type, cs_slot slot);
+bool cs_slot_required(int type, cs_slot slot);
+/* The rows and columns of one stage of a slot. */
+void cs_slot_shape(const cs_term *c, cs_slot slot, size_t *rows, size_t *cols);
+/* Points the slots into `block`, unless that is NULL, and returns its size in doubles. */
+size_t cs_term_lay_out(cs_term *c, double *block);
+
+/* Checks a term whose head is filled in, and adds a copy to the problem. `values` has the numbers
+ * of each slot or NULL, and `by_stage` tells which of them have one value for each stage. */
+covsteer_code cs_problem_add_term(covsteer_problem *problem, cs_term term,
+                                  const double *const values[CS_GIVEN_SLOTS],
+                                  covsteer_error *error);
+
+#endif
