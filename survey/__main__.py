@@ -31,7 +31,7 @@ class Trial(NamedTuple):
 
 
 def _trial(family: str, seed: int) -> Trial:
-    keys, begun = problem(family, seed), time.monotonic()
+    keys, begun = problem(family, seed, plain=True), time.monotonic()
     return Trial(family, seed, keys["terminal"], *rule(keys), time.monotonic() - begun)
 
 
@@ -83,7 +83,7 @@ def publish() -> None:
 
 
 def dump(family: str, seed: int, path: str) -> None:
-    text = json.dumps(problem(family, seed)) + "\n"
+    text = json.dumps(problem(family, seed, plain=True)) + "\n"
     if path == "-":
         sys.stdout.write(text)
     else:

@@ -6,7 +6,8 @@ from random import Random
 
 import numpy as np
 
-from survey import limits
+from survey import features, limits
+from survey.draft import Draft
 from survey.families import FAMILIES, Family
 from survey.plant import Array, Json, Plant, State, rounded, sampled
 
@@ -14,6 +15,7 @@ TARGETS = {"hard": 7, "soft": 2, "exact": 1}  # and how often each is drawn
 HORIZONS = [5, 8, 10, 10, 15, 20, 20, 30, 50, 50, 100, 200, 500]
 # With constraints, many states or a truncated history take too long beyond this horizon.
 SHORT_HORIZON, MANY_STATES = 50, 9
+LONGEST_WITH_FEATURES = [*9 * [100], 500]
 
 
 def _delayed(plant: Plant, keys: dict[str, Array]) -> tuple[Plant, dict[str, Array]]:
@@ -79,12 +81,13 @@ def _constraints(draw: Random, plant: Plant, T: int, family: Family, usual: bool
     return [*found, limits.coast(draw, plant, T)] if family.coasts else found
 
 
-def problem(name: str, seed: int) -> Json:
-    """The keys of a problem file, as plain lists and numbers."""
+def _plain(name: str, seed: int, longest: int | None) -> Draft:
+    """`longest` limits the horizon of a problem that is to be extended."""
     draw, family = Random(f"{name} {seed}"), FAMILIES[name]
     plant, T, limited = family.plant(draw), draw.choice(HORIZONS), draw.random() < 0.75
     (terminal,) = draw.choices(list(TARGETS), list(TARGETS.values()))
-    if limited and len(plant.states) >= MANY_STATES:
+    T = min(T, longest or T)
+    if (limited or longest) and len(plant.states) >= MANY_STATES:
         T = min(T, SHORT_HORIZON)
     dt = float(np.clip(rounded(draw.choice(plant.durations) / T), *plant.steps))
     plant, dynamics = _dynamics(draw, plant, T, dt)
@@ -100,4 +103,17 @@ def problem(name: str, seed: int) -> Json:
         keys["constraints"] = constraints
     if draw.random() < 0.2 and (T <= SHORT_HORIZON or not constraints):
         keys["gamma"] = draw.choice([0, 2, 5, 10, 20])
-    return dict(json.loads(json.dumps(keys, default=lambda array: array.tolist())))
+    return Draft(plant, dt, keys)
+
+
+def posed(name: str, seed: int, plain: bool = False) -> tuple[Json, list[str]]:
+    """The keys of a problem file, as lists and numbers, and the names of its features."""
+    draw = Random(f"features of {name} {seed}")
+    draft = _plain(name, seed, None if plain else draw.choice(LONGEST_WITH_FEATURES))
+    if not plain:
+        features.extend(draw, draft)
+    return json.loads(json.dumps(draft.keys, default=lambda array: array.tolist())), draft.features
+
+
+def problem(name: str, seed: int, plain: bool = False) -> Json:
+    return posed(name, seed, plain)[0]

@@ -22,8 +22,10 @@ TIGHTER = 1 - 10 * audit.TOLERANCE
 @pytest.mark.parametrize("family", FAMILIES)
 def test_problems_are_valid_and_repeatable(family):
     for seed in range(10):
-        keys = problem(family, seed)
-        assert covsteer.Problem(keys).n == len(keys["A"]) and keys == problem(family, seed)
+        keys = problem(family, seed, plain=True)
+        assert covsteer.Problem(keys).n == len(keys["A"]) and keys == problem(
+            family, seed, plain=True
+        )
 
 
 @pytest.mark.parametrize("family", ["lane-change", "dc-motor", "building", "lander"])
