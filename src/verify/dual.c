@@ -7,7 +7,7 @@
 #include <tgmath.h>
 
 static bool has_chance(const covsteer_problem *p) {
-    for (int i = 0; i < p->constraint_count; i++)
+    for (int i = 0; i < p->term_count; i++)
         if (cs_is_chance(&p->terms[i]))
             return true;
     return false;
@@ -15,11 +15,19 @@ static bool has_chance(const covsteer_problem *p) {
 
 static void allocate(cs_dual *d) {
     cs_audit *a = d->audit;
+    for (int on = 0; on < CS_SIGNALS; on++) {
+        size_t order = (size_t)a->of[on].size + 1, square = order * order;
+        d->weights[on] = (cs_roots){cs_pool_take(&a->pool, square * a->of[on].stages), square};
+    }
     for (int on = 0; on < 2; on++) {
-        size_t size = (size_t)a->of[on].size, count = size * a->of[on].stages;
-        d->weights[on] = (cs_roots){cs_pool_take(&a->pool, count * size), size * size};
+        size_t count = (size_t)a->of[on].size * a->of[on].stages;
         d->slopes[on] = cs_pool_take(&a->pool, count);
         d->slope_sizes[on] = cs_pool_reals(&a->pool, count);
+    }
+    d->block = cs_pool_bytes(&a->pool, sizeof(double) * a->widest * a->widest);
+    if (a->problem->has_norm_cost && d->nu > 0) {
+        d->mean_gains = cs_pool_take(&a->pool, (size_t)a->T * a->m * (a->n + 1));
+        d->mean_path = cs_pool_take(&a->pool, (size_t)(a->T + 1) * (a->n + a->m));
     }
     d->covariance_sweep = cs_sweep_new(a, false, d->nu == 0);
     d->mean_sweep = cs_sweep_new(a, true, d->nu == 0);
@@ -117,7 +125,7 @@ static cs_bound evaluate(cs_dual *d) {
             return failure("without the chance constraints, the covariance's part is unbounded");
     }
     d->sum = cs_widen(0);
-    d->sum_size = d->doubt = 0;
+    d->sum_size = d->doubt = d->overcharge = 0;
     cs_dual_weigh(d, CS_ALL_WEIGHTS);
     if (!cs_dual_covariance(d, chance))
         return failure("the covariance's part is unbounded");
@@ -126,13 +134,15 @@ static cs_bound evaluate(cs_dual *d) {
         return failure("the mean's part is unbounded, as an input moves it at no cost");
     if (!add_terminal_term(d))
         return failure("M is not positive definite");
+    if (!cs_dual_refund(d))
+        return failure("a multiplier exceeds its price");
     if (!isfinite(cs_narrow(d->sum)))
         return failure("its value is not finite");
     return (cs_bound){cs_narrow(d->sum), 4 * DBL_EPSILON * d->sum_size + d->doubt, NULL};
 }
 
 static bool nu_qualifies(const cs_dual *d) {
-    return isnan(d->audit->problem->rho) ? d->nu == !d->proof : d->nu >= 0;
+    return isnan(d->audit->problem->rho) ? d->nu == !d->claim->proof : d->nu >= 0;
 }
 
 static cs_bound best_reading(cs_dual *d, cs_real enough) {
@@ -151,35 +161,43 @@ static cs_bound best_reading(cs_dual *d, cs_real enough) {
     return best;
 }
 
-static cs_bound read_certificate(cs_audit *a, bool proof, cs_real enough) {
-    cs_dual d = {.audit = a, .proof = proof, .nu = a->solution->nu};
+static cs_bound read_certificate(cs_audit *a, const cs_claim *claim) {
+    covsteer_terminal terminal = a->problem->terminal;
+    cs_dual d = {.audit = a, .claim = claim, .nu = a->solution->nu};
     if (!nu_qualifies(&d))
         return failure("nu has a value that this kind of problem does not allow");
     allocate(&d);
+    if (a->problem->sensor.rows > 0)
+        cs_audit_filter(a);
     if (a->pool.failed)
         return failure("out of memory");
     /* After a window, an unstable plant magnifies the rounding of V. Late inputs prevent that. */
     static const double late_prices[] = {0, 1e14, 1e20};
     size_t prices = cs_truncated(a->problem) ? sizeof late_prices / sizeof *late_prices : 1;
-    bool chords = proof && a->problem->terminal == COVSTEER_EXACT && d.shared_gains;
+    /* Weak springs move the multipliers least. Stiff ones also relieve a faint quadratic cost, and
+     * the weakest serve a proof, which has no policy to tie them to. */
+    static const double stiffnesses[] = {1e-6, 1, 1e-12};
+    size_t springs = d.mean_gains ? sizeof stiffnesses / sizeof *stiffnesses : 1;
+    bool chords = claim->proof && terminal == COVSTEER_EXACT && d.shared_gains;
     cs_bound best = failure(NULL);
-    for (size_t i = 0; i < (1 + chords) * prices && !(best.value > enough); i++) {
+    for (size_t i = 0; i < (1 + chords) * springs * prices && !(best.value > claim->enough); i++) {
         d.late_price = late_prices[i % prices];
-        d.chords = i >= prices;
+        d.stiffness = stiffnesses[i / prices % springs];
+        d.chords = i >= springs * prices;
         d.Lambda.plus_rows = d.Lambda.minus_rows = 0;
-        if (!proof || a->problem->terminal != COVSTEER_SOFT)
+        if (terminal != COVSTEER_FREE && !(claim->proof && terminal == COVSTEER_SOFT))
             split_Lambda(&d);
-        cs_bound bound = best_reading(&d, enough);
+        cs_bound bound = best_reading(&d, claim->enough);
         if (i == 0 || bound.value > best.value)
             best = bound;
     }
     return best;
 }
 
-cs_bound cs_audit_bound(cs_audit *a, bool proof, cs_real enough) {
+cs_bound cs_audit_bound(cs_audit *a, const cs_claim *claim) {
     const covsteer_problem *given = a->problem, clean = cs_without_dust(given);
     a->problem = &clean;
-    cs_bound bound = read_certificate(a, proof, enough);
+    cs_bound bound = read_certificate(a, claim);
     a->problem = given;
     return bound;
 }

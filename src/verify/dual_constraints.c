@@ -1,76 +1,7 @@
-/* The constraints' weights on each stage, and their terms of the bound. */
+/* What the constraints and the norm costs add to the bound, and the slopes of the mean's part. */
 #include "verify/dual.h"
 
 #include <tgmath.h>
-
-/* The most that the deviation of a half-space's row can be on any feasible policy, for an exact
- * target: between the row and its opposite, and at the last stage. */
-static cs_real ceiling(const cs_audit *a, const cs_term *c, int t, int j) {
-    int size = a->of[c->on].size;
-    const double *row = c->C + j * size;
-    cs_real most = t == a->T ? 0 : INFINITY;
-    for (int i = 0; t == a->T && i < size; i++) {
-        cs_wide entry = cs_widen(0);
-        for (int k = i; k < size; k++)
-            cs_raise(&entry, cs_by(a->Sigma_d[i * size + k], row[k]));
-        most = hypot(most, cs_narrow(entry));
-    }
-    for (int i = 0; i < c->rows; i++) {
-        int k = 0;
-        while (k < size && c->C[i * size + k] == -row[k])
-            k++;
-        if (k == size)
-            most = fmin(most, ((cs_real)c->bound[i] + c->bound[j]) / (2 * c->quantile));
-    }
-    return fmax(most, 0);
-}
-
-/* A rows x rows root of the part of K that qualifies, for constraint i at stage t. */
-static void weight_root(const cs_dual *d, int i, int t, cs_wide *G) {
-    const cs_audit *a = d->audit;
-    const cs_term *c = &a->problem->terms[i];
-    size_t rows = (size_t)c->rows;
-    const double *K = a->solution->terms[i].covariance_weight + (t - c->first) * rows * rows;
-    cs_wide_zero(rows * rows, G);
-    if (c->type == COVSTEER_WAYPOINT || (cs_is_chance(c) && !(c->quantile > 0)))
-        return;
-    if (c->type != COVSTEER_HALFSPACE)
-        cs_wide_root(c->rows, K, G);
-    for (size_t j = 0; c->type == COVSTEER_HALFSPACE && j < rows; j++)
-        if (!d->chords || isfinite(ceiling(a, c, t, (int)j)))
-            G[j * (rows + 1)] = cs_sqrt(cs_widen(fmax(K[j * (rows + 1)], 0)));
-}
-
-static void weigh_constraint(cs_dual *d, int i) {
-    cs_audit *a = d->audit;
-    const cs_term *c = &a->problem->terms[i];
-    int size = a->of[c->on].size, rows = c->rows;
-    cs_wide *G = a->work[0], *Ct = a->work[1], *X = a->work[2];
-    for (int k = 0; k < rows * size; k++)
-        Ct[k % size * rows + k / size] = cs_widen(c->C[k]);
-    for (int t = c->first; t <= c->last; t++) {
-        weight_root(d, i, t, G);
-        cs_wide_product(rows, size, rows, G, Ct, X);
-        cs_wide_absorb(size, rows, cs_root_at(d->weights[c->on], t), X);
-    }
-}
-
-void cs_dual_weigh(cs_dual *d, cs_weighing which) {
-    cs_audit *a = d->audit;
-    for (int on = 0; on < 2; on++) {
-        int size = a->of[on].size;
-        cs_wide_zero((size_t)size * size * a->of[on].stages, d->weights[on].data);
-        for (int t = 0; t < a->T; t++) {
-            cs_wide *X = a->work[0];
-            cs_wide_copy(size * size, cs_root_at(on == COVSTEER_ON_STATE ? a->Q : a->R, t), X);
-            cs_wide_scale(size * size, cs_sqrt(cs_widen(d->nu)), X);
-            cs_wide_absorb(size, cs_wide_height(size, size, X), cs_root_at(d->weights[on], t), X);
-        }
-    }
-    for (int i = 0; which != CS_COST_ONLY && i < a->problem->constraint_count; i++)
-        if (which == CS_ALL_WEIGHTS || !cs_is_chance(&a->problem->terms[i]))
-            weigh_constraint(d, i);
-}
 
 /* A quantile of 0 has no weight on the variance. */
 static cs_wide per_quantile(const cs_term *c, cs_wide x) {
@@ -96,71 +27,94 @@ static void add_halfspace_terms(cs_dual *d, const cs_term *c, const cs_wide *G, 
         for (int k = 0; cs_narrow(K) > 0 && k < height; k++)
             cs_raise(&V, cs_square(X[k * rows + j]));
         y[j] = cs_wide_worse(y[j], per_quantile(c, cs_times(cs_by(K, 2), cs_sqrt(V))));
+        cs_dual_charge(d, c, y[j]);
         cs_dual_add(d, cs_times(K, V));
         cs_dual_subtract(d, cs_by(y[j], c->bound[j]));
     }
 }
 
-/* tr((K V K)^(1/2)) is the nuclear norm of X K. Overwrites G. */
-static void add_norm_term(cs_dual *d, const cs_term *c, cs_wide *G, const cs_wide *X,
-                          const cs_wide *y) {
+/* Adds tr(K V), and returns the multiplier that K needs. tr((K V K)^(1/2)) is the nuclear norm of
+ * X K. Overwrites G. */
+static cs_wide add_norm_tangent(cs_dual *d, const cs_term *c, cs_wide *G, const cs_wide *X) {
     int rows = c->rows, height = d->audit->of[c->on].size;
-    cs_wide *K = d->audit->work[3], multiplier = cs_sqrt(cs_wide_dot(rows, y, y));
-    if (cs_wide_height(rows, rows, G)) {
-        cs_dual_add(d, cs_wide_pairing(height, rows, rows, X, G));
-        cs_wide_square(rows, rows, G, K);
-        cs_wide_product(height, rows, rows, X, K, G);
-        cs_wide need = per_quantile(c, cs_by(cs_wide_singular(height, rows, G).sum, 2));
-        multiplier = cs_wide_worse(multiplier, need);
-    }
-    cs_dual_subtract(d, cs_by(multiplier, c->bound[0]));
+    cs_wide *K = d->audit->work[3];
+    if (!cs_wide_height(rows, rows, G))
+        return cs_widen(0);
+    cs_dual_add(d, cs_wide_pairing(height, rows, rows, X, G));
+    cs_wide_square(rows, rows, G, K);
+    cs_wide_product(height, rows, rows, X, K, G);
+    return per_quantile(c, cs_by(cs_wide_singular(height, rows, G).sum, 2));
 }
 
-/* A deviation up to its ceiling is at least V / ceiling, which is linear in V. */
-static void add_chord_terms(cs_dual *d, const cs_term *c, int t, const cs_wide *G, cs_wide *y) {
-    int rows = c->rows;
-    if (c->type == COVSTEER_NORM) {
-        cs_wide need = cs_by(cs_wide_dot(rows * rows, G, G), c->bound[0]);
-        need = per_quantile(c, per_quantile(c, need));
-        cs_dual_subtract(d, cs_by(cs_wide_worse(cs_wide_length(rows, y), need), c->bound[0]));
-        return;
-    }
-    for (int j = 0; j < rows; j++) {
-        cs_wide K = cs_square(G[j * rows + j]);
-        cs_real most = cs_narrow(K) > 0 ? ceiling(d->audit, c, t, j) : 0;
+/* Likewise for a cone's a'z, with the root g of k. */
+static cs_wide add_axis_tangent(cs_dual *d, const cs_term *c, int t, cs_wide g) {
+    const cs_moments *z = &d->audit->of[c->on];
+    if (cs_narrow(g) == 0)
+        return g;
+    cs_loop_output(z, t, 1, c->a, d->audit->work[3]);
+    cs_wide weighted = cs_times(g, cs_wide_length(z->size, d->audit->work[3]));
+    cs_dual_add(d, cs_square(weighted));
+    return cs_over(cs_by(cs_times(g, weighted), 2), cs_widen(c->a_quantile));
+}
+
+/* A deviation up to its ceiling is at least V / ceiling, which is linear in V. This and the next
+ * use that. */
+static cs_wide norm_chord_need(const cs_term *c, const cs_wide *G) {
+    cs_wide need = cs_by(cs_wide_dot(c->rows * c->rows, G, G), c->bound[0]);
+    return per_quantile(c, per_quantile(c, need));
+}
+
+static void add_halfspace_chords(cs_dual *d, const cs_term *c, int t, const cs_wide *G,
+                                 cs_wide *y) {
+    for (int j = 0; j < c->rows; j++) {
+        cs_wide K = cs_square(G[j * c->rows + j]);
+        cs_real most = cs_narrow(K) > 0 ? cs_dual_ceiling(d->audit, c, t, j) : 0;
         y[j] = cs_wide_worse(y[j], per_quantile(c, cs_by(K, most)));
         cs_dual_subtract(d, cs_by(y[j], c->bound[j]));
     }
 }
 
-static void add_slope(cs_dual *d, const cs_term *c, int t, const cs_wide *y) {
-    size_t size = (size_t)d->audit->of[c->on].size;
-    for (size_t k = 0; k < c->rows * size; k++) {
-        cs_wide term = cs_by(y[k / size], c->C[k]);
-        cs_raise(&d->slopes[c->on][t * size + k % size], term);
-        d->slope_sizes[c->on][t * size + k % size] += cs_magnitude(term);
+/* The slope of y'C z. */
+static void add_slope(cs_dual *d, const cs_term *c, int t, int rows, const double *C,
+                      const cs_wide *y) {
+    int n = d->audit->n, m = d->audit->m, states = c->on == COVSTEER_ON_INPUT ? 0 : n;
+    for (int k = 0; k < rows * c->cols; k++) {
+        int column = k % c->cols, on = column < states ? COVSTEER_ON_STATE : COVSTEER_ON_INPUT;
+        size_t at = column < states ? (size_t)t * n + column : (size_t)t * m + column - states;
+        cs_wide term = cs_by(y[k / c->cols], C[k]);
+        cs_raise(&d->slopes[on][at], term);
+        d->slope_sizes[on][at] += cs_magnitude(term);
     }
 }
 
-static void add_stage(cs_dual *d, int i, int t) {
-    cs_audit *a = d->audit;
-    const cs_term *c = &a->problem->terms[i];
-    cs_wide *G = a->work[0], *X = a->work[1], *y = a->work[2];
-    weight_root(d, i, t, G);
-    cs_wide_load(c->rows, a->solution->terms[i].mean_weight + (size_t)(t - c->first) * c->rows, y);
-    if (cs_is_chance(c) && d->chords) {
-        add_chord_terms(d, c, t, G, y);
-        add_slope(d, c, t, y);
-        return;
+/* The mean's terms of a norm, a cone or a norm cost, whose deviations need this multiplier. */
+static void add_norm_terms(cs_dual *d, const cs_term *c, int t, const cs_wide *y,
+                           cs_wide multiplier) {
+    if (c->type != CS_NORM_COST) /* whose y is charged once the springs have moved it */
+        multiplier = cs_wide_worse(multiplier, cs_wide_length(c->rows, y));
+    if (c->type == COVSTEER_CONE) {
+        multiplier = cs_wide_worse(multiplier, cs_negate(y[c->rows]));
+        add_slope(d, c, t, 1, c->a, (cs_wide[]){cs_negate(multiplier)});
     }
-    if (cs_is_chance(c))
-        cs_loop_output(a, c, t, X);
+    cs_dual_charge(d, c, multiplier);
+    cs_dual_subtract(d, cs_by(multiplier, c->bound[0]));
+    for (int j = 0; j < c->rows; j++)
+        cs_dual_subtract(d, cs_by(y[j], c->center[j]));
+}
+
+static void add_stage(cs_dual *d, int i, const cs_term *c, int t) {
+    cs_audit *a = d->audit;
+    cs_wide *G = a->work[0], *X = a->work[1], *y = a->work[2];
+    cs_wide g = cs_dual_weight_root(d, i, c, t, G);
+    cs_wide_load(cs_term_outputs(c), cs_dual_mean_weight(d, i, t), y);
+    if (cs_is_chance(c) && !d->chords)
+        cs_loop_output(&a->of[c->on], t, c->rows, c->C, X);
     switch (c->type) {
     case COVSTEER_HALFSPACE:
-        add_halfspace_terms(d, c, G, X, y);
-        break;
-    case COVSTEER_NORM:
-        add_norm_term(d, c, G, X, y);
+        if (d->chords)
+            add_halfspace_chords(d, c, t, G, y);
+        else
+            add_halfspace_terms(d, c, G, X, y);
         break;
     case COVSTEER_COVARIANCE_BOUND:
         add_covariance_term(d, c, G, y);
@@ -169,8 +123,12 @@ static void add_stage(cs_dual *d, int i, int t) {
         for (int j = 0; j < c->rows; j++)
             cs_dual_subtract(d, cs_by(y[j], c->bound[j]));
         break;
+    default: {
+        cs_wide need = d->chords ? norm_chord_need(c, G) : add_norm_tangent(d, c, G, X);
+        add_norm_terms(d, c, t, y, cs_wide_worse(need, add_axis_tangent(d, c, t, g)));
     }
-    add_slope(d, c, t, y);
+    }
+    add_slope(d, c, t, c->rows, c->C, y);
 }
 
 void cs_dual_constraints(cs_dual *d) {
@@ -179,7 +137,13 @@ void cs_dual_constraints(cs_dual *d) {
         cs_wide_zero((size_t)a->of[on].size * a->of[on].stages, d->slopes[on]);
         cs_real_zero((size_t)a->of[on].size * a->of[on].stages, d->slope_sizes[on]);
     }
-    for (int i = 0; i < a->problem->constraint_count; i++)
-        for (int t = a->problem->terms[i].first; t <= a->problem->terms[i].last; t++)
-            add_stage(d, i, t);
+    for (int i = 0; i < a->problem->term_count; i++)
+        for (int t = a->problem->terms[i].first; t <= a->problem->terms[i].last; t++) {
+            cs_term room;
+            const cs_term *c = cs_term_at(&a->problem->terms[i], t, &room);
+            if (c->type == CS_LINEAR_COST)
+                add_slope(d, c, t, 1, c->C, (cs_wide[]){cs_widen(d->nu)});
+            else if (c->type != CS_QUADRATIC_COST && cs_dual_admits(d, c))
+                add_stage(d, i, c, t);
+        }
 }

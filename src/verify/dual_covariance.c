@@ -4,7 +4,8 @@
 #include <tgmath.h>
 
 static bool step_back(cs_dual *d, int t, const cs_wide *input, cs_value *V, cs_wide *F) {
-    cs_stage_cost cost = {.input = input, .state = cs_root_at(d->weights[COVSTEER_ON_STATE], t)};
+    cs_stage_cost cost = cs_dual_stage(d, t);
+    cost.input = input;
     return cs_sweep_back(&d->covariance_sweep, t, cost, V, F);
 }
 
@@ -15,8 +16,11 @@ static const cs_wide *timely_input(const cs_dual *d, int t) {
 static void note_dearest(cs_dual *d, int t) {
     const cs_audit *a = d->audit;
     const double *B = cs_at(a->problem->B, t);
-    for (int j = 0; j < a->m; j++) {
+    const cs_wide *both = cs_dual_stage(d, t).both;
+    for (int j = 0, size = a->n + a->m; j < a->m; j++) {
         cs_real sum = 0;
+        for (int i = 0; both && i < size; i++)
+            sum += cs_narrow(cs_square(both[i * size + a->n + j]));
         for (int i = 0; i < a->m; i++)
             sum += cs_narrow(cs_square(timely_input(d, t)[i * a->m + j]));
         for (int i = 0; i < d->shared.plus_rows; i++) {
@@ -163,6 +167,24 @@ static void merge_if_definite(cs_audit *a, cs_value *V) {
     V->minus_rows = 0;
 }
 
+/* No input answers the filter's error, so it pays each stage's weights as they are. */
+static void add_filter_error(cs_dual *d, bool respond) {
+    cs_audit *a = d->audit;
+    int n = a->n, size = n + a->m;
+    for (int t = 0; t <= a->T; t++) {
+        const cs_wide *error = cs_root_at(a->error, t);
+        cs_stage_cost cost = cs_dual_stage(d, t);
+        cs_dual_add(d, cs_wide_pairing(n, n, n, cost.state, error));
+        for (int i = 0; cost.both && i < n; i++)
+            cs_dual_add(d, cs_wide_pairing(1, n, n, cost.both + i * size, error));
+        if (respond)
+            cs_loop_count(a, t, n, error, NULL);
+    }
+    const cs_value *L = &d->Lambda;
+    cs_dual_add(d, cs_wide_pairing(L->plus_rows, n, n, L->plus, cs_root_at(a->error, a->T)));
+    cs_dual_subtract(d, cs_wide_pairing(L->minus_rows, n, n, L->minus, cs_root_at(a->error, a->T)));
+}
+
 bool cs_dual_covariance(cs_dual *d, bool respond) {
     cs_audit *a = d->audit;
     cs_sweep *sweep = &d->covariance_sweep;
@@ -176,5 +198,7 @@ bool cs_dual_covariance(cs_dual *d, bool respond) {
         cs_loop_clear(a);
         cs_wide_zero((size_t)a->n * a->n * (a->T + 1), a->joining.data);
     }
+    if (a->error.data)
+        add_filter_error(d, respond);
     return add_shared_sources(d, respond) && add_truncated_sources(d, respond);
 }

@@ -10,7 +10,8 @@ static const double RESIDUAL = 1e-8;
 static const double CARRIED_ROUNDING = 1e-10;
 
 static bool uses_eta(const cs_dual *d) {
-    return d->audit->problem->terminal != COVSTEER_SOFT;
+    covsteer_terminal terminal = d->audit->problem->terminal;
+    return terminal == COVSTEER_HARD || terminal == COVSTEER_EXACT;
 }
 
 /* Rows X with |X e|^2 as the quadratic part of h(e). */
@@ -20,9 +21,11 @@ static void penalty_root(const cs_dual *d, cs_wide *X) {
     double factor = uses_eta(d)                 ? fmax(a->solution->penalty, 0)
                     : isnan(a->problem->weight) ? 1
                                                 : a->problem->weight;
+    if (d->claim->proof || a->problem->terminal == COVSTEER_FREE)
+        factor = 0;
     cs_wide *inverse = a->work[1];
     for (int i = 0; i < n * n; i++)
-        inverse[i] = cs_sqrt(cs_widen(i % (n + 1) == 0 && !d->proof ? factor : 0));
+        inverse[i] = cs_sqrt(cs_widen(i % (n + 1) == 0 ? factor : 0));
     if (uses_eta(d))
         cs_wide_divide(n, n, a->Sigma_d, inverse);
     for (int i = 0; i < n * n; i++)
@@ -51,14 +54,19 @@ static bool add_quadratic_mean(cs_dual *d) {
     cs_audit *a = d->audit;
     int n = a->n;
     cs_value *V = &d->shared;
-    cs_dual_weigh(d, CS_COST_ONLY);
+    cs_dual_weigh(d, CS_MEAN_WEIGHTS);
+    if (d->mean_gains)
+        cs_dual_attach_springs(d);
     set_terminal_value(d, V);
+    const cs_wide *last = cs_dual_stage(d, a->T).state;
+    if (cs_wide_height(n + 1, n + 1, last))
+        cs_value_add(&d->mean_sweep, n + 1, n + 1, last, V);
     for (int t = a->T - 1; t >= 0; t--) {
-        cs_stage_cost cost = {cs_root_at(d->weights[COVSTEER_ON_INPUT], t),
-                              cs_root_at(d->weights[COVSTEER_ON_STATE], t),
-                              d->slopes[COVSTEER_ON_INPUT] + (size_t)t * a->m,
-                              d->slopes[COVSTEER_ON_STATE] + (size_t)t * n};
-        if (!cs_sweep_back(&d->mean_sweep, t, cost, V, NULL))
+        cs_stage_cost cost = cs_dual_stage(d, t);
+        cost.input_slope = d->slopes[COVSTEER_ON_INPUT] + (size_t)t * a->m;
+        cost.state_slope = d->slopes[COVSTEER_ON_STATE] + (size_t)t * n;
+        cs_wide *gain = d->mean_gains ? d->mean_gains + (size_t)t * a->m * (n + 1) : NULL;
+        if (!cs_sweep_back(&d->mean_sweep, t, cost, V, gain))
             return false;
     }
     cs_wide *start = d->window.linear;
@@ -67,6 +75,8 @@ static bool add_quadratic_mean(cs_dual *d) {
     cs_dual_add(d, cs_wide_pairing(V->plus_rows, 1, n + 1, V->plus, start));
     for (int i = 0; i <= n; i++)
         cs_dual_add(d, cs_times(V->linear[i], start[i]));
+    if (d->mean_gains)
+        cs_dual_release_springs(d);
     return true;
 }
 
@@ -120,7 +130,8 @@ static void start_adjoint(cs_dual *d, adjoint *z) {
     cs_wide size = cs_sqrt(cs_wide_pairing(n, 1, n, a->Sigma_d, z->p));
     for (int i = 0; i < n * n; i++)
         X[i] = i % (n + 1) == 0 ? size : cs_widen(0);
-    cs_wide_divide(n, n, a->Sigma_d, X);
+    if (uses_eta(d))
+        cs_wide_divide(n, n, a->Sigma_d, X);
     cs_wide_zero(n * n, z->spread);
     for (int i = 0; i < n; i++) {
         size_t k = (size_t)a->T * n + i;
@@ -208,5 +219,5 @@ static bool add_linear_mean(cs_dual *d) {
 }
 
 bool cs_dual_mean(cs_dual *d) {
-    return d->proof && d->nu == 0 ? add_linear_mean(d) : add_quadratic_mean(d);
+    return d->claim->proof && d->nu == 0 ? add_linear_mean(d) : add_quadratic_mean(d);
 }

@@ -1,4 +1,4 @@
-/* The moments, cost and distance that a solution's gains really give. */
+/* The moments and the distance that a solution's gains really give. */
 #include "verify/audit.h"
 
 #include <tgmath.h>
@@ -38,6 +38,10 @@ static void propagate_mean(cs_audit *a) {
         cs_wide_load(n, cs_at(p->c, t), next);
         cs_wide_apply(1, n, n, x + t * n, cs_at(p->A, t), next);
         cs_wide_apply(1, n, m, u, cs_at(p->B, t), next);
+        if (p->on_both) {
+            cs_wide_copy(n, x + t * n, a->of[COVSTEER_ON_BOTH].mean + t * (n + m));
+            cs_wide_copy(m, u, a->of[COVSTEER_ON_BOTH].mean + t * (n + m) + n);
+        }
     }
 }
 
@@ -74,16 +78,30 @@ static void propagate_disturbance_form(cs_audit *a) {
     cs_loop_follow(a, NULL, NULL);
 }
 
-static cs_real propagate_history_form(cs_audit *a) {
+/* The largest share of an input's variance over all stages that `part` has. */
+static cs_real largest_share(const cs_audit *a, const cs_real *part) {
+    cs_real most = 0;
+    for (int i = 0, m = a->m; i < m; i++) {
+        cs_real whole = 0;
+        for (int t = 0; part[i] > 0 && t < a->T; t++)
+            whole = hypot(
+                whole, cs_wide_column_size(m, m, cs_root_at(a->of[COVSTEER_ON_INPUT].root, t), i));
+        most = cs_worse(most, cs_relative(part[i], whole * whole));
+    }
+    return most;
+}
+
+static cs_overdue propagate_history_form(cs_audit *a) {
     int n = a->n, m = a->m, T = a->T;
     cs_roots past = {cs_pool_take(&a->pool, (size_t)T * n * n), (size_t)n * n};
     int *oldest = cs_pool_bytes(&a->pool, T * sizeof *oldest);
-    if (!past.data || !oldest)
-        return 0;
+    cs_real *late = cs_pool_reals(&a->pool, m);
+    cs_overdue overdue = {0};
+    if (!past.data || !oldest || !late)
+        return overdue;
     for (int t = 0; t < T; t++)
         oldest[t] = oldest_seen(a, t);
     cs_wide *X = a->work[0], *U = a->work[1];
-    cs_real overdue = 0;
     for (int j = 0, rows; j <= T; j++) {
         const cs_wide *source = cs_source(a, j, &rows);
         cs_wide_copy(rows * n, source, X);
@@ -92,41 +110,43 @@ static cs_real propagate_history_form(cs_audit *a) {
             cs_wide_zero(rows * m, U);
             for (int tau = oldest[t] > j ? oldest[t] : j; tau <= t; tau++)
                 cs_wide_apply(rows, m, n, cs_root_at(past, tau), state_gain(a, t, tau), U);
-            if (j > 0 && t - j >= cs_depth(a->problem))
-                overdue += cs_narrow(cs_wide_pairing(rows, m, m, U, cs_root_at(a->R, t)));
+            if (j > 0 && t - j >= cs_depth(a->problem)) {
+                overdue.cost += cs_narrow(cs_wide_pairing(rows, m, m, U, cs_root_at(a->R, t)));
+                for (int k = 0; k < rows * m; k++)
+                    late[k % m] += cs_narrow(cs_square(U[k]));
+            }
             cs_loop_step(a, t, rows, X, U);
         }
         cs_loop_step(a, T, rows, X, NULL);
     }
+    overdue.share = largest_share(a, late);
     return overdue;
 }
 
-cs_real cs_audit_policy(cs_audit *a) {
+static void find_extents(cs_moments *z) {
+    for (int t = 0, n = z->size; t < z->stages; t++)
+        for (int i = 0; i < n; i++) {
+            z->peak[i] = fmax(z->peak[i], cs_magnitude(z->mean[(size_t)t * n + i]));
+            z->deviation[i] =
+                fmax(z->deviation[i], cs_wide_column_size(n, n, cs_root_at(z->root, t), i));
+        }
+}
+
+cs_overdue cs_audit_policy(cs_audit *a) {
+    cs_overdue overdue = {0};
     propagate_mean(a);
     cs_loop_clear(a);
     if (a->solution->form == COVSTEER_FORM_HISTORY)
-        return propagate_history_form(a);
-    if (a->solution->form == COVSTEER_FORM_STATE)
-        propagate_state_form(a);
-    else
+        overdue = propagate_history_form(a);
+    else if (a->solution->form == COVSTEER_FORM_DISTURBANCE)
         propagate_disturbance_form(a);
-    return 0;
-}
-
-static cs_wide quadratic_cost(int T, const cs_moments *z, cs_roots weights) {
-    cs_wide sum = cs_widen(0);
-    for (int t = 0, n = z->size; t < T; t++) {
-        const cs_wide *weight = cs_root_at(weights, t);
-        int rows = cs_wide_height(n, n, weight);
-        cs_raise(&sum, cs_wide_pairing(rows, 1, n, weight, z->mean + (size_t)t * n));
-        cs_raise(&sum, cs_wide_pairing(rows, n, n, weight, cs_root_at(z->root, t)));
-    }
-    return sum;
-}
-
-cs_real cs_audit_cost(cs_audit *a) {
-    return cs_narrow(quadratic_cost(a->T, &a->of[COVSTEER_ON_STATE], a->Q)) +
-           cs_narrow(quadratic_cost(a->T, &a->of[COVSTEER_ON_INPUT], a->R));
+    else if (a->problem->sensor.rows > 0)
+        cs_audit_stored_filter(a);
+    else
+        propagate_state_form(a);
+    for (int on = 0; on < CS_SIGNALS; on++)
+        find_extents(&a->of[on]);
+    return overdue;
 }
 
 /* |e|^2 + |X|^2 + |D|^2 - 2 (nuclear norm of X D'), with X and D the two roots. */

@@ -10,7 +10,7 @@ static const double NEGLIGIBLE = 1e-12;
 cs_sweep cs_sweep_new(cs_audit *a, bool for_mean, bool free_inputs) {
     cs_sweep s = {a->problem, a->n, a->m, a->n + for_mean, free_inputs, .width = 0};
     s.width = s.m + s.size;
-    size_t entries = (size_t)(s.m + 3 * s.size + 1) * s.width;
+    size_t entries = (size_t)(s.m + 3 * s.size + 2 + (a->problem->on_both ? s.width : 0)) * s.width;
     s.table = cs_pool_take(&a->pool, entries);
     s.terms = cs_pool_reals(&a->pool, entries);
     s.shares = cs_pool_take(&a->pool, (s.n + 1) * s.m);
@@ -73,6 +73,18 @@ static void append_squares(cs_sweep *s, int column, int rows, int cols, const cs
         if (cs_wide_height(1, cols, X + i * cols)) {
             clear_row(s, s->height);
             add_entries(s, s->height++, column, cols, X + i * cols);
+        }
+}
+
+/* The rows of a weight on [x; u], of which it may lack either. */
+static void append_weight(cs_sweep *s, int states, int inputs, bool controlled, const cs_wide *X) {
+    int order = states + inputs + s->size - s->n;
+    for (const cs_wide *row = X; row < X + order * order; row += order)
+        if (cs_wide_height(1, order, row)) {
+            clear_row(s, s->height);
+            add_entries(s, s->height, s->m, states, row);
+            add_entries(s, s->height, 0, controlled ? inputs : 0, row + states);
+            add_entries(s, s->height++, s->m + s->n, s->size - s->n, row + states + inputs);
         }
 }
 
@@ -218,9 +230,10 @@ static bool minimize_linear_part(cs_sweep *s, int rank, cs_value *V) {
     return true;
 }
 
-/* The best v is E' (I - E E')^-1 N x. Back substitution in the pivot rows turns it into u. */
+/* The best v is E' (I - E E')^-1 N x, or for the mean -e / 2. Back substitution in the pivot rows
+ * turns it into u. */
 static void extract_gain(cs_sweep *s, int rank, const cs_value *V, cs_wide *F) {
-    int n = s->n, m = s->m, rows = V->minus_rows;
+    int n = s->size, m = s->m, rows = V->minus_rows;
     cs_wide *pull = row_at(s, s->height); /* (I - E E')^-1 N, over the spent negative rows */
     for (int i = rows - 1; i >= 0; i--)
         for (int j = 0; j < n; j++) {
@@ -234,6 +247,8 @@ static void extract_gain(cs_sweep *s, int rank, const cs_value *V, cs_wide *F) {
         for (int j = 0; j < n; j++) {
             const cs_wide *row = row_at(s, k);
             cs_wide sum = cs_negate(row[m + j]);
+            if (j == s->n)
+                cs_lower(&sum, cs_by(s->shares[k], 0.5));
             for (int i = 0; i < rows; i++)
                 cs_raise(&sum, cs_times(s->shares[i * rank + k], pull[i * n + j]));
             for (int later = k + 1; later < rank; later++)
@@ -246,8 +261,10 @@ static void fill_table(cs_sweep *s, int t, cs_stage_cost cost, const cs_value *V
     int n = s->n, m = s->m;
     start_table(s);
     if (cost.input)
-        append_squares(s, 0, m, m, cost.input);
-    append_squares(s, m, n, n, cost.state);
+        append_weight(s, 0, m, true, cost.input);
+    append_weight(s, n, 0, false, cost.state);
+    if (cost.both)
+        append_weight(s, n, m, cost.input, cost.both);
     for (int i = 0; i < V->plus_rows; i++)
         pull_back(s, t, s->height++, V->plus + i * s->size, cost.input);
     for (int i = 0; i < V->minus_rows; i++)

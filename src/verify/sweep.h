@@ -13,9 +13,10 @@ typedef struct {
     cs_wide *plus, *minus, *linear;
 } cs_value;
 
-/* The cost of a stage is |input u|^2 + |state x|^2 + input_slope u + state_slope x. */
+/* The cost of a stage is |input u|^2 + |state x|^2 + |both [x; u]|^2 + input_slope u +
+ * state_slope x. The three are square, and for the mean each signal ends in a 1. */
 typedef struct {
-    const cs_wide *input, *state;             /* m x m and n x n; with no `input`, u is held at 0 */
+    const cs_wide *input, *state, *both; /* with no `input`, u is held at 0; `both` may be NULL */
     const cs_wide *input_slope, *state_slope; /* for the mean */
 } cs_stage_cost;
 
@@ -35,7 +36,7 @@ cs_sweep cs_sweep_new(cs_audit *audit, bool for_mean, bool free_inputs);
 cs_value cs_value_new(cs_audit *audit);
 void cs_value_copy(const cs_sweep *sweep, const cs_value *from, cs_value *to);
 
-/* Moves V from stage t + 1 to t. `F`, unless NULL, gets the m x n gain that attains it. False if
+/* Moves V from stage t + 1 to t. `F`, unless NULL, gets the m x size gain that attains it. False if
  * the minimum over u is unbounded. */
 bool cs_sweep_back(cs_sweep *sweep, int t, cs_stage_cost cost, cs_value *V, cs_wide *F);
 /* V += |X x|^2, for at most `size` rows. */

@@ -33,7 +33,7 @@ static void check_proof(cs_audit *a, covsteer_verification *v) {
         reject(v, "there is no certificate", "");
         return;
     }
-    cs_bound bound = cs_audit_bound(a, true, 0);
+    cs_bound bound = cs_audit_bound(a, &(cs_claim){.proof = true, .tolerance = v->tolerance});
     v->lower_bound = (double)bound.value;
     if (bound.failure || !(bound.value > bound.rounding))
         reject(v, "the certificate does not prove infeasibility: ",
@@ -46,17 +46,19 @@ static cs_real share(cs_real part, cs_real whole) {
     return part == 0 ? 0 : part / whole;
 }
 
-/* No objective is negative, so 0 is a bound whatever the certificate says, and the best one for
- * an objective of 0. */
-static void check_bound(cs_audit *a, cs_real objective, cs_real scale, cs_finding *stored,
-                        covsteer_verification *v) {
+/* Only a linear cost makes an objective negative. Without one, 0 is a bound whatever the
+ * certificate says, and the best one for an objective of 0. */
+static void check_bound(cs_audit *a, cs_claim claim, cs_real objective, cs_real scale,
+                        cs_finding *stored, covsteer_verification *v) {
     const covsteer_solution *s = a->solution;
     bool optimal = s->status == COVSTEER_OPTIMAL;
-    cs_bound bound = {.failure = "there is none"};
+    claim.enough = (optimal ? objective : s->lower_bound) - v->tolerance * scale / 2;
+    cs_bound bound = {-INFINITY, 0, "there is none"};
     if (s->has_certificate)
-        bound = cs_audit_bound(a, false,
-                               (optimal ? objective : s->lower_bound) - v->tolerance * scale / 2);
-    cs_real value = objective == 0 ? 0 : fmax(bound.value, 0);
+        bound = cs_audit_bound(a, &claim);
+    cs_real value = bound.value;
+    if (!a->problem->has_linear_cost || !isnan(a->problem->rho))
+        value = objective == 0 ? 0 : fmax(value, 0);
     cs_finding gap = {share(objective - value, scale), "the objective exceeds the lower bound"};
     if (optimal || s->has_certificate) {
         v->lower_bound = (double)value;
@@ -66,7 +68,7 @@ static void check_bound(cs_audit *a, cs_real objective, cs_real scale, cs_findin
         reject(v, "the certificate gives no lower bound: ", bound.failure);
     if (optimal)
         judge(v, &gap);
-    if (!isnan(s->lower_bound))
+    if (s->lower_bound > value)
         cs_note(stored, share(s->lower_bound - value, scale),
                 "the stored lower_bound exceeds what the certificate proves");
 }
@@ -74,32 +76,42 @@ static void check_bound(cs_audit *a, cs_real objective, cs_real scale, cs_findin
 static void check_policy(cs_audit *a, covsteer_verification *v) {
     const covsteer_problem *p = a->problem;
     const covsteer_solution *s = a->solution;
-    cs_real overdue = cs_audit_policy(a), cost = cs_audit_cost(a);
+    cs_overdue overdue = cs_audit_policy(a);
+    cs_invoice cost = cs_audit_cost(a);
     cs_finding terminal = {0}, path = {0}, stored = {0};
-    cs_audit_terminal(a, cost, &terminal);
+    cs_audit_terminal(a, cost.value, &terminal);
     cs_audit_path(a, &path);
-    cs_note(&path, share(overdue, cost), "the policy spends on disturbances older than gamma");
-    cs_audit_stored_moments(a, cost, &stored);
+    /* Beside other costs, R need not charge for every input. */
+    cs_note(&path, p->plain_cost ? share(overdue.cost, cost.magnitude) : overdue.share,
+            "the policy spends on disturbances older than gamma");
+    cs_audit_stored_moments(a, cost.magnitude, &stored);
     v->terminal_violation = judge(v, &terminal);
     v->path_violation = judge(v, &path);
 
-    cs_real objective = cost, scale = cost;
+    cs_claim claim = {.tolerance = v->tolerance, .magnitude = cost.magnitude, .cost = cost};
+    cs_real cost_scale = cost.magnitude + cost.rounding / v->tolerance;
+    cs_real objective = cost.value, scale = cost_scale;
     if (p->terminal == COVSTEER_SOFT) {
         cs_real distance = cs_audit_distance(a);
         cs_real least = DISTANCE_ROUNDING *
                         cs_narrow(cs_wide_dot(a->n * a->n, a->Sigma_d, a->Sigma_d)) *
                         ROOM_FOR_ROUNDING / v->tolerance;
-        objective = isnan(p->weight) ? distance : cost + p->weight * distance;
-        scale = objective + (isnan(p->weight) ? 1 : p->weight) * least;
+        bool budget = isnan(p->weight);
+        objective = budget ? distance : cost.value + p->weight * distance;
+        claim.magnitude = budget ? distance : cost.magnitude + p->weight * distance;
+        scale = budget ? distance + least : cost_scale + p->weight * (distance + least);
     }
-    v->cost = (double)cost;
+    v->cost = (double)cost.value;
     v->objective = (double)objective;
-    cs_note(&stored, share(fabs(s->cost - cost), cost),
+    cs_note(&stored, share(fabs(s->cost - cost.value), cost_scale),
             "the stored cost differs from the policy's");
+    cs_note(&stored, share(cost.misstated, cost_scale),
+            "the stored costs[%d].value differs from the policy's at stage %d", cost.entry,
+            cost.stage);
     cs_note(&stored, share(fabs(s->objective - objective), scale),
             "the stored objective differs from the policy's");
     if (!a->pool.failed)
-        check_bound(a, objective, scale, &stored, v);
+        check_bound(a, claim, objective, scale, &stored, v);
     v->mismatch = judge(v, &stored);
 }
 

@@ -1,4 +1,4 @@
-/* How far the recomputed moments are from the target, the constraints and the stored moments. */
+/* How far the recomputed moments are from the target and the constraints. */
 #include "verify/audit.h"
 
 #include <float.h>
@@ -10,8 +10,6 @@
 static const double MEAN_ROUNDING = 64 * DBL_EPSILON;
 /* A limit of 0 on a quantity with no variance has no scale but this share of its peak over time. */
 static const double LEAST_SCALE = 1e-6;
-/* A state that never moves has this share of the largest state's extent as its own. */
-static const double LEAST_EXTENT = 1e-4;
 
 void cs_note(cs_finding *finding, cs_real value, const char *format, ...) {
     if (isnan(finding->value) || value <= finding->value)
@@ -23,54 +21,24 @@ void cs_note(cs_finding *finding, cs_real value, const char *format, ...) {
     va_end(arguments);
 }
 
-/* excess / scale, where no excess is no violation even on a scale of 0. */
-static cs_real relative(cs_real excess, cs_real scale) {
-    return excess <= 0 ? 0 : excess / scale;
-}
-
-static cs_real column_norm(int rows, int cols, const cs_wide *X, int column) {
-    cs_real sum = 0;
-    for (int i = 0; i < rows; i++)
-        sum += cs_narrow(cs_square(X[i * cols + column]));
-    return sqrt(sum);
-}
-
-/* The largest |mean| and standard deviation of each coordinate over time. */
-typedef struct {
-    cs_real *mean, *deviation;
-} extent;
-
-static extent measure(cs_audit *a, const cs_moments *z) {
-    int n = z->size;
-    extent e = {cs_pool_reals(&a->pool, n), cs_pool_reals(&a->pool, n)};
-    for (int t = 0; e.mean && e.deviation && t < z->stages; t++)
-        for (int i = 0; i < n; i++) {
-            e.mean[i] = fmax(e.mean[i], cs_magnitude(z->mean[(size_t)t * n + i]));
-            e.deviation[i] = fmax(e.deviation[i], column_norm(n, n, cs_root_at(z->root, t), i));
-        }
-    return e;
-}
-
 /* The miss in the norm of Sigma_d^-1, less the rounding of the means in that norm. A target may be
  * as wide as it likes, so each state's miss is also held against how far that state ranges. */
 static cs_real terminal_miss(cs_audit *a) {
     int n = a->n;
     const cs_moments *x = &a->of[COVSTEER_ON_STATE];
-    extent e = measure(a, x);
-    if (a->pool.failed)
-        return NAN;
     cs_wide *miss = a->work[0], *rounding = a->work[1];
     cs_wide_zero(n * n, rounding);
     for (int i = 0; i < n; i++) {
         miss[i] = cs_minus(x->mean[(size_t)a->T * n + i], cs_widen(a->problem->mu_d[i]));
-        rounding[i * n + i] = cs_widen(MEAN_ROUNDING * e.mean[i]);
+        rounding[i * n + i] = cs_widen(MEAN_ROUNDING * x->peak[i]);
     }
     cs_real largest = 0, worst = 0;
     for (int i = 0; i < n; i++)
-        largest = fmax(largest, e.mean[i] + e.deviation[i]);
+        largest = fmax(largest, x->peak[i] + x->deviation[i]);
     for (int i = 0; i < n; i++)
-        worst = cs_worse(worst, relative(cs_magnitude(miss[i]),
-                                         fmax(e.mean[i] + e.deviation[i], LEAST_EXTENT * largest)));
+        worst =
+            cs_worse(worst, cs_relative(cs_magnitude(miss[i]), fmax(x->peak[i] + x->deviation[i],
+                                                                    CS_STILL_EXTENT * largest)));
     cs_wide_divide(1, n, a->Sigma_d, miss);
     cs_wide_divide(n, n, a->Sigma_d, rounding);
     return cs_worse(worst, cs_wide_size(n, miss) - cs_wide_size(n * n, rounding));
@@ -79,10 +47,12 @@ static cs_real terminal_miss(cs_audit *a) {
 void cs_audit_terminal(cs_audit *a, cs_real cost, cs_finding *finding) {
     const covsteer_problem *p = a->problem;
     int n = a->n;
+    if (p->terminal == COVSTEER_FREE)
+        return;
     if (p->terminal == COVSTEER_SOFT) {
         cs_real budget = (cs_real)p->rho * p->rho;
         if (!isnan(budget))
-            cs_note(finding, relative(cost - budget, budget), "the cost exceeds the budget");
+            cs_note(finding, cs_relative(cost - budget, budget), "the cost exceeds the budget");
         return;
     }
     cs_note(finding, terminal_miss(a), "the terminal mean misses mu_d");
@@ -104,40 +74,68 @@ typedef struct {
     cs_wide *peak; /* the most that the terms of the mean reach over time */
 } output;
 
-static cs_real beyond_rounding(cs_real excess, cs_real scale, cs_real peak) {
-    return relative(excess - MEAN_ROUNDING * peak, fmax(scale, LEAST_SCALE * peak));
-}
-
-static cs_real halfspace_excess(const cs_term *c, output y) {
-    cs_real worst = 0;
-    for (int j = 0; j < c->rows; j++) {
-        cs_real deviation = column_norm(y.height, c->rows, y.root, j);
-        cs_real mean = cs_narrow(y.mean[j]), excess = mean + c->quantile * deviation - c->bound[j];
-        cs_real scale = fmax(fmax(fabs(c->bound[j]), fabs(mean)), deviation);
-        worst = cs_worse(worst, beyond_rounding(excess, scale, cs_narrow(y.peak[j])));
+static output output_of(cs_audit *a, const cs_term *c, int t, int rows, const double *C) {
+    const cs_moments *z = &a->of[c->on];
+    output y = {z->size, a->work[0], a->work[1], a->work[2]};
+    cs_loop_output(z, t, rows, C, y.root);
+    cs_loop_mean(z, t, rows, C, y.mean);
+    for (int j = 0; j < rows; j++) {
+        y.peak[j] = cs_widen(0);
+        for (int i = 0; i < z->size; i++)
+            cs_raise(&y.peak[j], cs_widen(fabs(C[j * z->size + i]) * z->peak[i]));
     }
-    return worst;
+    return y;
 }
 
-static cs_real waypoint_excess(const cs_term *c, output y) {
+/* One inequality: its left side less its right, and what that is measured against. */
+typedef struct {
+    cs_real excess, scale, peak;
+} inequality;
+
+static cs_real violation_of(inequality e) {
+    return cs_relative(e.excess - MEAN_ROUNDING * e.peak, e.scale);
+}
+
+static inequality floored(cs_real excess, cs_real scale, cs_real peak) {
+    return (inequality){excess, fmax(scale, LEAST_SCALE * peak), peak};
+}
+
+static inequality halfspace_row(const cs_term *c, output y, int j) {
+    cs_real deviation = cs_wide_column_size(y.height, c->rows, y.root, j);
+    cs_real beyond = cs_narrow(cs_minus(y.mean[j], cs_widen(c->bound[j])));
+    cs_real scale = fmax(fmax(fabs(c->bound[j]), cs_magnitude(y.mean[j])), deviation);
+    return floored(beyond + c->quantile * deviation, scale, cs_narrow(y.peak[j]));
+}
+
+static cs_real distance_to(int rows, const double *point, output y) {
+    for (int j = 0; j < rows; j++)
+        cs_lower(&y.mean[j], cs_widen(point[j]));
+    return cs_wide_size(rows, y.mean);
+}
+
+static inequality waypoint(const cs_term *c, output y) {
     cs_real size = 0;
-    for (int j = 0; j < c->rows; j++) {
+    for (int j = 0; j < c->rows; j++)
         size = hypot(size, c->bound[j]);
-        cs_lower(&y.mean[j], cs_widen(c->bound[j]));
-    }
-    return beyond_rounding(cs_wide_size(c->rows, y.mean),
-                           fmax(size, cs_wide_singular(y.height, c->rows, y.root).largest),
-                           cs_wide_size(c->rows, y.peak));
+    return floored(distance_to(c->rows, c->bound, y),
+                   fmax(size, cs_wide_singular(y.height, c->rows, y.root).largest),
+                   cs_wide_size(c->rows, y.peak));
 }
 
-static cs_real norm_excess(const cs_term *c, output y) {
-    cs_real reach = cs_wide_size(c->rows, y.mean) +
-                    c->quantile * cs_wide_singular(y.height, c->rows, y.root).largest;
-    return relative(reach - MEAN_ROUNDING * cs_wide_size(c->rows, y.peak) - c->bound[0],
-                    c->bound[0]);
+/* A norm, a cone or a norm cost. */
+static inequality norm(cs_audit *a, const cs_term *c, int t, output y) {
+    cs_real reach = distance_to(c->rows, c->center, y), peak = cs_wide_size(c->rows, y.peak);
+    if (c->quantile > 0)
+        reach += c->quantile * cs_wide_singular(y.height, c->rows, y.root).largest;
+    if (c->type != COVSTEER_CONE)
+        return (inequality){reach - c->bound[0], c->bound[0], peak};
+    output axis = output_of(a, c, t, 1, c->a);
+    reach += c->a_quantile * cs_wide_size(axis.height, axis.root);
+    return floored(reach - cs_narrow(cs_plus(axis.mean[0], cs_widen(c->bound[0]))),
+                   fmax(reach, fabs(c->bound[0])), peak + cs_narrow(axis.peak[0]));
 }
 
-static cs_real covariance_excess(const cs_term *c, output y, cs_wide *work) {
+static cs_real covariance_violation(const cs_term *c, output y, cs_wide *work) {
     cs_wide_load(c->rows * c->rows, c->bound, work);
     if (!cs_wide_cholesky(c->rows, work))
         return NAN;
@@ -146,67 +144,34 @@ static cs_real covariance_excess(const cs_term *c, output y, cs_wide *work) {
     return ratio * ratio - 1;
 }
 
-static cs_real excess_at(cs_audit *a, const cs_term *c, extent e, int t) {
-    const cs_moments *z = &a->of[c->on];
-    output y = {z->size, a->work[0], a->work[1], a->work[2]};
-    cs_loop_output(a, c, t, y.root);
+static cs_real violation_at(cs_audit *a, const cs_term *c, int t) {
+    output y = output_of(a, c, t, c->rows, c->C);
     if (c->type == COVSTEER_COVARIANCE_BOUND)
-        return covariance_excess(c, y, a->work[1]);
-    cs_wide_zero(c->rows, y.mean);
-    cs_wide_apply(1, c->rows, z->size, z->mean + (size_t)t * z->size, c->C, y.mean);
-    for (int j = 0; j < c->rows; j++) {
-        y.peak[j] = cs_widen(0);
-        for (int i = 0; i < z->size; i++)
-            cs_raise(&y.peak[j], cs_widen(fabs(c->C[j * z->size + i]) * e.mean[i]));
-    }
-    if (c->type == COVSTEER_HALFSPACE)
-        return halfspace_excess(c, y);
-    return c->type == COVSTEER_NORM ? norm_excess(c, y) : waypoint_excess(c, y);
+        return covariance_violation(c, y, a->work[3]);
+    if (c->type != COVSTEER_HALFSPACE)
+        return violation_of(c->type == COVSTEER_WAYPOINT ? waypoint(c, y) : norm(a, c, t, y));
+    cs_real worst = 0;
+    for (int j = 0; j < c->rows; j++)
+        worst = cs_worse(worst, violation_of(halfspace_row(c, y, j)));
+    return worst;
+}
+
+cs_real cs_audit_excess(cs_audit *a, const cs_term *c, int t) {
+    output y = output_of(a, c, t, c->rows, c->C);
+    if (c->type != COVSTEER_HALFSPACE)
+        return cs_worse(norm(a, c, t, y).excess, 0);
+    cs_real sum = 0;
+    for (int j = 0; j < c->rows; j++)
+        sum += cs_worse(halfspace_row(c, y, j).excess, 0);
+    return sum;
 }
 
 void cs_audit_path(cs_audit *a, cs_finding *finding) {
-    extent e[] = {measure(a, &a->of[0]), measure(a, &a->of[1])};
-    for (int i = 0; !a->pool.failed && i < a->problem->constraint_count; i++) {
+    for (int i = 0; i < a->problem->constraint_count; i++) {
         const cs_term *c = &a->problem->terms[i];
-        for (int t = c->first; t <= c->last; t++)
-            cs_note(finding, excess_at(a, c, e[c->on], t), "constraints[%d] is broken at stage %d",
-                    i, t);
+        cs_term room;
+        for (int t = c->first; !cs_term_is_priced(c) && t <= c->last; t++)
+            cs_note(finding, violation_at(a, cs_term_at(c, t, &room), t),
+                    "constraints[%d] is broken at stage %d", i, t);
     }
-}
-
-static void compare_covariances(cs_audit *a, const cs_moments *z, const double *stored,
-                                const cs_real *deviation, const char *key, cs_finding *finding) {
-    int n = z->size;
-    cs_wide *S = a->work[0];
-    for (int t = 0; t < z->stages; t++, stored += n * n) {
-        cs_real worst = 0;
-        cs_wide_square(n, n, cs_root_at(z->root, t), S);
-        for (int i = 0; i < n * n; i++)
-            worst = cs_worse(worst, relative(fabs(stored[i] - cs_narrow(S[i])),
-                                             deviation[i / n] * deviation[i % n]));
-        cs_note(finding, worst, "the stored %s[%d] differs from the policy's", key, t);
-    }
-}
-
-/* A coordinate's scale is its largest size over time. Where that vanishes, the target gives one for
- * a state, and for an input it is the size at which it would spend the cost of an average stage. */
-void cs_audit_stored_moments(cs_audit *a, cs_real cost, cs_finding *finding) {
-    const cs_moments *x = &a->of[COVSTEER_ON_STATE], *u = &a->of[COVSTEER_ON_INPUT];
-    const covsteer_solution *s = a->solution;
-    int n = a->n, m = a->m;
-    extent state = measure(a, x), input = measure(a, u);
-    if (a->pool.failed)
-        return;
-    for (int i = 0; i < n; i++)
-        state.deviation[i] = fmax(state.deviation[i], column_norm(n, n, a->Sigma_d, i));
-    for (int i = 0; i < m; i++)
-        input.deviation[i] =
-            fmax(input.deviation[i], sqrt(cost / a->T) / column_norm(m, m, a->R.data, i));
-    for (size_t k = 0; k < (size_t)x->stages * n; k++)
-        cs_note(finding,
-                fabs(s->mean[k] - cs_narrow(x->mean[k])) /
-                    (state.mean[k % n] + state.deviation[k % n]),
-                "the stored mean[%zu] differs from the policy's", k / n);
-    compare_covariances(a, x, s->covariance, state.deviation, "covariance", finding);
-    compare_covariances(a, u, s->input_covariance, input.deviation, "input_covariance", finding);
 }

@@ -85,6 +85,16 @@ void cs_wide_apply(int rows, int cols, int inner, const cs_wide *X, const double
         }
 }
 
+void cs_wide_combine(int rows, int cols, int inner, const cs_wide *X, const double *Y, int stride,
+                     cs_wide *out) {
+    for (int i = 0; i < rows; i++, out += stride) {
+        cs_wide_zero(cols, out);
+        for (int k = 0; k < inner; k++)
+            for (int j = 0; cs_narrow(X[i * inner + k]) != 0 && j < cols; j++)
+                cs_raise(&out[j], cs_by(X[i * inner + k], Y[k * cols + j]));
+    }
+}
+
 cs_wide cs_wide_pairing(int rows, int cols, int inner, const cs_wide *X, const cs_wide *Y) {
     cs_wide sum = cs_widen(0);
     for (int i = 0; i < rows; i++)
@@ -98,6 +108,10 @@ static cs_wide column_dot(int rows, int cols, const cs_wide *X, int a, int b) {
     for (int i = 0; i < rows; i++)
         cs_raise(&sum, cs_times(X[i * cols + a], X[i * cols + b]));
     return sum;
+}
+
+cs_real cs_wide_column_size(int rows, int cols, const cs_wide *X, int column) {
+    return sqrt(cs_narrow(column_dot(rows, cols, X, column, column)));
 }
 
 void cs_wide_square(int rows, int cols, const cs_wide *X, cs_wide *S) {

@@ -59,6 +59,7 @@ cs_wide cs_wide_length(int count, const cs_wide *x);
 static inline cs_real cs_wide_size(int count, const cs_wide *x) {
     return cs_narrow(cs_wide_length(count, x));
 }
+cs_real cs_wide_column_size(int rows, int cols, const cs_wide *X, int column);
 /* Zeroes the rows that are about to underflow, as a stable mode does over a long horizon. Their
  * entries would lose the precision that tells an effect from a cancellation. */
 void cs_wide_drop_faded(int rows, int cols, cs_wide *X);
@@ -70,6 +71,9 @@ void cs_wide_product(int rows, int cols, int inner, const cs_wide *X, const cs_w
                      cs_wide *out);
 /* out += X Y' for a matrix Y of the problem or the policy. */
 void cs_wide_apply(int rows, int cols, int inner, const cs_wide *X, const double *Y, cs_wide *out);
+/* out = X Y for a matrix Y of the problem, inner x cols. The rows of `out` are `stride` apart. */
+void cs_wide_combine(int rows, int cols, int inner, const cs_wide *X, const double *Y, int stride,
+                     cs_wide *out);
 /* |X Y'|^2, which is tr(X'X Y'Y). */
 cs_wide cs_wide_pairing(int rows, int cols, int inner, const cs_wide *X, const cs_wide *Y);
 /* S = X'X */
