@@ -1,8 +1,8 @@
 function solution = covsteer(problem, varargin)
 %COVSTEER Solve a covariance steering problem.
 %   SOLUTION = COVSTEER(PROBLEM) takes a struct with the fields A, B, W, T, mu_0, Sigma_0, mu_d
-%   and Sigma_d, and any other key of the problem format. Time is the last index, in the problem
-%   and in the solution.
+%   and Sigma_d, and any other key of the problem format. With terminal 'free' it has no mu_d and
+%   Sigma_d. Time is the last index, in the problem and in the solution.
 %
 %   SOLUTION = COVSTEER(PROBLEM, NAME, VALUE, ...) takes the options policy, method, tolerance,
 %   ccp_tolerance, max_iterations and kernels.

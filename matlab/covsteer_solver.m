@@ -2,7 +2,8 @@ classdef covsteer_solver < handle
 %COVSTEER_SOLVER Solve one problem again and again as its numbers change.
 %   SOLVER = COVSTEER_SOLVER(PROBLEM, NAME, VALUE, ...) takes the arguments of COVSTEER.
 %
-%   SOLVER.UPDATE(KEY, VALUE, ...) replaces the values of keys by others of the same size.
+%   SOLVER.UPDATE(KEY, VALUE, ...) replaces the values of keys by others of the same size. The
+%   value of 'measurement' is a struct with any of C, V and error_0.
 %
 %   SOLUTION = SOLVER.SOLVE() gives what COVSTEER would.
 %
@@ -45,7 +46,11 @@ classdef covsteer_solver < handle
                 error('covsteer:input', 'covsteer_solver: the arguments must be NAME, VALUE pairs');
             end
             for i = 1:2:numel(varargin)
-                self.problem.(varargin{i}) = varargin{i + 1};
+                [key, value] = varargin{i:i + 1};
+                if strcmp(key, 'measurement') && isfield(self.problem, key)
+                    value = overlay(self.problem.(key), value);
+                end
+                self.problem.(key) = value;
             end
         end
 
@@ -73,4 +78,15 @@ classdef covsteer_solver < handle
             connected = ~isempty(self.number);
         end
     end
+end
+
+% What is not one struct is passed on as it is, to be refused.
+function record = overlay(record, changes)
+if ~isstruct(record) || ~isstruct(changes) || ~isscalar(record) || ~isscalar(changes)
+    record = changes;
+    return;
+end
+for name = fieldnames(changes)'
+    record.(name{1}) = changes.(name{1});
+end
 end

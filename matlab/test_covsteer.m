@@ -17,6 +17,10 @@ every_storage_gives_the_same_problem(p, file);
 workspaces_may_hold_anything(p, file);
 jsonencode_is_understood(p, fullfile(folder, 'problem.json'));
 a_solver_follows_its_updates(p);
+q = general_problem();
+general_keys_have_time_last(q);
+a_solver_follows_its_sensor(q);
+a_free_end_is_found_in_a_workspace(q, file);
 if exist('covsteer_mex', 'file') == 3
     the_gateway_gives_what_the_command_does(p, file);
     the_gateway_keeps_solvers_apart(p);
@@ -169,6 +173,68 @@ s = solver.solve();
 assert(s.problem.A, p.A);
 assert(s.objective, covsteer(p).objective, -1e-7);
 assert(isfield(s.policy, 'K'));
+end
+
+% Two states, rows and stages, so that time first would fit as well.
+function p = general_problem()
+p = struct('A', [0 1; 0 0], 'B', [0; 1], 'W', 0.01 * eye(2), 'T', 2, 'dt', [0.5 1], 'R', 0, ...
+           'mu_0', [1; 0], 'Sigma_0', eye(2), 'terminal', 'free', 'Q_T', 10 * eye(2), ...
+           'x_ref', [1 2 3; 0 1 0]);
+p.measurement = struct('C', cat(3, [1 0], [1 2]), 'V', [0.1 0.2], 'error_0', 0.5 * eye(2));
+p.costs = struct('type', 'norm', 'on', 'input', 'risk', 0.01, 'by_stage', struct('weight', [1; 2]));
+p.costs(2).type = 'quadratic';
+p.costs(2).on = 'state';
+p.costs(2).part = 'mean';
+p.costs(2).by_stage = struct('weight', cat(3, eye(2), diag([2 3])), 'reference', [1 2; 3 4]);
+p.constraints = struct('type', 'halfspace', 'on', 'both', 'a', [0 1 1; 0 -1 -1], 'risk', 0.1, ...
+                       'penalty', 5, 'by_stage', struct('b', [5 6; 7 8]));
+end
+
+function general_keys_have_time_last(p)
+s = covsteer(p);
+assert(s.status, 'optimal');
+miss = s.mean(:, 2:3) - [1 2; 3 4];
+assert(s.costs{2}.value, sum([1 2; 1 3] .* miss .^ 2), -1e-9);
+assert(s.policy.L_filter(:, :, 1), [0.5 / 0.6; 0], 1e-12);
+assert(size(s.cross_covariance), [1 2 2]);
+assert(size(s.certificate.costs{1}.mean_weight), [1 2]);
+assert({s.problem.dt, s.problem.x_ref, s.problem.costs{1}.by_stage.weight}, {p.dt, p.x_ref, [1 2]});
+assert(s.problem.constraints{1}.by_stage.b, [5 6; 7 8]);
+assert(covsteer(s.problem).problem, s.problem);
+
+p.dt = p.dt';
+p.costs = num2cell(p.costs);
+p.costs{2}.by_stage.reference = {[1 3], [2; 4]};
+p.constraints.by_stage.b = {[5 7], [6 8]};
+p.measurement.C = {[1 0], [1 2]};
+assert(covsteer(p).problem, s.problem);
+p.costs{2}.by_stage.weight = {eye(2), -eye(2)};
+fail('covsteer(p)', 'costs\[1\].by_stage.weight\[1\]: is not positive');
+end
+
+function a_solver_follows_its_sensor(p)
+solver = covsteer_solver(p);
+solver.solve();
+p.Sigma_0 = 0.2 * eye(2);
+p.measurement.error_0 = 0.1 * eye(2);
+p.x_ref = -p.x_ref;
+solver.update('Sigma_0', p.Sigma_0, 'x_ref', p.x_ref, ...
+              'measurement', struct('error_0', p.measurement.error_0));
+assert(solver.problem, p);
+assert(solver.solve().objective, covsteer(p).objective, -1e-7);
+end
+
+function a_free_end_is_found_in_a_workspace(p, file)
+w = rmfield(p, 'constraints');
+w.p = p;
+w.earlier = covsteer(setfield(p, 'u_ref', 1));
+save('-v7', file, '-struct', 'w');
+assert(rmfield(solve_file(file), 'solve_seconds'), rmfield(covsteer(p), 'solve_seconds'));
+w = rmfield(w, {'p', 'R'});
+save('-v7', file, '-struct', 'w');
+[s, output] = solve_file(file);
+assert(s.objective, 0);
+assert(any(strfind(output, 'costs: is ignored among loose variables')));
 end
 
 function the_gateway_gives_what_the_command_does(p, file)

@@ -106,6 +106,15 @@ static const char CONSTRAINTS[] =
     "constraints=[{\"type\":\"halfspace\",\"on\":\"state\",\"a\":[0,1],\"b\":9,\"risk\":0.1},"
     "{\"type\":\"covariance\",\"on\":\"input\",\"bound\":[[9,0],[0,9]]}]";
 
+#define GENERAL                                                                                    \
+    "T=4", "terminal=free", "mu_d=null", "Sigma_d=null", "R=0", "x_ref=[1,0]", "u_ref=0",          \
+        "Q_T=[[1,0],[0,1]]", "dt=[0.1,0.2,0.1,0.2]",                                               \
+        "measurement={\"C\":[1,0],\"V\":0.1,\"error_0\":0}",                                       \
+        "costs={\"type\":\"norm\",\"on\":\"input\",\"risk\":0.1,\"by_stage\":{\"weight\":[1,[2],"  \
+        "3,4]}}",                                                                                  \
+        "constraints={\"type\":\"cone\",\"on\":\"both\",\"a\":[1,0,0],\"center\":1,\"risk\":0.1,"  \
+        "\"penalty\":2}"
+
 /* What the jobs work on. */
 static covsteer_problem *problem;
 static const covsteer_solution *solution;
@@ -126,6 +135,24 @@ static covsteer_code load_problem(covsteer_error *error) {
     return code;
 }
 
+static covsteer_code load_general_problem(covsteer_error *error) {
+    static const char *const set[] = {GENERAL};
+    covsteer_load_options options = {.size = sizeof options, .set = set, .set_count = LENGTH(set)};
+    covsteer_problem *loaded = NULL;
+    covsteer_code code =
+        covsteer_problem_load(&loaded, CS_SOURCE_DIR "/examples/two_state.json", &options, error);
+    if (code == COVSTEER_OK)
+        code = covsteer_problem_set(loaded, COVSTEER_MEASUREMENT_V, VALUES(1, 2, 3, 4), error);
+    if (code == COVSTEER_OK)
+        code = covsteer_problem_save(loaded, scratch_path("problem.mat"), NULL, error);
+    covsteer_problem_free(loaded);
+    if (code != COVSTEER_OK)
+        return code;
+    code = covsteer_problem_load(&loaded, scratch_path("problem.mat"), NULL, error);
+    covsteer_problem_free(loaded);
+    return code;
+}
+
 static covsteer_code solve(covsteer_error *error) {
     covsteer_solver *solver = NULL;
     const covsteer_solution *solved = NULL;
@@ -134,6 +161,12 @@ static covsteer_code solve(covsteer_error *error) {
     if (code == COVSTEER_OK) {
         long before = calls;
         expect_ok(covsteer_solver_update(solver, COVSTEER_MU_0, VALUES(1, 0.5), error));
+        for (covsteer_key key = COVSTEER_DT; key <= COVSTEER_ERROR_0; key++) {
+            size_t count = 0;
+            const double *values = covsteer_problem_get(problem, key, &count);
+            if (values)
+                expect_ok(covsteer_solver_update(solver, key, values, count, error));
+        }
         expect_ok(covsteer_solve(solver, &solved, error));
         assert_int_equal(calls, before); /* neither allocates */
         if (covsteer_solution_status(solved) == COVSTEER_INFEASIBLE)
@@ -193,6 +226,7 @@ static covsteer_code plot(covsteer_error *error) {
 static void reading_a_problem(void **state) {
     (void)state;
     fail_each_allocation(load_problem);
+    fail_each_allocation(load_general_problem);
 }
 
 static void solving(void **state) {
@@ -203,6 +237,7 @@ static void solving(void **state) {
         example_problem("two_state", "T=9", "gamma=4", "terminal=exact", "dt=0.1"),
         example_problem("two_state", "T=4", "B=[[1,0],[0,1]]", "mu_d=[1,0]", CONSTRAINTS),
         example_problem("two_state", "T=4", "B=[[1,0],[0,1]]", "mu_d=[1,20]", CONSTRAINTS),
+        example_problem("two_state", GENERAL),
         example_problem("two_state", "terminal=soft", "weight=10"),
         example_problem("two_state", "terminal=soft", "rho=270"),
         NULL};

@@ -41,9 +41,9 @@ static covsteer_solution *full_solution(covsteer_problem *problem, covsteer_form
     s->nu = 5e-324;
     s->least_gamma = 4;
     (void)snprintf(s->message, sizeof s->message, "a \"b\" \\ \n\t \xCE\xB8");
-    for (int item = 0; item <= COVSTEER_DIRECTION; item++)
+    for (int item = 0; item <= COVSTEER_CROSS_COVARIANCE; item++)
         fill(*cs_solution_slot(s, item), cs_solution_count(s, item));
-    for (int i = 0; i < p->constraint_count; i++)
+    for (int i = 0; i < p->term_count; i++)
         for (int item = 0; item <= COVSTEER_COVARIANCE_WEIGHT; item++)
             fill(*cs_term_slot(&s->terms[i], item), cs_term_result_count(&p->terms[i], item));
     s->mean[1] = NAN;
@@ -96,6 +96,115 @@ static void solutions_read_back_bit_for_bit(void **state) {
     bare->has_policy = bare->has_direction = false;
     bare->status = COVSTEER_INFEASIBLE;
     expect_round_trips(bare);
+}
+
+/* Positive numbers that differ, below a half. As `count` squares of `size`, they are definite. */
+static const double *numbers(int size, int count) {
+    static double pool[4096];
+    static size_t used;
+    size_t square = (size_t)size * (size_t)size, total = square * (size_t)count;
+    used = used + total > LENGTH(pool) ? 0 : used;
+    double *values = pool + used;
+    used += total;
+    fill(values, total);
+    for (size_t e = 0; e < total; e++) {
+        size_t i = e % square / (size_t)size, j = e % (size_t)size;
+        values[e] = i == j  ? 0.3 + 0.1 * values[e]
+                    : i < j ? 0.05 * values[e]
+                            : values[e - e % square + j * (size_t)size + i];
+    }
+    return values;
+}
+
+/* A term of each type, with every key given once, or else for each stage. */
+static void add_every_term(covsteer_problem *p, int rows, bool varies) {
+    int stages = varies ? p->T : 1;
+    const double *plain = numbers(1, stages * rows * (p->n + p->m)), *each = varies ? plain : NULL;
+    for (covsteer_constraint_type type = 0; type <= COVSTEER_CONE; type++) {
+        bool round = type == COVSTEER_NORM || type == COVSTEER_CONE;
+        bool chance = round || type == COVSTEER_HALFSPACE;
+        covsteer_constraint c = {
+            .size = sizeof c,
+            .type = type,
+            .on = type % 3,
+            .last = p->T - 1,
+            .rows = rows,
+            .C = plain,
+            .bound = type == COVSTEER_COVARIANCE_BOUND ? numbers(rows, stages) : plain,
+            .center = round ? plain : NULL,
+            .a = type == COVSTEER_CONE ? plain : NULL,
+            .risk = 0.1,
+            .risks = chance ? each : NULL,
+            .penalty = chance ? 7 : 0,
+            .penalties = chance ? each : NULL,
+            .any_distribution = round,
+            .by_stage = varies * (COVSTEER_BY_STAGE_C | COVSTEER_BY_STAGE_BOUND |
+                                  COVSTEER_BY_STAGE_CENTER | COVSTEER_BY_STAGE_A)};
+        expect_ok(covsteer_problem_constrain(p, &c, NULL));
+    }
+    const covsteer_cost costs[] = {
+        {.type = COVSTEER_QUADRATIC_COST,
+         .C = plain,
+         .weight = numbers(rows, stages),
+         .reference = plain,
+         .part = COVSTEER_PART_MEAN},
+        {.type = COVSTEER_NORM_COST, .C = plain, .weight = plain, .risk = 0.01, .risks = each},
+        {.type = COVSTEER_LINEAR_COST, .a = plain}};
+    for (size_t i = 0; i < LENGTH(costs); i++) {
+        covsteer_cost c = costs[i];
+        c.size = sizeof c, c.on = (covsteer_signal)i, c.last = p->T - 1, c.rows = rows;
+        c.by_stage = varies * (COVSTEER_BY_STAGE_C | COVSTEER_BY_STAGE_WEIGHT |
+                               COVSTEER_BY_STAGE_REFERENCE | COVSTEER_BY_STAGE_A);
+        expect_ok(covsteer_problem_add_cost(p, &c, NULL));
+    }
+}
+
+static covsteer_problem *general_problem(int n, int m, int T, int rows, bool varies) {
+    covsteer_problem *p = NULL;
+    expect_ok(covsteer_problem_new(&p, n, m, T, NULL));
+    expect_ok(covsteer_problem_set_terminal(p, COVSTEER_FREE, NULL));
+    int K = varies ? T : 1;
+    const int keys[][3] = {{COVSTEER_A, 1, n * n},    {COVSTEER_B, 1, n * m},
+                           {COVSTEER_W, n, 1},        {COVSTEER_MU_0, 1, n},
+                           {COVSTEER_SIGMA_0, n, 1},  {COVSTEER_Q_T, n, 1},
+                           {COVSTEER_DT, 1, K},       {COVSTEER_X_REF, 1, n * (K + varies)},
+                           {COVSTEER_U_REF, 1, m * K}};
+    for (size_t i = 0; i < LENGTH(keys); i++) {
+        int size = keys[i][1], count = keys[i][2];
+        expect_ok(covsteer_problem_set(p, keys[i][0], numbers(size, count),
+                                       (size_t)size * size * count, NULL));
+    }
+    covsteer_measurement sensor = {
+        .size = sizeof sensor,
+        .rows = rows,
+        .first = T / 2,
+        .last = T - 1,
+        .C = numbers(1, K * rows * n),
+        .C_count = (size_t)K * rows * n,
+        .V = numbers(rows, m == 1 ? K : 1),
+        .V_count = (size_t)(m == 1 ? K : 1) * rows * rows,
+        .error_0 = varies ? covsteer_problem_get(p, COVSTEER_SIGMA_0, NULL) : NULL};
+    expect_ok(covsteer_problem_set_measurement(p, &sensor, NULL));
+    add_every_term(p, rows, varies);
+    return p;
+}
+
+static void general_solutions_read_back_bit_for_bit(void **state) {
+    (void)state;
+    static const int shapes[][4] = {/* n, m, T, rows */
+                                    {1, 1, 1, 1}, {2, 1, 1, 2}, {1, 1, 2, 1},
+                                    {1, 2, 2, 2}, {2, 1, 2, 1}, {2, 2, 2, 2},
+                                    {3, 1, 2, 2}, {2, 1, 3, 3}, {2, 3, 5, 4}};
+    for (size_t i = 0; i < 2 * LENGTH(shapes); i++) {
+        const int *s = shapes[i / 2];
+        expect_round_trips(full_solution(general_problem(s[0], s[1], s[2], s[3], i % 2), 0));
+    }
+    covsteer_solution *bare = full_solution(general_problem(2, 1, 3, 2, true), 0);
+    bare->has_policy = false;
+    bare->status = COVSTEER_INFEASIBLE;
+    expect_round_trips(bare);
+    expect_round_trips(
+        full_solution(example_problem("scalar", "terminal=free", "mu_d=null", "Sigma_d=null"), 0));
 }
 
 static void gains_of_the_wrong_length_are_refused(void **state) {
@@ -229,6 +338,7 @@ static void a_decimal_comma_changes_nothing(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(solutions_read_back_bit_for_bit),
+        cmocka_unit_test(general_solutions_read_back_bit_for_bit),
         cmocka_unit_test(gains_of_the_wrong_length_are_refused),
         cmocka_unit_test(a_failed_save_leaves_the_old_file),
         cmocka_unit_test(saving_keeps_links_and_permissions),

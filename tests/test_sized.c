@@ -1,8 +1,11 @@
 /* A struct in three releases. The callers' copies are on the heap, where ASan sees their ends. */
+#include "model/problem.h"
 #include "model/sized.h"
 #include "support.h"
 
+#include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 typedef struct {
     size_t size;
@@ -83,6 +86,29 @@ static void results_end_at_the_callers_size(void **state) {
     assert_true(theirs.size == sizeof theirs && theirs.added == 2.5 && theirs.latest == 0);
 }
 
+/* Release 0.1 ended with `risk`. What lies behind it is not the caller's. */
+static void a_constraint_of_the_first_release_has_no_later_keys(void **state) {
+    (void)state;
+    size_t size = offsetof(covsteer_constraint, center);
+    covsteer_constraint whole = {.size = size,
+                                 .type = COVSTEER_NORM,
+                                 .last = 1,
+                                 .rows = 2,
+                                 .bound = (double[]){3},
+                                 .risk = 0.1};
+    covsteer_problem *p = example_problem("two_state");
+    void *old = malloc(size);
+    assert_non_null(old);
+    expect_ok(covsteer_problem_constrain(p, memcpy(old, &whole, size), NULL));
+    free(old);
+    memset((char *)&whole + size, 0x55, sizeof whole - size);
+    expect_ok(covsteer_problem_constrain(p, &whole, NULL));
+    for (const cs_term *c = p->terms; c < p->terms + 2; c++)
+        assert_true(c->risk == 0.1 && isinf(c->price) && !c->by_stage && !c->any_distribution &&
+                    c->center[0] == 0 && c->center[1] == 0);
+    covsteer_problem_free(p);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(first_size_is_the_former_sizeof),
@@ -90,6 +116,7 @@ int main(void) {
         cmocka_unit_test(unknown_members_must_be_zero),
         cmocka_unit_test(impossible_sizes_are_refused),
         cmocka_unit_test(results_end_at_the_callers_size),
+        cmocka_unit_test(a_constraint_of_the_first_release_has_no_later_keys),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

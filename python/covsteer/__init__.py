@@ -11,6 +11,7 @@ from ._problem import Problem, load_problem
 from ._results import (
     Certificate,
     ConstraintResult,
+    CostResult,
     Diagnosis,
     Policy,
     Progress,
@@ -27,6 +28,7 @@ __all__ = [
     "Certificate",
     "ConstraintResult",
     "Controller",
+    "CostResult",
     "Diagnosis",
     "InputError",
     "Policy",

@@ -176,6 +176,8 @@ def _to_matlab(value: Any) -> object:
         return {name: _to_matlab(member) for name, member in value.items() if member is not None}
     if isinstance(value, tuple):  # Time moves from the first axes to the last, in reverse.
         array, time_axes = value
+        if array.ndim == time_axes == 1:
+            return array[None]
         return np.moveaxis(array, range(time_axes), range(-1, -1 - time_axes, -1))
     if not isinstance(value, list):
         return value if isinstance(value, str) else float(value)

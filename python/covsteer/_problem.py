@@ -36,11 +36,15 @@ class Arrays(TypedDict, total=False):
     R: ArrayLike | None
     mu_0: ArrayLike
     Sigma_0: ArrayLike
-    mu_d: ArrayLike
-    Sigma_d: ArrayLike
+    mu_d: ArrayLike | None
+    Sigma_d: ArrayLike | None
+    x_ref: ArrayLike | None
+    u_ref: ArrayLike | None
+    Q_T: ArrayLike | None
     rho: float | None
     weight: float | None
-    dt: float | None
+    dt: ArrayLike | None
+    measurement: Mapping[str, Any] | None
 
 
 class Keys(Arrays, total=False):
@@ -50,9 +54,10 @@ class Keys(Arrays, total=False):
     D: ArrayLike | None
     V: ArrayLike | None
     system: StateSpace
-    terminal: Literal["hard", "soft", "exact"] | None
+    terminal: Literal["hard", "soft", "exact", "free"] | None
     gamma: int | None
     constraints: Sequence[Mapping[str, Any]] | None
+    costs: Sequence[Mapping[str, Any]] | None
     description: str | None
     state_names: Sequence[str] | None
     input_names: Sequence[str] | None
@@ -136,7 +141,8 @@ class Problem(Mapping[str, Any]):
         return hash(_core.dimensions(self._handle))
 
     def __repr__(self) -> str:
-        return f"<covsteer.Problem {self['terminal']}, n={self.n}, m={self.m}, T={self.T}>"
+        kind = self["terminal"] + (" with a measurement" if "measurement" in self else "")
+        return f"<covsteer.Problem {kind}, n={self.n}, m={self.m}, T={self.T}>"
 
     def __getstate__(self) -> Any:
         return _core.contents(self._handle)

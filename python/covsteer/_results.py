@@ -1,7 +1,7 @@
 """Plain records of results. Their fields are named as in the solution file."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,10 @@ class Policy:
     disturbance:  u(t) = u_bar[t] + L[t] (x(0) - mu_0) + sum of K[t, age] w(t-1-age)
     history:      u(t) = u_bar[t] + sum of H[t, tau] (x(tau) - mean[tau])
 
-    K is zero for age >= t, and H for tau > t.
+    K is zero for age >= t, and H for tau > t. With a measurement, F acts on the filter's estimate:
+
+        estimate(t) = prior(t) + L_filter[t] (y(t) - C prior(t))
+        prior(t+1)  = A estimate(t) + B u(t) + c
     """
 
     form: Form
@@ -29,6 +32,7 @@ class Policy:
     L: Array | None = None
     K: Array | None = None
     H: Array | None = None
+    L_filter: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +44,14 @@ class ConstraintResult:
 
 
 @dataclass(frozen=True, eq=False)
+class CostResult:
+    """What an entry of `costs` adds at each of its stages, as a column. None without a policy."""
+
+    type: Literal["quadratic", "norm", "linear"]
+    value: Array | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Certificate:
     """The multipliers that prove the lower bound, or infeasibility."""
 
@@ -48,6 +60,7 @@ class Certificate:
     Lambda: Array
     eta: Array
     constraints: list[dict[str, Array]] | None = None
+    costs: list[dict[str, Any]] | None = None
 
 
 @dataclass(frozen=True, eq=False)

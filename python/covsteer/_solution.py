@@ -15,6 +15,7 @@ from ._results import (
     Array,
     Certificate,
     ConstraintResult,
+    CostResult,
     Diagnosis,
     Method,
     Policy,
@@ -105,8 +106,10 @@ class Solution:
     mean = _Member(_needed)
     covariance = _Member(_needed)
     input_covariance = _Member(_needed)
+    cross_covariance: _Member[Array | None] = _Member()
     policy = _Member(_policy)
     constraints = _Member(lambda records: [ConstraintResult(**each) for each in records or ()])
+    costs = _Member(lambda records: [CostResult(**each) for each in records or ()])
     certificate = _Member(lambda record: Certificate(**record) if record else None)
     diagnosis = _Member(_diagnosis)
     problem: _Member[Problem] = _Member(

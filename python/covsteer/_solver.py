@@ -64,7 +64,10 @@ class Solver:
         self._handle = _core.new_solver(make_handle(problem, keys), settings)
 
     def update(self, **keys: Unpack[Arrays]) -> None:
-        """Replaces values by others of the same shape. If one is refused, nothing changes."""
+        """Replaces values by others of the same shape. If one is refused, nothing changes.
+
+        `measurement` holds any of `C`, `V` and `error_0`, and those left out stay as they are.
+        """
         if notes := _core.update(self._handle, keys):
             warn(notes)
 

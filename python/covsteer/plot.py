@@ -18,10 +18,12 @@ except ImportError as error:
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from numpy.typing import NDArray
 
 __all__ = ["bands", "ellipses"]
 
 _TARGET: dict[str, Any] = {"color": "C3", "label": "target"}
+_REFERENCE: dict[str, Any] = {"color": "C2", "linestyle": ":", "label": "reference"}
 _LIMIT: dict[str, Any] = {"color": "0.25", "linestyle": "--", "linewidth": 1}
 
 
@@ -38,7 +40,8 @@ def ellipses(
 ) -> Axes:
     """The mean path in the plane of two states, with an ellipse at every few stages.
 
-    Also draws the target, `paths` sample paths, and the half-spaces that lie in this plane.
+    Also draws the target, `x_ref`, `paths` sample paths, and the half-spaces that lie in this
+    plane. One that moves is drawn at the stages of the ellipses.
     """
     problem = solution.problem
     plane = [_index("states", index, problem.n) for index in states]
@@ -51,11 +54,21 @@ def ellipses(
     outlines = [_ellipse(mean[t], covariance[t], sigma) for t in stages]
     ax.add_collection(LineCollection(outlines, colors=color, linewidths=0.8, alpha=0.7))
     ax.plot(*mean.T, color=color, label="mean")
-    target = _ellipse(problem["mu_d"][plane], problem["Sigma_d"][np.ix_(plane, plane)], sigma)
-    ax.plot(*target.T, **_TARGET)
-    for a, b, _ in _halfspaces(solution, "state", plane):
-        point = mean[0] + a * (b - a @ mean[0]) / (a @ a)
-        ax.axline(tuple(point), slope=-a[0] / a[1] if a[1] else np.inf, **_LIMIT)
+    if "mu_d" in problem:
+        target = _ellipse(problem["mu_d"][plane], problem["Sigma_d"][np.ix_(plane, plane)], sigma)
+        ax.plot(*target.T, **_TARGET)
+    if "x_ref" in problem:
+        reference = np.atleast_2d(problem["x_ref"])[:, plane]
+        ax.plot(*reference.T, marker="" if np.ptp(reference, axis=0).any() else "x", **_REFERENCE)
+    for covered, normals, bounds in _halfspaces(solution, "state", plane):
+        walls = np.column_stack([normals, bounds])
+        drawn = np.isin(covered, [covered[0], *stages, covered[-1]]) & ~np.isnan(bounds)
+        distinct, where = np.unique(walls[drawn], axis=0, return_index=True)
+        for wall, t in zip(distinct, covered[drawn][where], strict=True):
+            a, near, moves = wall[:2], mean[t], len(distinct) > 1
+            point = near + a * (wall[2] - a @ near) / (a @ a)
+            slope = -a[0] / a[1] if a[1] else np.inf
+            ax.axline(tuple(point), slope=slope, alpha=0.35 if moves else 1, **_LIMIT)
     ax.set_xlabel(_name(solution, "state", plane[0]), parse_math=False)
     ax.set_ylabel(_name(solution, "state", plane[1]), parse_math=False)
     return ax
@@ -74,7 +87,8 @@ def bands(
 ) -> Axes:
     """One state (the first, by default) or one input against time, with its band.
 
-    Also draws the target, `paths` sample paths, and the half-spaces on this signal alone.
+    Also draws the target, the reference, `paths` sample paths, and the half-spaces on this signal
+    alone.
     """
     problem = solution.problem
     if state is not None and input is not None:
@@ -87,16 +101,23 @@ def bands(
         on, i = "input", _index("input", input, problem.m)
         mean, covariance, samples = solution.policy.u_bar, solution.input_covariance, u
     ax = ax or _current_axes()
-    time = np.arange(len(mean)) * problem.get("dt", 1.0)
+    steps = np.broadcast_to(problem.get("dt", 1.0), problem.T)
+    time = np.concatenate([[0], np.cumsum(steps)])[: len(mean)]
     spread = sigma * np.sqrt(np.maximum(covariance[:, i, i], 0))
     ax.fill_between(time, mean[:, i] - spread, mean[:, i] + spread, color=color, alpha=0.25, lw=0)
     _draw_paths(ax, np.stack(np.broadcast_arrays(time, samples[:, :, i]), axis=-1))
     ax.plot(time, mean[:, i], color=color, label="mean")
-    if on == "state":
+    if (reference := problem.get("x_ref" if on == "state" else "u_ref")) is not None:
+        ax.plot(time, np.broadcast_to(reference, mean.shape)[:, i], **_REFERENCE)
+    if on == "state" and "mu_d" in problem:
         reach = sigma * np.sqrt(problem["Sigma_d"][i, i])
         ax.errorbar(time[-1], problem["mu_d"][i], reach, fmt="o", capsize=4, **_TARGET)
-    for a, b, stages in _halfspaces(solution, on, [i]):
-        ax.plot(time[stages], [b / a[0]] * 2, marker="|", **_LIMIT)
+    for stages, normals, bounds in _halfspaces(solution, on, [i]):
+        levels = bounds / normals[:, 0]
+        if (levels == levels[0]).all():
+            ax.plot(time[stages[[0, -1]]], levels[[0, -1]], marker="|", **_LIMIT)
+        else:
+            ax.plot(time[stages], levels, marker=".", markersize=2, **_LIMIT)
     ax.set_xlabel("time" if "dt" in problem else "stage")
     ax.set_ylabel(_name(solution, on, i), parse_math=False)
     return ax
@@ -132,12 +153,29 @@ def _draw_paths(ax: Axes, paths: Array) -> None:
         ax.add_collection(LineCollection(list(paths), colors="0.5", linewidths=0.4, alpha=0.5))
 
 
+def _by_stage(term: dict[str, Any], key: str, count: int) -> Array:
+    """A row for each of the term's stages, with all the numbers of a key."""
+    if key in term.get("by_stage", {}):
+        return np.reshape(term["by_stage"][key], (count, -1))
+    return np.tile(np.ravel(term[key]), (count, 1))
+
+
 def _halfspaces(
     solution: Solution, on: str, shown: list[int]
-) -> Iterator[tuple[Array, float, list[int]]]:
-    """The half-spaces a'z <= b that involve only the shown entries of z, with their stages."""
-    for each in solution.problem.get("constraints", ()):
-        if each["type"] == "halfspace" and each["on"] == on:
-            for a, b in zip(np.atleast_2d(each["a"]), np.atleast_1d(each["b"]), strict=True):
-                if a[shown].any() and not np.delete(a, shown).any():
-                    yield a[shown], b, each["stages"]
+) -> Iterator[tuple[NDArray[np.int_], Array, Array]]:
+    """The stages of each half-space a'z <= b, with the shown entries of a, and b, at each.
+
+    b is NaN at the stages where other entries are involved. One that is never seen is left out.
+    """
+    for term in solution.problem.get("constraints", ()):
+        if term["type"] != "halfspace" or term["on"] not in (on, "both"):
+            continue
+        skipped = solution.problem.n if (term["on"], on) == ("both", "input") else 0
+        columns = np.add(shown, skipped)
+        stages = np.arange(term["stages"][0], term["stages"][1] + 1)
+        bounds = _by_stage(term, "b", len(stages))
+        normals = _by_stage(term, "a", len(stages)).reshape(*bounds.shape, -1)
+        for a, b in zip(normals.swapaxes(0, 1), bounds.T, strict=True):
+            seen = a[:, columns].any(axis=1) & ~np.delete(a, columns, axis=1).any(axis=1)
+            if seen.any():
+                yield stages, a[:, columns], np.where(seen, b, np.nan)

@@ -135,10 +135,14 @@ static PyObject *json_contents(PyObject *Py_UNUSED(module), PyObject *capsule) {
     return py_finish(&document, PY_JSON, to_document(&document, capsule, &error), &error);
 }
 
+/* The variables of a MAT file. */
 static PyObject *timed_contents(PyObject *Py_UNUSED(module), PyObject *capsule) {
     cs_document document = {0};
     covsteer_error error;
-    return py_finish(&document, PY_TIMED, to_document(&document, capsule, &error), &error);
+    covsteer_code code = to_document(&document, capsule, &error);
+    if (!code)
+        cs_make_workspace(&document);
+    return py_finish(&document, PY_TIMED, code, &error);
 }
 
 static PyObject *write_file(PyObject *Py_UNUSED(module), PyObject *args) {

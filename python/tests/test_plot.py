@@ -42,3 +42,24 @@ def test_half_spaces_are_drawn_where_they_can_be_seen(keys, constraints):
 def test_a_state_that_does_not_exist_is_refused(keys):
     with pytest.raises(covsteer.InputError, match=r"^states: "):
         plot.ellipses(covsteer.solve(keys), Figure().subplots(), states=(0, 2))
+
+
+def test_references_and_moving_walls_follow_uneven_time(general):
+    solution = covsteer.solve(general)
+    speed, plane = Figure().subplots(2)
+    _, reference, wall = plot.bands(solution, speed, state=1).lines
+    time, bounds = np.r_[0, np.cumsum(general["dt"])], general["constraints"][0]["by_stage"]["b"]
+    assert reference.get_xydata() == pytest.approx(np.c_[time, general["x_ref"][:, 1]])
+    assert wall.get_xydata() == pytest.approx(np.c_[time[1:], -bounds])
+    _, reference, *walls = plot.ellipses(solution, plane, every=3).lines
+    assert reference.get_xydata() == pytest.approx(general["x_ref"])
+    assert [each.get_xy1()[1] for each in walls] == pytest.approx(-bounds[[0, 2, 5]])
+    speed.figure.savefig(io.BytesIO(), format="svg")
+
+
+def test_a_row_on_both_is_drawn_with_the_signal_that_it_involves(free):
+    rows = {"a": [[0, 0, 2], [0, 1, 1], [0, 1, 0]], "b": [6, 7, 8], "risk": 0.1}
+    solution = covsteer.solve(free, constraints=[{"type": "halfspace", "on": "both"} | rows])
+    for signal, level in ({"input": 0}, 3), ({"state": 1}, 8):
+        _, wall = plot.bands(solution, Figure().subplots(), **signal).lines
+        assert wall.get_xydata().tolist() == [[0, level], [5, level]]

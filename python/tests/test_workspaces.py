@@ -243,3 +243,44 @@ def test_a_copy_of_a_controller_goes_on_alone(keys, form, clone):
     second = clone(first)
     for controller in (first, second):
         assert np.array_equal([controller.step(state) for state in x[20:-1]], u[20:])
+
+
+def as_matlab(value):
+    """With lists of records as cell arrays."""
+    if isinstance(value, dict):
+        return {name: as_matlab(member) for name, member in value.items()}
+    if isinstance(value, list) and isinstance(value[0], dict):
+        return np.array([as_matlab(each) for each in value], object)
+    return value if isinstance(value, str) else np.array(value, float)
+
+
+@pytest.mark.parametrize("save", [savemat, save_7_3])
+def test_a_free_end_is_found_among_its_parts_and_older_answers(load, save, general, tmp_path):
+    earlier = {"status": "optimal", "format": 1, "problem": general | {"u_ref": [1]}}
+    parts = {key: general[key] for key in ("A", "B", "W", "T", "mu_0", "Sigma_0", "terminal")}
+    variables = as_matlab(parts | {"p": general | {"x_ref": general["x_ref"].T}, "s": earlier})
+    save(path := tmp_path / "v.mat", variables | {"base": as_matlab(parts | {"terminal": "soft"})})
+    assert load(path) == covsteer.Problem(general)
+
+
+@pytest.mark.parametrize("save", [savemat, save_7_3])
+def test_later_keys_are_ignored_among_loose_variables(save, keys, command, tmp_path):
+    strays = {
+        "costs": np.ones(3) * 1j,
+        "x_ref": np.ones(2),
+        "measurement": "noisy",
+        "Q_T": {"a": 1.0},
+    }
+    save(path := tmp_path / "w.mat", keys | strays | {"u_ref": np.ones(1), "Qf": np.eye(2)})
+    with pytest.warns(UserWarning, match="is ignored among loose variables") as caught:
+        assert covsteer.load_problem(path) == covsteer.Problem(keys)
+    assert {str(each.message).split(":")[0] for each in caught} == {*strays, "u_ref"}
+    run = subprocess.run([command, "solve", path], capture_output=True, text=True, check=True)
+    assert run.stderr.count("is ignored among loose variables") == 5
+
+
+def test_a_general_problem_that_python_saves_is_the_commands(load, general, tmp_path):
+    problem = covsteer.Problem(general)
+    problem.save(tmp_path / "p.mat")
+    assert load(tmp_path / "p.mat") == problem
+    assert loadmat(tmp_path / "p.mat")["problem"]["dt"].item().shape == (1, 6)

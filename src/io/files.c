@@ -7,6 +7,7 @@
 #include "io/output.h"
 #include "model/error.h"
 #include "model/sized.h"
+#include "model/workspace.h"
 
 #include <stdint.h>
 
@@ -51,20 +52,25 @@ static bool write_mat(const cs_output *output, const cs_node *root, covsteer_mat
     return written;
 }
 
-static covsteer_code save(const cs_node *root, const char *path,
+static covsteer_code save(cs_document *document, const char *path,
                           const covsteer_save_options *options, covsteer_error *error) {
     covsteer_save_options given;
     CS_TRY(CS_READ_SIZED("options", options, &given, error));
     covsteer_mat_version version = given.mat_version;
     if ((unsigned)version > COVSTEER_MAT_7_3)
         return cs_refuse(error, "mat_version", "there is no version number %d", (int)version);
-    if (cs_has_extension(path, ".mat"))
+    bool mat = cs_has_extension(path, ".mat");
+    if (mat) {
         CS_TRY(cs_need_mat(error));
+        cs_make_workspace(document);
+    }
+    if (document->failed)
+        return cs_out_of_memory(error);
     cs_output output;
     CS_TRY(cs_output_open(&output, path, error));
-    if (!cs_has_extension(path, ".mat"))
-        cs_json_write(output.file, root);
-    else if (!write_mat(&output, root, version))
+    if (!mat)
+        cs_json_write(output.file, document->root);
+    else if (!write_mat(&output, document->root, version))
         return cs_output_fail(&output, error);
     return cs_output_commit(&output, error);
 }
@@ -74,7 +80,7 @@ covsteer_code covsteer_problem_save(const covsteer_problem *problem, const char 
     cs_document document = {0};
     covsteer_code code = cs_problem_to_document(&document, problem, error);
     if (code == COVSTEER_OK)
-        code = save(document.root, path, options, error);
+        code = save(&document, path, options, error);
     cs_document_free(&document);
     return code;
 }
@@ -84,7 +90,7 @@ covsteer_code covsteer_solution_save(const covsteer_solution *solution, const ch
     cs_document document = {0};
     covsteer_code code = cs_solution_to_document(&document, solution, error);
     if (code == COVSTEER_OK)
-        code = save(document.root, path, options, error);
+        code = save(&document, path, options, error);
     cs_document_free(&document);
     return code;
 }

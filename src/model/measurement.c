@@ -5,7 +5,6 @@
 #include "linalg/tolerances.h"
 #include "model/error.h"
 #include "model/keys.h"
-#include "model/schema.h"
 #include "model/sized.h"
 
 #include <math.h>
@@ -50,6 +49,8 @@ covsteer_code covsteer_problem_set_measurement(covsteer_problem *problem,
                                                covsteer_error *error) {
     enum { KEYS = COVSTEER_ERROR_0 - COVSTEER_MEASUREMENT_C + 1 };
     covsteer_measurement k;
+    if (!measurement)
+        return cs_refuse(error, "measurement", "must not be NULL");
     CS_TRY(CS_READ_SIZED("measurement", measurement, &k, error));
     CS_TRY(check_range(problem, &k, error));
     covsteer_problem shape = *problem;
@@ -91,54 +92,4 @@ covsteer_code cs_set_sensor_key(covsteer_problem *p, covsteer_key key, const dou
     free(p->entries[key].values);
     p->entries[key] = entry;
     return COVSTEER_OK;
-}
-
-/* ---- From a document ---- */
-
-/* A key given once or for each stage. */
-static covsteer_code read_staged(const cs_field *field, int T, cs_shape shape,
-                                 const double **values, size_t *count, covsteer_error *error) {
-    cs_node array;
-    CS_TRY(cs_read_numbers(field, &array, error));
-    *count = array.count;
-    return cs_arrange_staged(field, &array, shape, (size_t)T, values, error);
-}
-
-/* One row for each of T stages can look like T rows given once. V then decides. */
-static covsteer_code count_rows(const covsteer_problem *p, const cs_field *C, const cs_field *V,
-                                size_t *rows, covsteer_error *error) {
-    cs_node array, noise;
-    CS_TRY(cs_read_numbers(C, &array, error));
-    CS_TRY(cs_read_numbers(V, &noise, error));
-    size_t n = (size_t)p->n, T = (size_t)p->T, all = array.count / n, each = all / T;
-    bool once = all > 0 && cs_fits(&array, (cs_shape){.rows = all, .cols = n});
-    bool varies = each > 0 && cs_fits(&array, (cs_shape){1, {T}, each, n});
-    if (!once && !varies)
-        return cs_refuse(error, C->key,
-                         "must have %d columns, one for each state, and be given once or for all "
-                         "%d stages, but is %s",
-                         p->n, p->T, cs_describe_array(&array).text);
-    *rows = once && (!varies || noise.count % (all * all) == 0) ? all : each;
-    return COVSTEER_OK;
-}
-
-covsteer_code cs_read_measurement(covsteer_problem *problem, const cs_field *record,
-                                  covsteer_error *error) {
-    static const char *const keys[] = {"C", "V", "stages", "error_0", NULL};
-    if (!cs_is_given(record))
-        return COVSTEER_OK;
-    CS_TRY(cs_need_record(record, error));
-    CS_TRY(cs_check_members(record, keys, error));
-    cs_field C = cs_subfield(record, "C"), V = cs_subfield(record, "V");
-    cs_field prior = cs_subfield(record, "error_0");
-    size_t rows = 0, n = (size_t)problem->n;
-    int T = problem->T;
-    CS_TRY(count_rows(problem, &C, &V, &rows, error));
-    covsteer_measurement k = {.size = sizeof k, .rows = (int)rows, .last = T - 1};
-    CS_TRY(cs_read_stages(record, T - 1, &k.first, &k.last, error));
-    CS_TRY(read_staged(&C, T, (cs_shape){.rows = rows, .cols = n}, &k.C, &k.C_count, error));
-    CS_TRY(read_staged(&V, T, (cs_shape){.rows = rows, .cols = rows}, &k.V, &k.V_count, error));
-    if (cs_is_given(&prior))
-        CS_TRY(cs_read_array(&prior, (cs_shape){.rows = n, .cols = n}, &k.error_0, error));
-    return covsteer_problem_set_measurement(problem, &k, error);
 }

@@ -84,6 +84,9 @@ static const char *synonym(const char *word, int length) {
                                            {"sigman", "Sigma_d"},
                                            {"p0", "Sigma_0"},
                                            {"pf", "Sigma_d"},
+                                           {"qf", "Q_T"},
+                                           {"qn", "Q_T"},
+                                           {"sensor", "measurement"},
                                            {"ts", "dt"}};
     for (size_t i = 0; i < sizeof pairs / sizeof *pairs; i++)
         if (strlen(pairs[i][0]) == (size_t)length && memcmp(pairs[i][0], word, (size_t)length) == 0)
@@ -96,6 +99,8 @@ const char *cs_nearest_name(const char *const *names, const char *word, int *dis
     int a_length = fold(word, a), best = 1;
     bool keys = names == cs_problem_key_names || names == cs_workspace_key_names;
     const char *nearest = keys ? synonym(a, a_length) : NULL;
+    if (nearest && cs_find_name(names, nearest) < 0)
+        nearest = NULL;
     for (int i = 0; names[i]; i++) {
         int b_length = fold(names[i], b), found = edits(a, a_length, b, b_length);
         bool close = 2 * found <= least(a_length, b_length) ||

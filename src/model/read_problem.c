@@ -120,8 +120,9 @@ static cs_shape each_stage(const reading *r, size_t rows, size_t cols) {
     return (cs_shape){1, {(size_t)r->T}, rows, cols};
 }
 
-static bool fits_square(const reading *r, const cs_node *array, size_t size) {
-    return array->count &&
+static bool fits_square(const reading *r, int key, size_t size) {
+    const cs_node *array = &r->arrays[key];
+    return array->count && !(key == COVSTEER_R && cs_is_bare_zero(&r->fields[key])) &&
            (cs_fits(array, once(size, size)) || cs_fits(array, each_stage(r, size, size)));
 }
 
@@ -156,8 +157,8 @@ static covsteer_code count_columns(const reading *r, int key, int square, int *c
         cs_document_note(r->record->document, "%s: is a row, and is taken as a column; " BY_COLUMNS,
                          r->fields[key].key);
     if (constant && varies && r->T > 1 && array->rank < 3) {
-        bool as_wide = fits_square(r, &r->arrays[square], wide);
-        bool as_narrow = fits_square(r, &r->arrays[square], narrow);
+        bool as_wide = fits_square(r, square, wide);
+        bool as_narrow = fits_square(r, square, narrow);
         varies = as_wide != as_narrow ? as_narrow : array->rank < 2 || array->shape[0] != n;
         if (as_wide == as_narrow && wide > n)
             cs_document_note(r->record->document, "%s: fits both ways; taking %s",
@@ -170,7 +171,7 @@ static covsteer_code count_columns(const reading *r, int key, int square, int *c
 }
 
 /* The values of a key with time first, or NULL when it is not given. */
-static covsteer_code arrange(const reading *r, int key, const double **values,
+static covsteer_code arrange(const reading *r, int key, const double **values, size_t *count,
                              covsteer_error *error) {
     const cs_key_rule *rule = &cs_key_rules[key];
     const cs_field *field = &r->fields[key];
@@ -178,11 +179,14 @@ static covsteer_code arrange(const reading *r, int key, const double **values,
     const int sizes[] = {1, r->n, r->m, r->channels, 0};
     cs_shape shape = once((size_t)sizes[rule->rows], (size_t)sizes[rule->cols]);
     *values = NULL;
+    *count = array->count;
     /* Where one number would fit, null may be a NaN that MATLAB wrote. */
     if (field->node && field->node->kind == CS_NODE_NULL && shape.rows * shape.cols == 1)
         return cs_refuse(error, field->key, "is null or NaN; leave the key out for its default");
     if (array->count == 0)
         return COVSTEER_OK;
+    if (!rule->required && key < CS_D && cs_is_bare_zero(field))
+        return cs_repeat_number(field, *count = shape.rows * shape.cols, values, error);
     if (rule->staged)
         return cs_arrange_staged(field, array, shape, cs_key_stages(r->T, key), values, error);
     return cs_fits(array, shape) ? cs_arrange(field, array, shape, values, error)
@@ -191,16 +195,17 @@ static covsteer_code arrange(const reading *r, int key, const double **values,
 
 static covsteer_code set_arrays(covsteer_problem *p, const reading *r, covsteer_error *error) {
     const double *values[CS_ARRAY_KEYS] = {0};
+    size_t counts[CS_ARRAY_KEYS] = {0};
     for (int key = 0; key < CS_ARRAY_KEYS; key++) {
         if (is_plain_array(key))
-            CS_TRY(arrange(r, key, &values[key], error));
+            CS_TRY(arrange(r, key, &values[key], &counts[key], error));
         if (key < CS_D && values[key])
-            CS_TRY(covsteer_problem_set(p, key, values[key], r->arrays[key].count, error));
+            CS_TRY(covsteer_problem_set(p, key, values[key], counts[key], error));
     }
     if (!values[CS_D])
         return COVSTEER_OK;
-    return covsteer_problem_set_noise(p, r->channels, values[CS_D], r->arrays[CS_D].count,
-                                      values[CS_V], r->arrays[CS_V].count, error);
+    return covsteer_problem_set_noise(p, r->channels, values[CS_D], counts[CS_D], values[CS_V],
+                                      counts[CS_V], error);
 }
 
 static covsteer_code set_gamma(covsteer_problem *p, const cs_field *field, covsteer_error *error) {

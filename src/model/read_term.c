@@ -41,8 +41,9 @@ static covsteer_code check_own_keys(const cs_field *record, const char *const *c
             continue;
         char known[96];
         cs_list_names(own, known, sizeof known);
-        return cs_refuse(error, field.key, "is not a key %sof the type %s; expected %s",
-                         all ? "" : "that varies by stage ", cs_term_type_name(type), known);
+        return cs_refuse(error, field.key, "%s the type %s; expected %s",
+                         all ? "is not a key of" : "cannot be given by stage for",
+                         cs_term_type_name(type), known);
     }
     return COVSTEER_OK;
 }
@@ -116,65 +117,81 @@ static covsteer_code find_slot(const cs_field *record, cs_term *c, cs_slot slot,
     return COVSTEER_OK;
 }
 
+/* Of one stage. */
 static cs_shape shape_of(const cs_term *c, cs_slot slot) {
-    cs_shape shape = {.time_axes = c->by_stage >> slot & 1, .time = {(size_t)cs_term_stages(c)}};
+    cs_shape shape = {0};
     cs_slot_shape(c, slot, &shape.rows, &shape.cols);
     return shape;
 }
 
-static covsteer_code count_rows(const cs_field *field, const cs_node *array, cs_term *c,
+/* With `varies`, the field has a matrix for each stage. */
+static covsteer_code count_rows(const cs_field *field, bool varies, cs_term *c,
                                 covsteer_error *error) {
-    bool varies = c->by_stage >> CS_MATRIX & 1;
-    size_t rows = array->count / (size_t)c->cols / (varies ? (size_t)cs_term_stages(c) : 1);
+    cs_node array;
+    CS_TRY(cs_read_numbers(field, &array, error));
+    size_t stages = varies ? (size_t)cs_term_stages(c) : 1, cols = (size_t)c->cols;
+    size_t rows = array.count / cols / stages;
     c->rows = (int)rows;
-    if (rows > 0 && cs_fits(array, shape_of(c, CS_MATRIX)))
+    if (rows > 0 && cs_fits(&array, (cs_shape){varies, {stages}, rows, cols}))
         return COVSTEER_OK;
     const char *each =
         c->on == COVSTEER_ON_BOTH ? "state and then each input" : cs_signal_names[c->on];
     if (varies)
         return cs_refuse(error, field->key,
-                         "must have a value for each of the %d stages, with %d columns, one for "
-                         "each %s, but is %s",
-                         cs_term_stages(c), c->cols, each, cs_describe_array(array).text);
+                         "must have a value for each of the %zu stages %d to %d, with %d columns, "
+                         "one for each %s, but is %s",
+                         stages, c->first, c->last, c->cols, each, cs_describe_array(&array).text);
     return cs_refuse(error, field->key, "must have %d columns, one for each %s, but is %s", c->cols,
-                     each, cs_describe_array(array).text);
+                     each, cs_describe_array(&array).text);
 }
 
-/* One number as a center or a reference stands for every row. */
-static covsteer_code repeat(const cs_field *field, double value, size_t rows, const double **values,
-                            covsteer_error *error) {
-    double *all = cs_document_take(field->document, rows * sizeof *all);
-    for (size_t i = 0; all && i < rows; i++)
-        all[i] = value;
-    *values = all;
-    return all ? COVSTEER_OK : cs_out_of_memory(error);
+/* A key of by_stage as one array, with time first or last. */
+static covsteer_code read_stack(const cs_field *field, cs_term *c, cs_slot slot,
+                                const double **values, covsteer_error *error) {
+    if (slot == CS_MATRIX)
+        CS_TRY(count_rows(field, true, c, error));
+    cs_node array;
+    CS_TRY(cs_read_numbers(field, &array, error));
+    cs_shape each = shape_of(c, slot), all = {1, {(size_t)cs_term_stages(c)}, each.rows, each.cols};
+    if (cs_fits(&array, all))
+        return cs_arrange(field, &array, all, values, error);
+    return cs_refuse(error, field->key, "must be %s for each of the %d stages %d to %d, but is %s",
+                     cs_describe_shape(each).text, cs_term_stages(c), c->first, c->last,
+                     cs_describe_array(&array).text);
+}
+
+/* A list of the right length that is no array has an odd entry, to be named if it is at fault. */
+static covsteer_code read_by_stage(const cs_field *field, cs_term *c, cs_slot slot,
+                                   const double **values, covsteer_error *error) {
+    const cs_node *list = field->node;
+    cs_node array;
+    if (list->kind != CS_NODE_LIST || list->count != (size_t)cs_term_stages(c) ||
+        cs_read_numbers(field, &array, NULL) == COVSTEER_OK)
+        return read_stack(field, c, slot, values, error);
+    if (field->document->failed)
+        return cs_out_of_memory(error);
+    cs_field first = cs_item_field(field, list->first, 0);
+    if (slot == CS_MATRIX)
+        CS_TRY(count_rows(&first, false, c, error));
+    return cs_read_entries(field, shape_of(c, slot), values, error);
 }
 
 static covsteer_code read_slot(const cs_field *record, cs_term *c, cs_slot slot,
                                const double **values, covsteer_error *error) {
     cs_field field;
     CS_TRY(find_slot(record, c, slot, &field, error));
-    bool varies = c->by_stage >> slot & 1, scalar = slot == CS_RISK || slot == CS_PRICE;
     if (!cs_is_given(&field) && !cs_slot_required(c->type, slot))
         return COVSTEER_OK;
+    if (c->by_stage >> slot & 1)
+        return read_by_stage(&field, c, slot, values, error);
     double number = 0;
-    if (scalar && !varies)
+    if (slot == CS_RISK || slot == CS_PRICE) /* which refuses true and false */
         CS_TRY(cs_read_number(&field, &number, error));
-    cs_node array;
-    CS_TRY(cs_read_numbers(&field, &array, error));
     if (slot == CS_MATRIX)
-        CS_TRY(count_rows(&field, &array, c, error));
-    if (slot == CS_CENTER && !varies && array.count == 1)
-        return repeat(&field, *array.values, (size_t)c->rows, values, error);
-    cs_shape shape = shape_of(c, slot), one = {.rows = shape.rows, .cols = shape.cols};
-    if (cs_fits(&array, shape))
-        return cs_arrange(&field, &array, shape, values, error);
-    if (varies)
-        return cs_refuse(error, field.key,
-                         "must be %s for each of the %d stages %d to %d, but is %s",
-                         cs_describe_shape(one).text, cs_term_stages(c), c->first, c->last,
-                         cs_describe_array(&array).text);
-    return cs_read_array(&field, shape, values, error);
+        CS_TRY(count_rows(&field, false, c, error));
+    if (slot == CS_CENTER && cs_is_bare_number(&field))
+        return cs_repeat_number(&field, (size_t)c->rows, values, error);
+    return cs_read_array(&field, shape_of(c, slot), values, error);
 }
 
 covsteer_code cs_read_terms(covsteer_problem *problem, const cs_field *list, bool costs,

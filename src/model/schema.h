@@ -22,6 +22,16 @@ covsteer_code cs_read_measurement(covsteer_problem *problem, const cs_field *rec
 covsteer_code cs_read_stages(const cs_field *record, int end, int *first, int *last,
                              covsteer_error *error);
 
+/* A number that is in no list. MATLAB's are 1 x 1. */
+bool cs_is_bare_number(const cs_field *field);
+/* Where a key's default is zero or it may be singular, this stands for zeros of its size. */
+bool cs_is_bare_zero(const cs_field *field);
+covsteer_code cs_repeat_number(const cs_field *field, size_t count, const double **values,
+                               covsteer_error *error);
+/* The entries of a list, one after another. A refusal names the entry. */
+covsteer_code cs_read_entries(const cs_field *list, cs_shape each, const double **values,
+                              covsteer_error *error);
+
 void cs_write_problem(cs_document *document, cs_node *record, const covsteer_problem *problem);
 /* With `vector`, the shape's one column is left out. */
 cs_node *cs_write_array(cs_document *document, cs_node *parent, const char *name, cs_shape shape,

@@ -207,6 +207,15 @@ static unsigned flag(unsigned flags, unsigned mask, cs_slot slot) {
     return (flags & mask ? 1U : 0U) << slot;
 }
 
+static covsteer_code check_flags(const covsteer_problem *p, const cs_term *c, unsigned flags,
+                                 unsigned own, covsteer_error *error) {
+    unsigned stray = flags & ~(COVSTEER_BY_STAGE_C | COVSTEER_BY_STAGE_A | own);
+    if (!stray)
+        return COVSTEER_OK;
+    return cs_refuse(error, member(p, c, "by_stage").text,
+                     "has the flags %u, which stand for no member of this struct", stray);
+}
+
 covsteer_code covsteer_problem_constrain(covsteer_problem *problem,
                                          const covsteer_constraint *constraint,
                                          covsteer_error *error) {
@@ -230,6 +239,8 @@ covsteer_code covsteer_problem_constrain(covsteer_problem *problem,
     for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS; slot++)
         if (values[slot] && !cs_slot_name(c.type, slot))
             return refuse_member(problem, &c, members[slot], error);
+    CS_TRY(check_flags(problem, &c, k.by_stage, COVSTEER_BY_STAGE_BOUND | COVSTEER_BY_STAGE_CENTER,
+                       error));
     c.by_stage = flag(k.by_stage, COVSTEER_BY_STAGE_C, CS_MATRIX) |
                  flag(k.by_stage, COVSTEER_BY_STAGE_BOUND, CS_BOUND) |
                  flag(k.by_stage, COVSTEER_BY_STAGE_CENTER, CS_CENTER) |
@@ -241,6 +252,8 @@ covsteer_code covsteer_problem_constrain(covsteer_problem *problem,
 covsteer_code covsteer_problem_add_cost(covsteer_problem *problem, const covsteer_cost *cost,
                                         covsteer_error *error) {
     covsteer_cost k;
+    if (!cost)
+        return cs_refuse(error, "costs", "must not be NULL");
     CS_TRY(CS_READ_SIZED("costs", cost, &k, error));
     cs_term c = {.type = CS_FIRST_COST,
                  .on = k.on,
@@ -263,6 +276,8 @@ covsteer_code covsteer_problem_add_cost(covsteer_problem *problem, const covstee
                                                           : NULL;
     if (stray)
         return refuse_member(problem, &c, stray, error);
+    CS_TRY(check_flags(problem, &c, k.by_stage,
+                       COVSTEER_BY_STAGE_WEIGHT | COVSTEER_BY_STAGE_REFERENCE, error));
     cs_slot weight = norm ? CS_PRICE : CS_BOUND;
     const double *values[CS_GIVEN_SLOTS] = {
         linear ? k.a : k.C, [CS_CENTER] = k.reference, [CS_RISK] = risk};

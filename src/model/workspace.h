@@ -25,6 +25,10 @@ typedef struct {
 covsteer_code cs_read_workspace(cs_document *document, const cs_workspace *workspace,
                                 bool want_solution, covsteer_error *error);
 
+/* Makes the root, a problem or a solution, into the variables of a file. They are its keys, unless
+ * some would be ignored as loose variables. A problem is then one struct. */
+void cs_make_workspace(cs_document *document);
+
 /* An array as MATLAB holds it: by columns, with time last. The first returns the rank. */
 int cs_matlab_extents(const cs_node *array, size_t extents[CS_MAX_RANK]);
 void cs_matlab_values(const cs_node *array, double *values);

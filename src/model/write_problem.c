@@ -19,6 +19,14 @@ cs_node *cs_write_array(cs_document *document, cs_node *parent, const char *name
     return node;
 }
 
+/* One number, or one for each stage. */
+static void write_numbers(cs_document *document, cs_node *record, const char *name, cs_shape shape,
+                          const double *values) {
+    cs_node *node = cs_add_array(document, record, name, shape.time_axes, shape.time, values);
+    if (node)
+        node->time_axes = shape.time_axes;
+}
+
 static void write_entry(cs_document *document, cs_node *record, const covsteer_problem *p,
                         int key) {
     const cs_key_rule *rule = &cs_key_rules[key];
@@ -29,7 +37,7 @@ static void write_entry(cs_document *document, cs_node *record, const covsteer_p
                       (size_t)cs_extent_of(p, rule->rows),
                       (size_t)cs_extent_of(p, rule->cols)};
     if (entry->given && key == COVSTEER_DT)
-        cs_add_array(document, record, name, shape.time_axes, shape.time, entry->values);
+        write_numbers(document, record, name, shape, entry->values);
     else if (entry->given && !(key == COVSTEER_W && p->channels))
         cs_write_array(document, record, name, shape, rule->cols == CS_ONE, entry->values);
 }
@@ -53,7 +61,7 @@ static void write_slot(cs_document *document, cs_node *record, const cs_term *c,
     cs_shape shape = {.time_axes = c->by_stage >> slot & 1, .time = {(size_t)cs_term_stages(c)}};
     cs_slot_shape(c, slot, &shape.rows, &shape.cols);
     if (slot >= CS_RISK || (slot == CS_BOUND && (one_row || round))) {
-        cs_add_array(document, record, name, shape.time_axes, shape.time, c->slots[slot].data);
+        write_numbers(document, record, name, shape, c->slots[slot].data);
         return;
     }
     if (slot == CS_MATRIX && one_row) {

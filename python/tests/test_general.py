@@ -1,0 +1,119 @@
+"""Free ends, references, costs, terms that vary by stage, and sensors."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from scipy.stats import chi2
+
+import covsteer
+
+A, B = np.array([[1, 0.1], [0, 1]]), np.array([[0.005], [0.1]])
+
+
+def test_tracking_is_the_regulator_of_the_textbook(free):
+    T, Q, Q_T = free["T"], np.diag([2.0, 0.1]), np.diag([30.0, 5.0])
+    x_ref = np.column_stack([np.linspace(1, 0, T + 1), np.full(T + 1, -0.2)])
+    solution = covsteer.solve(free, Q=Q, Q_T=Q_T, x_ref=x_ref, u_ref=[0.3])
+    P, p = Q_T, Q_T @ x_ref[T]
+    for t in reversed(range(T)):
+        inverse = np.linalg.inv(1 + B.T @ P @ B)
+        F, offset = -inverse @ B.T @ P @ A, inverse @ (B.T @ p + 0.3)
+        assert solution.policy.F[t] == pytest.approx(F, abs=1e-6)
+        assert solution.policy.u_bar[t] == pytest.approx(F @ solution.mean[t] + offset, abs=1e-6)
+        P, p = Q + A.T @ P @ (A + B @ F), Q @ x_ref[t] + A.T @ (p - P @ B @ offset)
+    assert (solution.costs, solution.cross_covariance, solution.policy.L_filter) == ([], None, None)
+    assert "mu_d" not in solution.problem
+
+
+def test_each_cost_has_the_value_of_its_formula(general):
+    solution = covsteer.solve(general)
+    x, u, cross = solution.mean[:-1], solution.policy.u_bar, solution.cross_covariance
+    fuel, power, reward = solution.costs
+    spread = np.sqrt(chi2.isf(0.01, 1) * solution.input_covariance[:, 0])
+    weights = general["costs"][0]["by_stage"]["weight"][:, None]
+    assert fuel.value == pytest.approx(weights * (abs(u) + spread))
+    variance = (
+        solution.covariance[:-1, 1, 1] + 2 * cross[:, 0, 1] + solution.input_covariance[:, 0, 0]
+    )
+    assert power.value[:, 0] == pytest.approx(0.01 * ((x[:, 1] + u[:, 0] - 0.5) ** 2 + variance))
+    assert reward.value == pytest.approx(-solution.mean[-1:, :1])
+    assert [each.type for each in solution.costs] == ["norm", "quadratic", "linear"]
+    assert solution.certificate.costs[0]["covariance_weight"].shape == (general["T"], 1, 1)
+
+
+def test_the_filter_is_kalmans(free):
+    C, V, P = np.array([[1.0, 0.2]]), 0.01, 0.05 * np.eye(2)
+    sensor = {"C": C, "V": V, "error_0": P, "stages": (1, 3)}
+    solution = covsteer.solve(free, Q=np.eye(2), measurement=sensor)
+    for t, L in enumerate(solution.policy.L_filter):
+        assert L == pytest.approx(P @ C.T / (C @ P @ C.T + V) * (1 <= t <= 3))
+        P = A @ (P - L @ C @ P) @ A.T + free["W"]
+    assert repr(solution.problem) == "<covsteer.Problem free with a measurement, n=2, m=1, T=6>"
+
+
+@pytest.mark.parametrize("name", ["file.json", "file.mat"])
+def test_files_and_pickles_keep_every_bit(general, tmp_path, name):
+    def record(what):
+        what.save(tmp_path / "record.json")
+        return json.loads((tmp_path / "record.json").read_text())
+
+    solution = covsteer.solve(general)
+    for what, load in (solution, covsteer.load_solution), (solution.problem, covsteer.load_problem):
+        what.save(tmp_path / name)
+        assert (
+            record(load(tmp_path / name))
+            == record(pickle.loads(pickle.dumps(what)))
+            == record(what)
+        )
+
+
+def test_updates_give_what_a_new_solver_does(general):
+    solver, sensor = covsteer.Solver(general), general["measurement"]
+    solver.solve()
+    for changes in (
+        {"x_ref": general["x_ref"][::-1], "u_ref": [0.5], "Q_T": 0},
+        {"dt": general["dt"][::-1], "measurement": {"V": 0.1}},
+        {"Sigma_0": 0.01 * np.eye(2), "measurement": {"error_0": 0.005 * np.eye(2)}},
+        {"measurement": sensor | {"C": [1, 1], "error_0": np.eye(2)}, "Sigma_0": np.eye(2)},
+    ):
+        solver.update(**changes)
+        sensor = sensor | changes.get("measurement", {})
+        general = general | changes | {"measurement": sensor}
+        got, expected = solver.solve(), covsteer.solve(general)
+        assert got.problem == expected.problem
+        assert got.objective == pytest.approx(expected.objective, rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("changes", "key"),
+    [
+        ({"measurement": {"V": -1}}, "measurement.V"),
+        ({"measurement": {"C": [1, 2, 3]}}, "measurement.C"),
+        ({"measurement": {"stages": [0, 1]}}, "measurement.stages"),
+        ({"measurement": {"W": 1}}, "measurement.W"),
+        ({"Sigma_0": np.eye(2), "measurement": {"error_0": 2 * np.eye(2)}}, "measurement.error_0"),
+        ({"x_ref": [1, 2]}, "x_ref"),
+        ({"dt": [0.1] * 5 + [0]}, "dt"),
+        ({"mu_d": [0, 0]}, "mu_d"),
+        ({"costs": []}, "costs"),
+    ],
+)
+def test_a_refused_update_changes_nothing(general, changes, key):
+    problem = covsteer.Problem(general, W=None, D=[0.01, 0.1])
+    solver = covsteer.Solver(problem)
+    with pytest.raises(covsteer.InputError) as caught:
+        solver.update(u_ref=[1], W=np.eye(2), **changes)
+    assert caught.value.key == key
+    after = solver.solve()
+    assert after.problem == problem
+    assert after.objective == pytest.approx(covsteer.solve(problem).objective, rel=1e-12)
+
+
+def test_a_refusal_names_the_entry_of_a_list_of_arrays(free):
+    weights = [np.eye(2)] * 3 + [np.eye(3)] + [np.eye(2)] * 2
+    cost = {"type": "quadratic", "on": "state", "by_stage": {"weight": weights}}
+    with pytest.raises(covsteer.InputError, match="must be 2 x 2, but is 3 x 3") as caught:
+        covsteer.solve(free, costs=[cost])
+    assert caught.value.key == "costs[0].by_stage.weight[3]"
