@@ -95,7 +95,7 @@ cs_real cs_audit_distance(cs_audit *audit);
 typedef struct {
     cs_real value;
     cs_real magnitude; /* the sum of the magnitudes of its terms */
-    cs_real refund;    /* that of the negative ones, which are linear */
+    cs_real negative;  /* that of the negative ones, which are linear */
     cs_real rounding;  /* what the means' rounding to doubles can do to the quadratic ones */
     cs_real misstated; /* the largest error in a stored value of an entry of `costs`, ... */
     int entry, stage;  /* ... and where it is */
@@ -146,7 +146,7 @@ typedef struct {
     cs_real enough; /* the search for the best reading of the certificate ends above this */
     cs_real tolerance;
     cs_real magnitude; /* of the terms of the policy's objective; 0 for a proof */
-    cs_invoice cost;   /* likewise */
+    cs_real negative;  /* likewise of the negative terms of its cost */
 } cs_claim;
 
 /* The lower bound, or the value of the proof. Overwrites the covariances in `of`. */

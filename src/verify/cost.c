@@ -93,7 +93,7 @@ static cs_wide value_of(cs_audit *a, int i, const cs_term *c, int t, cs_real *ro
 static void enter(cs_invoice *invoice, cs_wide *sum, cs_wide value) {
     cs_raise(sum, value);
     invoice->magnitude += cs_magnitude(value);
-    invoice->refund += fmax(-cs_narrow(value), 0);
+    invoice->negative += fmax(-cs_narrow(value), 0);
 }
 
 static void compare_value(const cs_audit *a, int entry, int t, cs_wide value, cs_invoice *invoice) {

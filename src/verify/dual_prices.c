@@ -98,16 +98,21 @@ void cs_dual_release_springs(cs_dual *d) {
 }
 
 /* The sum is a bound for prices that are higher by the overcharge. They add that share of the
- * priced terms, which at the optimum are at most the objective or the budget. A linear cost can pay
- * for more, and the policy only suggests how much, so beside one the overcharge must be slight. */
+ * priced terms, which at the optimum are at most the objective or the budget, plus what the
+ * negative linear terms pay for. The policy only suggests how much that is, so a claim of
+ * optimality or infeasibility may not lean on it. */
 bool cs_dual_refund(cs_dual *d) {
     const covsteer_problem *p = d->audit->problem;
     const cs_claim *claim = d->claim;
-    if (d->overcharge == 0)
+    cs_real share = d->overcharge;
+    if (share == 0)
         return true;
-    cs_real priced = isnan(p->rho) ? claim->magnitude
-                                   : d->nu * ((cs_real)p->rho * p->rho + 2 * claim->cost.refund);
-    cs_dual_subtract(d, cs_widen(d->overcharge * priced));
-    return !p->has_linear_cost || d->overcharge <= claim->tolerance ||
-           d->overcharge * priced < claim->tolerance * claim->magnitude;
+    bool budget = !isnan(p->rho);
+    cs_real priced = budget ? d->nu * ((cs_real)p->rho * p->rho + claim->negative)
+                            : fmax(cs_narrow(d->sum) + claim->negative, 0) / (1 + share);
+    cs_dual_subtract(d, cs_widen(share * priced));
+    if (!p->has_linear_cost || d->audit->solution->status == COVSTEER_STATIONARY)
+        return true;
+    return share <= claim->tolerance ||
+           (budget && share * priced < claim->tolerance * claim->magnitude);
 }

@@ -88,7 +88,8 @@ static void check_policy(cs_audit *a, covsteer_verification *v) {
     v->terminal_violation = judge(v, &terminal);
     v->path_violation = judge(v, &path);
 
-    cs_claim claim = {.tolerance = v->tolerance, .magnitude = cost.magnitude, .cost = cost};
+    cs_claim claim = {
+        .tolerance = v->tolerance, .magnitude = cost.magnitude, .negative = cost.negative};
     cs_real cost_scale = cost.magnitude + cost.rounding / v->tolerance;
     cs_real objective = cost.value, scale = cost_scale;
     if (p->terminal == COVSTEER_SOFT) {
