@@ -62,6 +62,9 @@ int cli_report(covsteer_code code, const covsteer_error *error);
 /* Where a summary for people goes: standard error if `output`, which may be NULL, is "-". */
 FILE *cli_summary_stream(const char *output);
 
+/* The value of an added cost, summed over its stages. */
+double cli_cost_total(const covsteer_solution *solution, int index);
+
 /* From here on the first Ctrl-C only sets cli_interrupted, so that work can stop cleanly. */
 void cli_catch_interrupt(void);
 bool cli_interrupted(void);

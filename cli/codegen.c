@@ -33,7 +33,8 @@ const cli_command cli_codegen = {
     .summary = "Write the controller as stand-alone C99",
     .usage = "SOLUTION -o DIRECTORY [OPTIONS]",
     .operands = 1,
-    .details = "The code holds its gains as constants, and needs no library and no heap.\n",
+    .details = "The code holds its gains as constants, and needs no library and no heap.\n"
+               "With a measurement, it takes y and runs the Kalman filter.\n",
     .examples = "  covsteer codegen solution.json -o flight --prefix landing --float\n",
     .options = options,
     .run = run};

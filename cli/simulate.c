@@ -83,7 +83,8 @@ const cli_command cli_simulate = {
     .usage = "SOLUTION [OPTIONS]",
     .operands = 1,
     .details = "z is the difference in standard errors. For each chance constraint, the observed\n"
-               "rate of violation stands beside the allowed risk.\n",
+               "rate of violation stands beside the allowed risk. For each norm cost, the\n"
+               "mean and percentile of the fuel used stand beside the reported value.\n",
     .examples = "  covsteer simulate solution.json --runs 100000\n"
                 "  covsteer simulate solution.json --seed 7 --paths 20 -o paths.csv\n",
     .options = options,

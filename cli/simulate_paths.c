@@ -4,6 +4,7 @@
 #include "io/number.h"
 #include "io/output.h"
 #include "model/error.h"
+#include "model/measurement.h"
 #include "run/sample.h"
 
 #include <string.h>
@@ -16,14 +17,14 @@ const char *cli_signal_name(const covsteer_problem *p, covsteer_signal of, int i
 }
 
 /* An apostrophe keeps a spreadsheet from running the text as a formula. */
-static void put_heading(FILE *file, const char *text) {
+static void put_heading(FILE *file, const char *text, const char *suffix) {
     const char *first = text + strspn(text, " \t\r\n");
     bool formula = *first && strchr("=+-@", *first);
     const char *quote = formula || strpbrk(text, ",;\"\t\r\n") ? "\"" : "";
     (void)fprintf(file, ",%s%s", quote, formula ? "'" : "");
     for (const char *c = text; *c; c++)
         (void)fprintf(file, "%c%s", *c, *c == '"' ? "\"" : "");
-    (void)fputs(quote, file);
+    (void)fprintf(file, "%s%s", suffix, quote);
 }
 
 /* Empty fields if `values` is NULL. */
@@ -36,20 +37,32 @@ static void put_numbers(FILE *file, int count, const double *values) {
     }
 }
 
-static void put_paths(FILE *file, cs_sampler *sampler, uint64_t seed, long long runs) {
-    const covsteer_problem *p = sampler->controller.solution->problem;
+static void put_headings(FILE *file, const covsteer_problem *p) {
     char fallback[CLI_NAME_SIZE];
     (void)fputs("run,t", file);
     for (covsteer_signal of = COVSTEER_ON_STATE; of <= COVSTEER_ON_INPUT; of++)
         for (int i = 0; i < cs_signal_size(p, of); i++)
-            put_heading(file, cli_signal_name(p, of, i, fallback));
+            put_heading(file, cli_signal_name(p, of, i, fallback), "");
+    for (int i = 0; i < p->sensor.rows; i++)
+        (void)fprintf(file, ",y%d", i + 1);
+    for (int i = 0; p->sensor.rows > 0 && i < p->n; i++)
+        put_heading(file, cli_signal_name(p, COVSTEER_ON_STATE, i, fallback), " estimate");
     (void)fputc('\n', file);
+}
+
+static void put_paths(FILE *file, cs_sampler *sampler, uint64_t seed, long long runs) {
+    const covsteer_problem *p = sampler->controller.solution->problem;
+    int rows = p->sensor.rows;
+    put_headings(file, p);
     for (long long run = 0; run < runs && !ferror(file) && !cli_interrupted(); run++) {
         cs_sample(sampler, seed, run);
         for (int t = 0; t <= p->T; t++) {
             (void)fprintf(file, "%lld,%d", run, t);
             put_numbers(file, p->n, sampler->x + (size_t)t * p->n);
             put_numbers(file, p->m, t < p->T ? sampler->u + (size_t)t * p->m : NULL);
+            put_numbers(file, rows, cs_measures_at(p, t) ? sampler->y + (size_t)t * rows : NULL);
+            if (rows > 0)
+                put_numbers(file, p->n, t < p->T ? sampler->estimate + (size_t)t * p->n : NULL);
             (void)fputc('\n', file);
         }
     }

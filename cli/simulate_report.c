@@ -2,6 +2,7 @@
 #include "simulate.h"
 
 #include "model/names.h"
+#include "run/fuel.h"
 
 #include <math.h>
 
@@ -20,16 +21,14 @@ static comparison compare(double predicted, double sampled, double error, double
 
 /* Entry i of the mean if j is negative, or else entry (i, j) of the covariance. */
 static comparison compare_moment(const covsteer_solution *s, const covsteer_simulation *simulation,
-                                 size_t t, int i, int j) {
+                                 const double *scales, size_t t, int i, int j) {
     int n = s->problem->n;
-    const double *target = s->problem->Sigma_d, *errors;
+    const double *errors;
     const double *values = covsteer_simulation_statistic(
         simulation, j < 0 ? COVSTEER_SAMPLE_MEAN : COVSTEER_SAMPLE_COVARIANCE, &errors, NULL);
     size_t k = j < 0 ? t * n + i : (t * n + i) * n + j;
-    double deviation = sqrt(target[i * n + i]);
-    return j < 0 ? compare(s->mean[k], values[k], errors[k], fabs(s->mean[k]) + deviation)
-                 : compare(s->covariance[k], values[k], errors[k],
-                           deviation * sqrt(target[j * n + j]));
+    return j < 0 ? compare(s->mean[k], values[k], errors[k], fabs(s->mean[k]) + scales[i])
+                 : compare(s->covariance[k], values[k], errors[k], scales[i] * scales[j]);
 }
 
 static void print_row(FILE *stream, const char *what, const char *name, comparison c) {
@@ -41,12 +40,12 @@ static void print_row(FILE *stream, const char *what, const char *name, comparis
 }
 
 static void print_largest_score(FILE *stream, const covsteer_solution *s,
-                                const covsteer_simulation *simulation) {
+                                const covsteer_simulation *simulation, const double *scales) {
     double largest = 0, count = 0;
     for (int t = 0; t <= s->problem->T; t++)
         for (int i = 0; i < s->problem->n; i++)
             for (int j = -1; j <= i; j++, count++) {
-                double score = fabs(compare_moment(s, simulation, t, i, j).score);
+                double score = fabs(compare_moment(s, simulation, scales, t, i, j).score);
                 largest = isnan(score) ? INFINITY : fmax(largest, score);
             }
     /* By the union bound, the largest of so many normal scores passes this with chance < 1%. */
@@ -57,11 +56,17 @@ static void print_largest_score(FILE *stream, const covsteer_solution *s,
 
 static void print_rate(FILE *stream, const cs_term *c, int index, const char *where, double rate,
                        long long runs) {
-    (void)fprintf(stream, "%10d  %-9s  %-16s %12.4g %10.4g %10.2g\n", index,
+    (void)fprintf(stream, "%10d  %-9s  %-16s %12.4g %10.4g %10.2g%s\n", index,
                   cs_constraint_type_names[c->type], where, c->risk, rate,
-                  sqrt(rate * (1 - rate) / (double)runs));
+                  sqrt(rate * (1 - rate) / (double)runs),
+                  cs_term_is_priced(c) ? "  may be broken" : "");
 }
 
+static double risk_at(const cs_term *c, size_t k) {
+    return *cs_at(c->slots[CS_RISK], (int)k);
+}
+
+/* The worst stage is the one that uses the most of its risk. */
 static void print_violations(FILE *stream, const covsteer_problem *p,
                              const covsteer_simulation *simulation, long long runs) {
     const char *heading =
@@ -75,13 +80,37 @@ static void print_violations(FILE *stream, const covsteer_problem *p,
             continue;
         (void)fputs(heading, stream);
         heading = "";
+        size_t width = (size_t)cs_term_width(c);
         for (size_t k = 1; k < count; k++)
-            worst = rates[k] > rates[worst] ? k : worst;
+            if (rates[k] / risk_at(c, k / width) > rates[worst] / risk_at(c, worst / width))
+                worst = k;
+        int t = c->first + (int)(worst / width);
         char where[32] = "anywhere (joint)";
         if (!c->joint)
-            (void)snprintf(where, sizeof where, "at stage %zu",
-                           c->first + worst / cs_term_width(c));
-        print_rate(stream, c, i, where, c->joint ? anywhere : rates[worst], runs);
+            (void)snprintf(where, sizeof where, "at stage %d", t);
+        cs_term room;
+        print_rate(stream, cs_term_at(c, t, &room), i, where, c->joint ? anywhere : rates[worst],
+                   runs);
+    }
+}
+
+static void print_fuel(FILE *stream, const covsteer_solution *s,
+                       const covsteer_simulation *simulation) {
+    const covsteer_problem *p = s->problem;
+    if (p->has_norm_cost)
+        (void)fputs("\n norm cost       reported   sampled mean  std error     percentile\n",
+                    stream);
+    for (int i = 0; i < cs_cost_count(p); i++) {
+        const cs_term *c = p->terms + p->constraint_count + i;
+        double error, percentile,
+            mean = covsteer_simulation_fuel(simulation, i, &error, &percentile);
+        if (c->type != CS_NORM_COST)
+            continue;
+        (void)fprintf(stream, "%10d %14.7g %14.7g %10.2g ", i, cli_cost_total(s, i), mean, error);
+        if (isnan(percentile))
+            (void)fprintf(stream, "%14s\n", c->risk > 0 ? "too few runs" : "-");
+        else
+            (void)fprintf(stream, "%14.5g  at %.10g%%\n", percentile, 100 * (1 - cs_fuel_risk(c)));
     }
 }
 
@@ -92,13 +121,17 @@ void cli_print_comparison(FILE *stream, const covsteer_solution *s,
     const double *cost =
         covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_COST, &error, NULL);
     (void)fprintf(stream, "%14s %14s %11s %6s\n", "predicted", "sampled", "std error", "z");
-    print_row(stream, "cost", "", compare(s->cost, *cost, *error, s->cost));
+    print_row(stream, "cost", "", compare(s->cost, *cost, *error, fabs(s->cost)));
+    double scales[CS_MAX_DIMENSION] = {0};
+    for (int i = 0; i < p->n; i++)
+        scales[i] = cs_state_scale(s, i);
     char fallback[CLI_NAME_SIZE];
     for (int variance = 0; variance < 2; variance++)
         for (int i = 0; i < p->n; i++)
             print_row(stream, variance ? "final variance of " : "final mean of ",
                       cli_signal_name(p, COVSTEER_ON_STATE, i, fallback),
-                      compare_moment(s, simulation, p->T, i, variance ? i : -1));
-    print_largest_score(stream, s, simulation);
+                      compare_moment(s, simulation, scales, p->T, i, variance ? i : -1));
+    print_largest_score(stream, s, simulation, scales);
     print_violations(stream, p, simulation, runs);
+    print_fuel(stream, s, simulation);
 }

@@ -339,11 +339,20 @@ COVSTEER_API covsteer_code covsteer_controller_new(covsteer_controller **control
                                                    const covsteer_solution *solution,
                                                    covsteer_error *error);
 COVSTEER_API void covsteer_controller_free(covsteer_controller *controller);
+/* Goes back to stage 0. A filter then starts from mu_0. */
 COVSTEER_API void covsteer_controller_reset(covsteer_controller *controller);
-/* The measured state (n) in, the input (m) out, for stages 0 .. T - 1 in turn. */
+/* With a measurement: the same, but from `prior` (n), the estimate held before y(0). The prediction
+ * needs this if error_0 is below Sigma_0. */
+COVSTEER_API covsteer_code covsteer_controller_start(covsteer_controller *controller,
+                                                     const double *prior, covsteer_error *error);
+/* The state (n) in, the input (m) out, for stages 0 .. T - 1 in turn. With a measurement, `x` is y
+ * (its rows) instead. Outside the sensor's stages that is not read, and may be NULL. */
 COVSTEER_API covsteer_code covsteer_controller_step(covsteer_controller *controller,
                                                     const double *x, double *u,
                                                     covsteer_error *error);
+/* The estimate (n) that the last step acted on, or the prior before the first. NULL without a
+ * measurement. */
+COVSTEER_API const double *covsteer_controller_estimate(const covsteer_controller *controller);
 
 /* ---- Verification, by code that shares no algebra with the solver ---- */
 
@@ -383,7 +392,7 @@ typedef struct {
 typedef enum {
     COVSTEER_SAMPLE_MEAN,       /* (T + 1) x n */
     COVSTEER_SAMPLE_COVARIANCE, /* (T + 1) x n x n */
-    COVSTEER_SAMPLE_COST        /* 1 */
+    COVSTEER_SAMPLE_COST        /* 1; an unbiased estimate of COVSTEER_COST */
 } covsteer_statistic;
 
 /* `settings` may be NULL. The result does not refer to the solution. */
@@ -397,11 +406,17 @@ COVSTEER_API const double *covsteer_simulation_statistic(const covsteer_simulati
                                                          covsteer_statistic item,
                                                          const double **standard_error,
                                                          size_t *count);
-/* The share of runs that broke a half-space or norm constraint, in the shape of its margins; NULL
- * for another type. `anywhere`, unless NULL, gets the share that broke it at any row and stage. */
+/* The share of runs that broke a half-space, norm or cone, in the shape of its margins; NULL for
+ * another type. `anywhere`, unless NULL, gets the share that broke it at any row and stage. */
 COVSTEER_API const double *covsteer_simulation_violations(const covsteer_simulation *simulation,
                                                           int index, double *anywhere,
                                                           size_t *count);
+/* The mean over the runs of a norm cost's fuel, the sum over its stages of weight |C z|; NaN for
+ * another type. `index` counts the added costs. `percentile` gets the fuel that a share `risk` of
+ * the runs exceeded, for the largest of the cost's risks; NaN if that share is less than one run.
+ * Either pointer may be NULL. */
+COVSTEER_API double covsteer_simulation_fuel(const covsteer_simulation *simulation, int index,
+                                             double *standard_error, double *percentile);
 /* Runs first .. first + runs - 1 of the simulation with this seed. x is runs x (T + 1) x n and u is
  * runs x T x m; either may be NULL. */
 COVSTEER_API covsteer_code covsteer_sample_paths(const covsteer_solution *solution, uint64_t seed,

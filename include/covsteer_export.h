@@ -16,8 +16,8 @@ typedef struct {
 } covsteer_codegen_settings;
 
 /* Writes the controller as stand-alone C99, PREFIX.h and PREFIX.c, into `directory`, which is made
- * if need be. `warning` gets a message if the code, as rounded, would miss the target, else "".
- * `settings` and `warning` may be NULL. */
+ * if need be. `warning` gets a message if the code, as rounded, would miss the target or the
+ * predicted end, else "". `settings` and `warning` may be NULL. */
 COVSTEER_API covsteer_code covsteer_codegen(const covsteer_solution *solution,
                                             const char *directory,
                                             const covsteer_codegen_settings *settings,
@@ -32,8 +32,8 @@ typedef enum {
 typedef struct {
     size_t size;
     covsteer_plot_kind kind;
-    /* Indices from 0. A time plot with none shows the first 12 states. A half-space or norm
-     * constraint can have panels of its own there; the others' panels draw it where they can. */
+    /* Indices from 0. A time plot with none shows the first 12 states. A half-space, norm or cone
+     * can have panels of its own there; the others' panels draw it where they can. */
     const int *states, *inputs, *constraints;
     int state_count, input_count, constraint_count;
     int paths; /* sample paths to draw */

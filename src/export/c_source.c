@@ -8,18 +8,26 @@
 #include <math.h>
 #include <string.h>
 
-/* In these templates $ stands for the prefix, and @ for the prefix in capitals. Every name starts
- * with the prefix, so that controllers can share a translation unit. */
+/* In these templates $ stands for the prefix, and @ for the prefix in capitals. ~A stands for the
+ * stage's index in the table A. Every name starts with the prefix, so that controllers can share a
+ * translation unit. */
 
-static const char INTERFACE[] =
-    "} $_state;\n\n"
-    "/* Call before stage 0, and to start again. */\n"
-    "void $_reset($_state *state);\n\n"
+static const char STATE_INTERFACE[] =
     "/* The measured state in, the input out, once for each stage. x and u must not overlap.\n"
     " * Returns 0, or changes nothing and returns -1 after the last stage or -2 if x is not\n"
     " * finite. */\n"
-    "int $_step($_state *state, const $_real x[$_n], $_real u[$_m]);\n\n"
-    "#ifdef __cplusplus\n}\n#endif\n#endif\n";
+    "int $_step($_state *state, const $_real x[$_n], $_real u[$_m]);\n\n";
+
+static const char SENSOR_INTERFACE[] =
+    "/* The same, but from `prior`, the estimate held before y(0), in place of mu_0. Returns 0, "
+    "or\n"
+    " * changes nothing and returns -2 if it is not finite. */\n"
+    "int $_start($_state *state, const $_real prior[$_n]);\n\n"
+    "/* The measurement ($_p numbers) in, the input out, once for each stage. y and u must not\n"
+    " * overlap. Before stage $_first_y and after $_last_y, y is not read and may be null.\n"
+    " * Returns 0, or changes nothing and returns -1 after the last stage or -2 if y is not\n"
+    " * finite. */\n"
+    "int $_step($_state *state, const $_real *y, $_real u[$_m]);\n\n";
 
 static const char HELPERS[] =
     "static void $_copy(int count, const $_real *from, $_real *to) {\n"
@@ -49,7 +57,9 @@ static const char HELPERS[] =
     "/* The gains lie in the order of their use. */\n"
     "static void $_feed_back($_state *state, const $_real *x, $_real *u) {\n"
     "    $_add_product($_m, $_n, $_gains[state->next_gain++], x, u);\n"
-    "}\n\n"
+    "}\n\n";
+
+static const char STATE_ENTRY[] =
     "void $_reset($_state *state) {\n"
     "    state->t = 0;\n"
     "    state->next_gain = 0;\n"
@@ -60,8 +70,54 @@ static const char HELPERS[] =
     "        return -1;\n"
     "    for (int i = 0; i < $_n; i++)\n"
     "        if (!$_is_finite(x + i))\n"
+    "            return -2;\n";
+
+static const char SENSOR_ENTRY[] =
+    "int $_start($_state *state, const $_real prior[$_n]) {\n"
+    "    for (int i = 0; i < $_n; i++)\n"
+    "        if (!$_is_finite(prior + i))\n"
     "            return -2;\n"
-    "    $_copy($_m, $_u_bar[t], u);\n";
+    "    state->t = 0;\n"
+    "    state->next_gain = 0;\n"
+    "    $_copy($_n, prior, state->estimate);\n"
+    "    $_copy($_n, prior, state->expected);\n"
+    "    return 0;\n"
+    "}\n\n"
+    "void $_reset($_state *state) {\n"
+    "    (void)$_start(state, $_mu_0[0]);\n"
+    "}\n\n"
+    "int $_step($_state *state, const $_real *y, $_real u[$_m]) {\n"
+    "    const long t = state->t;\n"
+    "    const int measured = t >= $_first_y && t <= $_last_y;\n"
+    "    const $_real *x = state->estimate;\n"
+    "    if (t < 0 || t >= $_T)\n"
+    "        return -1;\n"
+    "    for (int i = 0; measured && i < $_p; i++)\n"
+    "        if (!y || !$_is_finite(y + i))\n"
+    "            return -2;\n"
+    "    $_copy($_n, state->expected, state->estimate);\n"
+    "    if (measured) {\n"
+    "        for (int i = 0; i < $_p; i++)\n"
+    "            state->innovation[i] = 0;\n"
+    "        $_add_product($_p, $_n, $_C[~C], state->expected, state->innovation);\n"
+    "        for (int i = 0; i < $_p; i++)\n"
+    "            state->innovation[i] = y[i] - state->innovation[i];\n"
+    "        $_add_product($_n, $_p, $_L_filter[t - $_first_y], state->innovation,\n"
+    "            state->estimate);\n"
+    "    }\n";
+
+static const char EXPECTATION[] = "    $_copy($_n, $_c[~c], state->expected);\n"
+                                  "    $_add_product($_n, $_n, $_A[~A], x, state->expected);\n"
+                                  "    $_add_product($_n, $_m, $_B[~B], u, state->expected);\n";
+
+static const char SENSOR_LAW[] = "estimate(t) = prior(t) + L_filter[t] (y(t) - C prior(t))\n"
+                                 " *     u(t)        = u_bar[t] + F[t] (estimate(t) - mean[t])\n"
+                                 " *     prior(t+1)  = A estimate(t) + B u(t) + c";
+
+static const char SENSOR_MEMBERS[] =
+    "    $_real estimate[$_n]; /* of the state that the last step acted on; yours to read */\n"
+    "    $_real expected[$_n]; /* the prior of the next step */\n"
+    "    $_real innovation[$_p];\n";
 
 static const struct {
     const char *law, *members, *step;
@@ -87,8 +143,16 @@ static const struct {
                  "    for (long age = 0; age < t && age < $_depth; age++)\n"
                  "        $_feed_back(state, state->w[(t - 1 - age) % $_depth], u);\n"}};
 
+static bool varies(const covsteer_problem *p, char table) {
+    return (table == 'A' ? p->A : table == 'B' ? p->B : table == 'C' ? p->sensor.C : p->c).stride;
+}
+
 static void put(const cs_c_source *s, const char *template) {
     for (const char *c = template; *c; c++) {
+        if (*c == '~' && c[1]) {
+            (void)fputc(varies(s->solution->problem, *++c) ? 't' : '0', s->file);
+            continue;
+        }
         if (*c != '$' && *c != '@') {
             (void)fputc(*c, s->file);
             continue;
@@ -131,23 +195,31 @@ static void put_sizes(const cs_c_source *s) {
     put_size(s, ", $_T = ", p->T);
     if (depth)
         put_size(s, ", $_depth = ", depth);
+    if (p->sensor.rows > 0) {
+        put_size(s, ", $_p = ", p->sensor.rows);
+        put_size(s, " };\nenum { $_first_y = ", p->sensor.first);
+        put_size(s, ", $_last_y = ", p->sensor.last);
+    }
     put(s, " };\n\n#ifndef COVSTEER_SIZES_OF_@\n#define COVSTEER_SIZES_OF_@");
     put_size(s, "\n#define @_STATES ", p->n);
     put_size(s, "\n#define @_INPUTS ", p->m);
     put_size(s, "\n#define @_STAGES ", p->T);
     if (depth)
         put_size(s, "\n#define @_DEPTH ", depth);
+    if (p->sensor.rows > 0)
+        put_size(s, "\n#define @_OUTPUTS ", p->sensor.rows);
     put(s, "\n#else /* another prefix has the same capitals */\n#undef @_STATES\n#undef @_INPUTS\n"
-           "#undef @_STAGES\n#undef @_DEPTH\n#endif\n");
+           "#undef @_STAGES\n#undef @_DEPTH\n#undef @_OUTPUTS\n#endif\n");
 }
 
 void cs_write_c_header(cs_c_source *s) {
     const covsteer_solution *solution = s->solution;
     const covsteer_problem *p = solution->problem;
+    bool sensor = p->sensor.rows > 0;
     (void)fprintf(s->file, "/* Generated by covsteer %s. Status: %s. Form: %s feedback,\n",
                   COVSTEER_VERSION, cs_status_names[solution->status],
-                  cs_form_names[solution->form]);
-    (void)fprintf(s->file, " *     %s */\n", FORMS[solution->form].law);
+                  sensor ? "output" : cs_form_names[solution->form]);
+    (void)fprintf(s->file, " *     %s */\n", sensor ? SENSOR_LAW : FORMS[solution->form].law);
     if (p->description) {
         put(s, "/* ");
         put_text(s, p->description);
@@ -161,7 +233,11 @@ void cs_write_c_header(cs_c_source *s) {
     put(s, s->single ? "\ntypedef float $_real;\n\n" : "\ntypedef double $_real;\n\n");
     put(s, "typedef struct {\n    long t, next_gain;\n");
     put(s, FORMS[solution->form].members);
-    put(s, INTERFACE);
+    put(s, sensor ? SENSOR_MEMBERS : "");
+    put(s, "} $_state;\n\n/* Call before stage 0, and to start again. */\n"
+           "void $_reset($_state *state);\n\n");
+    put(s, sensor ? SENSOR_INTERFACE : STATE_INTERFACE);
+    put(s, "#ifdef __cplusplus\n}\n#endif\n#endif\n");
 }
 
 static void put_constant(cs_c_source *s, double value) {
@@ -216,36 +292,39 @@ static void put_gains(cs_c_source *s) {
     put(s, "};\n\n");
 }
 
-static void put_expectation(const cs_c_source *s) {
+static void put_filter(cs_c_source *s) {
     const covsteer_problem *p = s->solution->problem;
-    put(s, "    $_copy($_n, $_c[");
-    put(s, p->c.stride ? "t" : "0");
-    put(s, "], state->expected);\n    $_add_product($_n, $_n, $_A[");
-    put(s, p->A.stride ? "t" : "0");
-    put(s, "], x, state->expected);\n    $_add_product($_n, $_m, $_B[");
-    put(s, p->B.stride ? "t" : "0");
-    put(s, "], u, state->expected);\n");
+    int size = p->n * p->sensor.rows;
+    put_table(s, "C", size, p->sensor.C);
+    start_table(s, "L_filter", size);
+    put_rows(s, (size_t)p->sensor.last - p->sensor.first + 1, size,
+             s->solution->L_filter + (size_t)p->sensor.first * size);
+    put(s, "};\n\n");
 }
 
 void cs_write_c_body(cs_c_source *s) {
     const covsteer_solution *solution = s->solution;
     const covsteer_problem *p = solution->problem;
-    bool disturbance = solution->form == COVSTEER_FORM_DISTURBANCE;
+    bool disturbance = solution->form == COVSTEER_FORM_DISTURBANCE, sensor = p->sensor.rows > 0;
     put(s, "/* Generated by covsteer " COVSTEER_VERSION ". Matrices are row-major. */\n"
            "#include \"$.h\"\n\n");
     put_table(s, "u_bar", p->m, (cs_staged){solution->u_bar, p->m});
-    if (disturbance) {
+    if (disturbance || sensor) {
         put_table(s, "mu_0", p->n, (cs_staged){p->mu_0, 0});
         put_table(s, "A", p->n * p->n, p->A);
         put_table(s, "B", p->n * p->m, p->B);
         put_table(s, "c", p->n, p->c);
-    } else {
-        put_table(s, "mean", p->n, (cs_staged){solution->mean, p->n});
     }
+    if (!disturbance)
+        put_table(s, "mean", p->n, (cs_staged){solution->mean, p->n});
+    if (sensor)
+        put_filter(s);
     put_gains(s);
     put(s, HELPERS);
+    put(s, sensor ? SENSOR_ENTRY : STATE_ENTRY);
+    put(s, "    $_copy($_m, $_u_bar[t], u);\n");
     put(s, FORMS[solution->form].step);
-    if (disturbance)
-        put_expectation(s);
+    if (disturbance || sensor)
+        put(s, EXPECTATION);
     put(s, "    state->t = t + 1;\n    return 0;\n}\n");
 }

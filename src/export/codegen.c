@@ -11,7 +11,7 @@
 #include <math.h>
 
 enum { LONGEST_PREFIX = 48, PATH_SIZE = 4096, TRIAL_RUNS = 32 };
-static const double NOTICEABLE = 0.01; /* of the target's standard deviation */
+static const double NOTICEABLE = 0.01; /* standard deviations */
 
 static covsteer_code check_prefix(const char *prefix, covsteer_error *error) {
     static const char letters[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
@@ -26,8 +26,18 @@ static covsteer_code check_prefix(const char *prefix, covsteer_error *error) {
                      LONGEST_PREFIX);
 }
 
+/* In the norm of Sigma_d^-1, or at a free end against each state's scale. */
+static double squared_miss(const covsteer_solution *solution, double *miss) {
+    const covsteer_problem *p = solution->problem;
+    if (p->terminal != COVSTEER_FREE)
+        cs_solve_upper_t(p->n, 1, p->Sigma_d_root, miss);
+    for (int i = 0; p->terminal == COVSTEER_FREE && i < p->n; i++)
+        miss[i] = miss[i] == 0 ? 0 : miss[i] / cs_state_scale(solution, i);
+    return cs_dot(p->n, miss, miss);
+}
+
 /* How far float arithmetic moves the terminal state: the root mean square over pairs of runs with
- * the same noise, in the norm of Sigma_d^-1. This counts the rounding of the gains, of the
+ * the same noise. This counts the rounding of the gains, of the
  * measurements and of the recovered disturbances alike. */
 static covsteer_code measure_float_drift(const covsteer_solution *solution, double *drift,
                                          covsteer_error *error) {
@@ -42,8 +52,7 @@ static covsteer_code measure_float_drift(const covsteer_solution *solution, doub
         cs_sample(&rounded, 0, run);
         double *miss = rounded.x + (size_t)p->T * p->n;
         cs_axpy(p->n, -1, exact.x + (size_t)p->T * p->n, miss);
-        cs_solve_upper_t(p->n, 1, p->Sigma_d_root, miss);
-        sum += cs_dot(p->n, miss, miss);
+        sum += squared_miss(solution, miss);
     }
     *drift = isnan(sum) ? INFINITY : sqrt(sum / TRIAL_RUNS);
     cs_sampler_free(&exact);
@@ -54,16 +63,17 @@ static covsteer_code measure_float_drift(const covsteer_solution *solution, doub
 static covsteer_code find_warning(const cs_c_source *source, covsteer_error *warning,
                                   covsteer_error *error) {
     const covsteer_solution *s = source->solution;
+    const char *goal = s->problem->terminal == COVSTEER_FREE ? "its predicted end" : "the target";
     double drift = 0;
     if (source->single)
         CS_TRY(measure_float_drift(s, &drift, error));
     if (drift > NOTICEABLE)
         cs_describe(warning, "",
-                    "in float, this controller misses the target by %.2g standard deviations more "
+                    "in float, this controller misses %s by %.2g standard deviations more "
                     "than in double; use double%s",
-                    drift, s->form == COVSTEER_FORM_STATE ? "" : ", or the state form");
+                    goal, drift, s->form == COVSTEER_FORM_STATE ? "" : ", or the state form");
     else if (s->status == COVSTEER_INACCURATE)
-        cs_describe(warning, "", "the solution is inaccurate, and may miss the target");
+        cs_describe(warning, "", "the solution is inaccurate, and may miss %s", goal);
     return COVSTEER_OK;
 }
 

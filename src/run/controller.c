@@ -1,13 +1,16 @@
-/* Generated code (export/codegen.c) does the same operations in the same order. */
+/* Generated code (export/c_source.c) does the same operations in the same order. */
 #include "run/controller.h"
 
 #include "model/error.h"
+#include "model/measurement.h"
 
 #include <math.h>
 #include <stdlib.h>
 
 size_t cs_controller_memory(const covsteer_solution *solution) {
     const covsteer_problem *p = solution->problem;
+    if (p->sensor.rows > 0) /* the offset from the mean, the estimate, the prior, the innovation */
+        return 3 * (size_t)p->n + p->sensor.rows;
     int vectors = solution->form == COVSTEER_FORM_STATE     ? 1
                   : solution->form == COVSTEER_FORM_HISTORY ? p->T
                                                             : 2 + cs_depth(p);
@@ -41,6 +44,14 @@ static void copy(int n, const double *from, double *to) {
         to[i] = from[i];
 }
 
+/* The next state, were there no disturbance. */
+static void predict(const cs_controller *c, const double *x, const double *u, double *next) {
+    const covsteer_problem *p = c->solution->problem;
+    copy(p->n, cs_at(p->c, c->t), next);
+    add_product(c, p->n, p->n, cs_at(p->A, c->t), x, next);
+    add_product(c, p->n, p->m, cs_at(p->B, c->t), u, next);
+}
+
 /* w(t - 1) is what the plant's model did not expect of x(t). The last `depth` lie in a ring. */
 static void feed_back_disturbances(cs_controller *c, const double *x, double *u) {
     const covsteer_solution *s = c->solution;
@@ -56,9 +67,41 @@ static void feed_back_disturbances(cs_controller *c, const double *x, double *u)
     for (int age = 0; age < t && age < depth; age++)
         add_product(c, m, n, s->K + ((size_t)t * depth + age) * size,
                     w + (size_t)((t - 1 - age) % depth) * n, u);
-    copy(n, cs_at(p->c, t), expected);
-    add_product(c, n, n, cs_at(p->A, t), x, expected);
-    add_product(c, n, m, cs_at(p->B, t), u, expected);
+    predict(c, x, u, expected);
+}
+
+static void feed_back_state(cs_controller *c, const double *x, double *u) {
+    const covsteer_solution *s = c->solution;
+    int n = s->problem->n, m = s->problem->m;
+    subtract(c, n, x, s->mean + (size_t)c->t * n, c->memory);
+    add_product(c, m, n, s->F + (size_t)c->t * m * n, c->memory, u);
+}
+
+/* estimate = prior + L_filter (y - C prior) */
+static void feed_back_estimate(cs_controller *c, const double *y, double *u) {
+    const covsteer_problem *p = c->solution->problem;
+    int n = p->n, rows = p->sensor.rows;
+    double *estimate = cs_controller_estimate(c), *prior = estimate + n, *innovation = prior + n;
+    copy(n, prior, estimate);
+    if (cs_measures_at(p, c->t)) {
+        for (int i = 0; i < rows; i++)
+            innovation[i] = 0;
+        add_product(c, rows, n, cs_at(p->sensor.C, c->t), prior, innovation);
+        subtract(c, rows, y, innovation, innovation);
+        add_product(c, n, rows, c->solution->L_filter + (size_t)c->t * n * rows, innovation,
+                    estimate);
+    }
+    feed_back_state(c, estimate, u);
+    predict(c, estimate, u, prior);
+}
+
+void cs_controller_start(cs_controller *c, const double *prior) {
+    const covsteer_problem *p = c->solution->problem;
+    c->t = 0;
+    if (p->sensor.rows == 0)
+        return;
+    copy(p->n, prior, cs_controller_estimate(c));
+    copy(p->n, prior, cs_controller_estimate(c) + p->n);
 }
 
 void cs_controller_step(cs_controller *c, const double *x, double *u) {
@@ -66,9 +109,10 @@ void cs_controller_step(cs_controller *c, const double *x, double *u) {
     int n = s->problem->n, m = s->problem->m;
     size_t t = (size_t)c->t, size = (size_t)m * n;
     copy(m, s->u_bar + t * m, u);
-    if (s->form == COVSTEER_FORM_STATE) {
-        subtract(c, n, x, s->mean + t * n, c->memory);
-        add_product(c, m, n, s->F + t * size, c->memory, u);
+    if (s->problem->sensor.rows > 0) {
+        feed_back_estimate(c, x, u);
+    } else if (s->form == COVSTEER_FORM_STATE) {
+        feed_back_state(c, x, u);
     } else if (s->form == COVSTEER_FORM_HISTORY) {
         subtract(c, n, x, s->mean + t * n, c->memory + t * n);
         for (size_t tau = 0; tau <= t; tau++)
@@ -107,6 +151,7 @@ covsteer_code covsteer_controller_new(covsteer_controller **controller,
     }
     c->solution = own;
     c->law = (cs_controller){.solution = own, .memory = c->input + m};
+    covsteer_controller_reset(c);
     *controller = c;
     return COVSTEER_OK;
 }
@@ -122,7 +167,27 @@ cs_controller *cs_controller_law(covsteer_controller *controller) {
 }
 
 void covsteer_controller_reset(covsteer_controller *controller) {
-    controller->law.t = 0;
+    cs_controller_start(&controller->law, controller->solution->problem->mu_0);
+}
+
+static covsteer_code check_vector(const char *key, int size, const double *x,
+                                  covsteer_error *error) {
+    if (!x)
+        return cs_refuse(error, key, "the values are NULL");
+    for (int i = 0; i < size; i++)
+        if (!isfinite(x[i]))
+            return cs_refuse(error, key, "entry %d is not finite", i);
+    return COVSTEER_OK;
+}
+
+covsteer_code covsteer_controller_start(covsteer_controller *controller, const double *prior,
+                                        covsteer_error *error) {
+    const covsteer_problem *p = controller->solution->problem;
+    if (p->sensor.rows == 0)
+        return cs_refuse(error, "prior", "applies only to a problem with a measurement");
+    CS_TRY(check_vector("prior", p->n, prior, error));
+    cs_controller_start(&controller->law, prior);
+    return COVSTEER_OK;
 }
 
 covsteer_code covsteer_controller_step(covsteer_controller *controller, const double *x, double *u,
@@ -130,10 +195,16 @@ covsteer_code covsteer_controller_step(covsteer_controller *controller, const do
     const covsteer_problem *p = controller->solution->problem;
     if (controller->law.t == p->T)
         return cs_refuse(error, "T", "all %d stages have run; reset the controller", p->T);
-    for (int i = 0; i < p->n; i++)
-        if (!isfinite(x[i]))
-            return cs_refuse(error, "x", "entry %d is not finite", i);
+    if (p->sensor.rows == 0)
+        CS_TRY(check_vector("x", p->n, x, error));
+    if (cs_measures_at(p, controller->law.t))
+        CS_TRY(check_vector("y", p->sensor.rows, x, error));
     cs_controller_step(&controller->law, x, controller->input);
     copy(p->m, controller->input, u);
     return COVSTEER_OK;
+}
+
+const double *covsteer_controller_estimate(const covsteer_controller *controller) {
+    bool filters = controller->solution->problem->sensor.rows > 0;
+    return filters ? cs_controller_estimate(&controller->law) : NULL;
 }

@@ -12,8 +12,15 @@ typedef struct {
 } cs_controller;
 
 size_t cs_controller_memory(const covsteer_solution *solution);
-/* For t < T, which it does not check. */
+/* Goes to stage 0. `prior` is read only with a measurement. */
+void cs_controller_start(cs_controller *controller, const double *prior);
+/* For t < T, which it does not check. With a measurement, x is y. */
 void cs_controller_step(cs_controller *controller, const double *x, double *u);
+
+/* With a measurement. */
+static inline double *cs_controller_estimate(const cs_controller *controller) {
+    return controller->memory + controller->solution->problem->n;
+}
 
 cs_controller *cs_controller_law(covsteer_controller *controller);
 

@@ -1,10 +1,16 @@
 #include "run/sample.h"
 
+#include "linalg/arena.h"
 #include "linalg/dense.h"
 #include "model/error.h"
+#include "model/measurement.h"
 
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
+
+/* A standard deviation below this share of the mean is only rounding. */
+static const double NOISELESS = 1e-12;
 
 /* SplitMix64 (Steele, Lea and Flood): a counter, scrambled. Each run has a step of its own as well
  * as a start, so that no two runs walk the same stretch of numbers. */
@@ -53,17 +59,39 @@ static void add_noise(generator *g, int n, const double *U, double *x) {
         cs_axpy(n - i, normal(g), U + i * n + i, x + i);
 }
 
+/* Where Sigma_0 and error_0 cancel, the prior has no variance. */
+static void find_prior_root(const covsteer_problem *p, double *root, double *work) {
+    size_t n = (size_t)p->n;
+    double *known = cs_carve(&work, n * n);
+    cs_combine(n * n, 1, p->Sigma_0, -1, p->sensor.error_0, known);
+    for (size_t e = 0; e < n * n; e += n + 1)
+        if (known[e] <= 4 * DBL_EPSILON * p->Sigma_0[e])
+            known[e] = 0;
+    cs_root(p->n, known, root, work);
+}
+
 covsteer_code cs_sampler_new(cs_sampler *sampler, const covsteer_solution *solution,
                              covsteer_error *error) {
     *sampler = (cs_sampler){.controller.solution = solution};
     CS_TRY(cs_need_policy(solution, error));
-    size_t states = cs_solution_count(solution, COVSTEER_MEAN);
-    size_t inputs = cs_solution_count(solution, COVSTEER_U_BAR);
-    sampler->x = malloc((states + inputs + cs_controller_memory(solution)) * sizeof(double));
-    if (!sampler->x)
+    const covsteer_problem *p = solution->problem;
+    size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T, rows = (size_t)p->sensor.rows;
+    size_t memory = cs_controller_memory(solution);
+    size_t sensing = rows ? n + T * (rows + n) + 2 * n * n + cs_work_size(p->n) : 0;
+    double *block = malloc(((T + 2) * (n + m) + memory + sensing) * sizeof *block);
+    if (!block)
         return cs_out_of_memory(error);
-    sampler->u = sampler->x + states;
-    sampler->controller.memory = sampler->u + inputs;
+    sampler->x = cs_carve(&block, (T + 1) * n);
+    sampler->u = cs_carve(&block, T * m);
+    sampler->work = cs_carve(&block, n + m);
+    sampler->controller.memory = cs_carve(&block, memory);
+    if (rows == 0)
+        return COVSTEER_OK;
+    sampler->prior = cs_carve(&block, n);
+    sampler->y = cs_carve(&block, T * rows);
+    sampler->estimate = cs_carve(&block, T * n);
+    sampler->prior_root = cs_carve(&block, n * n);
+    find_prior_root(p, sampler->prior_root, block);
     return COVSTEER_OK;
 }
 
@@ -71,21 +99,76 @@ void cs_sampler_free(cs_sampler *sampler) {
     free(sampler->x);
 }
 
+/* With a measurement, x(0) is the prior plus an independent error. */
+static void draw_start(cs_sampler *sampler, generator *g) {
+    const covsteer_problem *p = sampler->controller.solution->problem;
+    cs_copy(p->n, p->mu_0, sampler->x);
+    if (sampler->prior) {
+        add_noise(g, p->n, sampler->prior_root, sampler->x);
+        cs_copy(p->n, sampler->x, sampler->prior);
+    }
+    add_noise(g, p->n, sampler->prior ? p->sensor.error_0_root : p->Sigma_0_root, sampler->x);
+    cs_controller_start(&sampler->controller, sampler->prior);
+}
+
+static void step_by_sensor(cs_sampler *sampler, generator *g, const double *x, double *u) {
+    const covsteer_problem *p = sampler->controller.solution->problem;
+    int n = p->n, rows = p->sensor.rows, t = sampler->controller.t;
+    double *y = sampler->y + (size_t)t * rows;
+    for (int i = 0; i < rows; i++)
+        y[i] = cs_measures_at(p, t) ? cs_dot(n, cs_at(p->sensor.C, t) + i * n, x) : NAN;
+    if (cs_measures_at(p, t))
+        add_noise(g, rows, cs_at(p->sensor.V_root, t), y);
+    cs_controller_step(&sampler->controller, y, u);
+    cs_copy(n, cs_controller_estimate(&sampler->controller), sampler->estimate + (size_t)t * n);
+}
+
 void cs_sample(cs_sampler *sampler, uint64_t seed, int64_t run) {
     const covsteer_problem *p = sampler->controller.solution->problem;
     int n = p->n, m = p->m;
     generator g = start_run(seed, run);
     double *x = sampler->x, *u = sampler->u;
-    sampler->controller.t = 0;
-    cs_copy(n, p->mu_0, x);
-    add_noise(&g, n, p->Sigma_0_root, x);
+    draw_start(sampler, &g);
     for (int t = 0; t < p->T; t++, x += n, u += m) {
-        cs_controller_step(&sampler->controller, x, u);
+        if (sampler->y)
+            step_by_sensor(sampler, &g, x, u);
+        else
+            cs_controller_step(&sampler->controller, x, u);
         const double *A = cs_at(p->A, t), *B = cs_at(p->B, t), *c = cs_at(p->c, t);
         for (int i = 0; i < n; i++)
             x[n + i] = cs_dot(n, A + i * n, x) + cs_dot(m, B + i * m, u) + c[i];
         add_noise(&g, n, cs_at(p->W_root, t), x + n);
     }
+}
+
+const double *cs_sampled_signal(cs_sampler *sampler, covsteer_signal on, int t) {
+    const covsteer_problem *p = sampler->controller.solution->problem;
+    const double *x = sampler->x + (size_t)t * p->n, *u = sampler->u + (size_t)t * p->m;
+    if (on != COVSTEER_ON_BOTH)
+        return on == COVSTEER_ON_STATE ? x : u;
+    cs_copy(p->n, x, sampler->work);
+    cs_copy(p->m, u, sampler->work + p->n);
+    return sampler->work;
+}
+
+double cs_distance_from_center(const cs_term *c, const double *z) {
+    double length = 0;
+    for (int i = 0; i < c->rows; i++)
+        length = hypot(length, cs_dot(c->cols, c->C + (size_t)i * c->cols, z) - c->center[i]);
+    return length;
+}
+
+double cs_state_scale(const covsteer_solution *s, int i) {
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n;
+    if (p->terminal != COVSTEER_FREE)
+        return sqrt(p->Sigma_d[i * (n + 1)]);
+    double variance = 0, peak = 0;
+    for (size_t t = 0; t <= (size_t)p->T; t++) {
+        variance = fmax(variance, s->covariance[t * n * n + i * (n + 1)]);
+        peak = fmax(peak, fabs(s->mean[t * n + i]));
+    }
+    return sqrt(variance) > NOISELESS * peak ? sqrt(variance) : peak;
 }
 
 covsteer_code covsteer_sample_paths(const covsteer_solution *solution, uint64_t seed, int64_t first,

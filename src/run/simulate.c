@@ -15,6 +15,7 @@ static const int64_t MOST_RUNS = 1000000000000;
 
 typedef struct {
     covsteer_simulation_settings settings;
+    cs_instruments instruments;
     int64_t batch;
     pthread_mutex_t lock; /* of what follows */
     pthread_cond_t turn;
@@ -49,7 +50,7 @@ static int64_t run_batch(worker *w) {
     cs_zero(2 * w->tally->count, w->tally->values);
     for (int64_t run = first; run < end; run++) {
         cs_sample(&w->sampler, j->settings.seed, run);
-        cs_tally_add(w->tally, &w->sampler);
+        cs_tally_add(w->tally, &j->instruments, &w->sampler);
     }
     pthread_mutex_lock(&j->lock);
     while (j->added != first)
@@ -134,15 +135,18 @@ covsteer_code covsteer_simulate(covsteer_simulation **simulation, const covsteer
     if (!(j.total = cs_tally_new(solution)))
         return cs_out_of_memory(error);
     int64_t batches = (j.settings.runs - 1) / j.batch + 1;
-    covsteer_code code = run_on_workers(
-        &j, solution, batches < j.settings.threads ? (int)batches : j.settings.threads, error);
+    int threads = batches < j.settings.threads ? (int)batches : j.settings.threads;
+    covsteer_code code = cs_instruments_new(&j.instruments, solution, j.settings.seed, error);
+    if (code == COVSTEER_OK)
+        code = run_on_workers(&j, solution, threads, error);
+    if (code == COVSTEER_OK) {
+        cs_tally_finish(j.total, &j.instruments, solution, j.settings.runs);
+        *simulation = j.total;
+    } else {
+        covsteer_simulation_free(j.total);
+    }
+    cs_instruments_free(&j.instruments);
     pthread_cond_destroy(&j.turn);
     pthread_mutex_destroy(&j.lock);
-    if (code != COVSTEER_OK) {
-        covsteer_simulation_free(j.total);
-        return code;
-    }
-    cs_tally_finish(j.total, solution, j.settings.runs);
-    *simulation = j.total;
-    return COVSTEER_OK;
+    return code;
 }

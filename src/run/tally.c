@@ -2,9 +2,28 @@
 
 #include "linalg/dense.h"
 #include "linalg/tolerances.h"
+#include "model/error.h"
 
 #include <math.h>
 #include <stdlib.h>
+
+covsteer_code cs_instruments_new(cs_instruments *instruments, const covsteer_solution *solution,
+                                 uint64_t seed, covsteer_error *error) {
+    *instruments = (cs_instruments){
+        .gauges = calloc((size_t)cs_cost_count(solution->problem) + 1, sizeof(cs_gauge))};
+    if (!instruments->gauges)
+        return cs_out_of_memory(error);
+    cs_sampler sampler;
+    CS_TRY(cs_sampler_new(&sampler, solution, error));
+    cs_set_gauges(instruments->gauges, &sampler, seed);
+    cs_sampler_free(&sampler);
+    return cs_meter_new(&instruments->meter, solution, error);
+}
+
+void cs_instruments_free(cs_instruments *instruments) {
+    cs_meter_free(&instruments->meter);
+    free(instruments->gauges);
+}
 
 /* Each constraint has one count for each margin, and last the count of runs that broke any. */
 static size_t part_size(const covsteer_solution *s, int part) {
@@ -14,12 +33,14 @@ static size_t part_size(const covsteer_solution *s, int part) {
         return cs_solution_count(s, part == COVSTEER_SAMPLE_MEAN ? COVSTEER_MEAN
                                                                  : COVSTEER_COVARIANCE);
     const cs_term *c = &s->problem->terms[part - CS_STATISTICS];
-    bool has_risk = c->type == COVSTEER_HALFSPACE || c->type == COVSTEER_NORM;
-    return has_risk ? cs_term_result_count(c, COVSTEER_MARGIN) + 1 : 0;
+    if (c->type >= CS_FIRST_COST)
+        return cs_fuel_size(c);
+    return c->risk > 0 ? cs_term_result_count(c, COVSTEER_MARGIN) + 1 : 0;
 }
 
 covsteer_simulation *cs_tally_new(const covsteer_solution *solution) {
-    int constraints = solution->problem->constraint_count, parts = CS_STATISTICS + constraints;
+    const covsteer_problem *p = solution->problem;
+    int parts = CS_STATISTICS + p->term_count;
     size_t count = 0;
     for (int part = 0; part < parts; part++)
         count += part_size(solution, part);
@@ -28,60 +49,55 @@ covsteer_simulation *cs_tally_new(const covsteer_solution *solution) {
     if (!tally)
         return NULL;
     double *values = (double *)(tally + 1);
-    *tally = (covsteer_simulation){constraints, count, (size_t *)(values + 2 * count), values,
-                                   values + count};
+    *tally = (covsteer_simulation){
+        p->constraint_count, cs_cost_count(p), count, (size_t *)(values + 2 * count), values,
+        values + count};
     for (int part = 0; part < parts; part++)
         tally->starts[part + 1] = tally->starts[part] + part_size(solution, part);
     return tally;
 }
 
-static double quadratic(int n, const double *M, const double *z) {
-    double sum = 0;
-    for (int i = 0; i < n; i++)
-        sum += z[i] * cs_dot(n, M + i * n, z);
-    return sum;
+static bool breaks(const cs_term *c, int row, const double *z) {
+    double value = c->type == COVSTEER_HALFSPACE ? cs_dot(c->cols, c->C + (size_t)row * c->cols, z)
+                                                 : cs_distance_from_center(c, z);
+    double opening = c->type == COVSTEER_CONE ? cs_dot(c->cols, c->a, z) : 0;
+    return !(value <=
+             c->bound[row] + opening + CS_ON_THE_LIMIT * (fabs(c->bound[row]) + fabs(opening)));
 }
 
-static double run_cost(const covsteer_problem *p, const cs_sampler *run) {
-    double cost = 0;
-    for (size_t t = 0; t < (size_t)p->T; t++)
-        cost += quadratic(p->m, cs_at(p->R, t), run->u + t * p->m) +
-                (p->has_Q ? quadratic(p->n, cs_at(p->Q, t), run->x + t * p->n) : 0);
-    return cost;
-}
-
-static bool breaks(const cs_term *c, int size, int row, const double *z) {
-    double value = c->type == COVSTEER_HALFSPACE ? cs_dot(size, c->C + row * size, z) : 0;
-    for (int i = 0; c->type == COVSTEER_NORM && i < c->rows; i++)
-        value = hypot(value, cs_dot(size, c->C + i * size, z));
-    return !(value <= c->bound[row] + CS_ON_THE_LIMIT * fabs(c->bound[row]));
-}
-
-static void count_violations(const covsteer_problem *p, const cs_term *c, const cs_sampler *run,
-                             double *counts) {
-    int size = cs_signal_size(p, c->on);
-    const double *signal = c->on == COVSTEER_ON_STATE ? run->x : run->u;
+static void count_violations(const cs_term *whole, cs_sampler *run, double *counts) {
     bool any = false;
-    for (int t = c->first; t <= c->last; t++)
+    for (int t = whole->first; t <= whole->last; t++) {
+        cs_term room;
+        const cs_term *c = cs_term_at(whole, t, &room);
+        const double *z = cs_sampled_signal(run, c->on, t);
         for (int row = 0; row < cs_term_width(c); row++) {
-            bool broken = breaks(c, size, row, signal + (size_t)t * size);
+            bool broken = breaks(c, row, z);
             *counts++ += broken;
             any |= broken;
         }
+    }
     *counts += any;
 }
 
-void cs_tally_add(covsteer_simulation *tally, cs_sampler *sampler) {
+void cs_tally_add(covsteer_simulation *tally, const cs_instruments *instruments,
+                  cs_sampler *sampler) {
     const covsteer_solution *s = sampler->controller.solution;
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, cost = tally->starts[COVSTEER_SAMPLE_COST];
-    double surprise = run_cost(p, sampler) - s->cost;
+    double surprise = cs_run_cost(&instruments->meter, sampler) - s->cost;
     tally->values[cost] += surprise;
     tally->errors[cost] += surprise * surprise;
-    for (int i = 0; i < p->constraint_count; i++)
-        if (tally->starts[CS_STATISTICS + i + 1] > tally->starts[CS_STATISTICS + i])
-            count_violations(p, &p->terms[i], sampler,
-                             tally->values + tally->starts[CS_STATISTICS + i]);
+    for (int i = 0; i < p->term_count; i++) {
+        size_t at = tally->starts[CS_STATISTICS + i];
+        if (tally->starts[CS_STATISTICS + i + 1] == at)
+            continue;
+        if (i < p->constraint_count)
+            count_violations(p->terms + i, sampler, tally->values + at);
+        else
+            cs_fuel_add(p->terms + i, instruments->gauges[i - p->constraint_count], sampler,
+                        tally->values + at, tally->errors + at);
+    }
     size_t states = tally->starts[COVSTEER_SAMPLE_COVARIANCE];
     cs_axpy(states, -1, s->mean, sampler->x);
     cs_axpy(states, 1, sampler->x, tally->values);
@@ -108,7 +124,8 @@ static void finish_stage(covsteer_simulation *tally, int n, size_t t, double run
     }
 }
 
-void cs_tally_finish(covsteer_simulation *tally, const covsteer_solution *solution, int64_t count) {
+void cs_tally_finish(covsteer_simulation *tally, const cs_instruments *instruments,
+                     const covsteer_solution *solution, int64_t count) {
     const covsteer_problem *p = solution->problem;
     double runs = (double)count;
     for (int t = 0; t <= p->T; t++)
@@ -116,8 +133,13 @@ void cs_tally_finish(covsteer_simulation *tally, const covsteer_solution *soluti
     for (size_t k = 0; k < tally->starts[COVSTEER_SAMPLE_COVARIANCE]; k++)
         tally->values[k] = solution->mean[k] + tally->values[k] / runs;
     size_t cost = tally->starts[COVSTEER_SAMPLE_COST];
-    for (size_t k = cost; k < tally->count; k++)
+    const size_t *costs = tally->starts + CS_STATISTICS + p->constraint_count;
+    for (size_t k = cost; k < *costs; k++)
         tally->values[k] /= runs;
+    for (int i = 0; i < cs_cost_count(p); i++)
+        if (costs[i + 1] > costs[i])
+            cs_fuel_finish(p->terms + p->constraint_count + i, instruments->gauges[i], runs,
+                           tally->values + costs[i], tally->errors + costs[i]);
     double spread = tally->errors[cost] / runs - tally->values[cost] * tally->values[cost];
     tally->errors[cost] = spread < 0 ? 0 : sqrt(spread / (runs - 1));
     tally->values[cost] += solution->cost;
@@ -148,4 +170,15 @@ const double *covsteer_simulation_violations(const covsteer_simulation *simulati
     if (count)
         *count = known ? starts[index + 1] - starts[index] - 1 : 0;
     return known ? simulation->values + starts[index] : NULL;
+}
+
+double covsteer_simulation_fuel(const covsteer_simulation *simulation, int index,
+                                double *standard_error, double *percentile) {
+    const size_t *starts = simulation->starts + CS_STATISTICS + simulation->constraint_count;
+    bool known = index >= 0 && index < simulation->cost_count && starts[index + 1] > starts[index];
+    if (standard_error)
+        *standard_error = known ? simulation->errors[starts[index] + CS_FUEL_MEAN] : NAN;
+    if (percentile)
+        *percentile = known ? simulation->values[starts[index] + CS_FUEL_PERCENTILE] : NAN;
+    return known ? simulation->values[starts[index] + CS_FUEL_MEAN] : NAN;
 }
