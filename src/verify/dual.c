@@ -29,7 +29,10 @@ static void allocate(cs_dual *d) {
         d->mean_gains = cs_pool_take(&a->pool, (size_t)a->T * a->m * (a->n + 1));
         d->mean_path = cs_pool_take(&a->pool, (size_t)(a->T + 1) * (a->n + a->m));
     }
-    d->covariance_sweep = cs_sweep_new(a, false, d->nu == 0);
+    /* The certificate may leave an input all but free, through nu or a norm cost's K. A gain that
+     * exploits its rounding would spoil V. */
+    bool cheap = has_chance(a->problem) && (a->problem->has_norm_cost || !isnan(a->problem->rho));
+    d->covariance_sweep = cs_sweep_new(a, false, d->nu == 0 || cheap);
     d->mean_sweep = cs_sweep_new(a, true, d->nu == 0);
     d->Lambda = cs_value_new(a);
     d->shared = cs_value_new(a);

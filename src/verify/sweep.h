@@ -23,7 +23,8 @@ typedef struct {
 typedef struct {
     const covsteer_problem *problem;
     int n, m, size;   /* `size` is that of x */
-    bool free_inputs; /* nu is 0, so that it matters which effects are exactly zero */
+    bool free_inputs; /* an input may cost nothing, so that it matters which effects are exactly
+                         zero */
     int width, height;
     cs_wide *table; /* rows over (u, x): `height` squares, the negative squares, the linear row */
     cs_real *terms; /* the size of what was summed into each entry of the table */
