@@ -24,6 +24,13 @@ static void stored_solutions_still_verify(void **state) {
     covsteer_solution_free(json);
     covsteer_solution_free(mat);
 
+    json = verified(DATA "solution_1_general.json", COVSTEER_OPTIMAL);
+    mat = verified(DATA "solution_1_general.mat", COVSTEER_OPTIMAL);
+    mat->solve_seconds = json->solve_seconds;
+    assert_true(same_solution(json, mat) && json->L_filter && json->cross_covariance);
+    covsteer_solution_free(json);
+    covsteer_solution_free(mat);
+
     json = verified(DATA "solution_1_ccp.json", COVSTEER_STATIONARY);
     assert_true(json->trace_count > 0 && json->method == COVSTEER_CCP && json->H);
     covsteer_solution_free(json);
@@ -33,7 +40,7 @@ static void stored_solutions_still_verify(void **state) {
     covsteer_solution_free(json);
 }
 
-/* Octave wrote the two MAT files. */
+/* Octave wrote the MAT files. */
 static void stored_problems_give_the_stored_answers(void **state) {
     (void)state;
     static const struct {
@@ -41,7 +48,9 @@ static void stored_problems_give_the_stored_answers(void **state) {
         double objective;
     } cases[] = {{DATA "problem_1.json", 4.979781726},
                  {DATA "problem_1_v7.mat", 4.979781726},
-                 {DATA "problem_1_v4.mat", 0.307360473}};
+                 {DATA "problem_1_v4.mat", 0.307360473},
+                 {DATA "problem_1_general.json", 4.453862914},
+                 {DATA "problem_1_general.mat", 4.453862914}};
     for (size_t i = 0; i < LENGTH(cases); i++) {
         covsteer_problem *problem = NULL;
         covsteer_solver *solver = NULL;

@@ -1,6 +1,6 @@
 """Plain records of results. Their fields are named as in the solution file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -113,11 +113,24 @@ class Violations:
     anywhere: float
 
 
+@dataclass(frozen=True)
+class Fuel:
+    """A norm cost's sum of weight |C z| over its stages, as the runs spent it.
+
+    A share `risk` of the runs exceeded `percentile`, which is NaN if that is less than one run.
+    """
+
+    mean: float
+    mean_error: float
+    percentile: float
+
+
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """Sample statistics and their standard errors.
 
     `violations` has an entry for each constraint, which is None unless it has a risk.
+    `fuel` has one for each cost, which is None unless it is a norm.
     """
 
     runs: int
@@ -129,3 +142,4 @@ class Simulation:
     cost: float
     cost_error: float
     violations: list[Violations | None]
+    fuel: list[Fuel | None] = field(default_factory=list)

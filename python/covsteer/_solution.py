@@ -17,6 +17,7 @@ from ._results import (
     ConstraintResult,
     CostResult,
     Diagnosis,
+    Fuel,
     Method,
     Policy,
     Simulation,
@@ -120,9 +121,9 @@ class Solution:
         self._handle = handle
         self.status, self.objective = _core.outcome(handle)
 
-    def controller(self) -> Controller:
-        """A new run-time controller, at stage 0."""
-        return Controller(self)
+    def controller(self, prior: ArrayLike | None = None) -> Controller:
+        """A new run-time controller, at stage 0. `Controller.reset` describes `prior`."""
+        return Controller(self, prior)
 
     def verify(self, tolerance: float | None = None) -> Verification:
         """Recomputes the moments, constraints and certificate by independent code.
@@ -141,7 +142,8 @@ class Solution:
         threads = 0 if threads is None else whole_number("threads", threads, 1, 31)
         record = _core.simulate(self._handle, runs, seed, threads)
         violations = [Violations(**each) if each else None for each in record.pop("violations")]
-        return Simulation(runs, seed, violations=violations, **record)
+        fuel = [Fuel(**each) if each else None for each in record.pop("fuel")]
+        return Simulation(runs, seed, violations=violations, fuel=fuel, **record)
 
     def sample_paths(self, runs: int, *, seed: int = 0) -> tuple[Array, Array]:
         """The states (runs, T + 1, n) and inputs (runs, T, m) of `simulate`'s first runs."""
@@ -187,17 +189,29 @@ def load_solution(path: _files.FilePath) -> Solution:
 class Controller:
     """Runs a solution's policy, in whichever form it has. A copy goes on from the same stage."""
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution, prior: ArrayLike | None = None) -> None:
         self._solution = solution
         self._handle = _core.new_controller(solution._handle)
+        self.reset(prior)
 
-    def step(self, x: ArrayLike) -> Array:
-        """The input for the measured state, for stages 0 .. T - 1 in turn."""
+    def step(self, x: ArrayLike | None) -> Array:
+        """The input for the measured state, for stages 0 .. T - 1 in turn.
+
+        With a measurement, pass y instead, or None at a stage where the sensor does not work.
+        """
         return _core.step(self._handle, x)
 
-    def reset(self) -> None:
-        """Goes back to stage 0."""
-        _core.reset(self._handle)
+    def reset(self, prior: ArrayLike | None = None) -> None:
+        """Goes back to stage 0. A filter starts from `prior`, the estimate before y(0), or mu_0."""
+        if prior is None:
+            _core.reset(self._handle)
+        else:
+            _core.start(self._handle, prior)
+
+    @property
+    def estimate(self) -> Array | None:
+        """What the last step acted on, or the prior before the first. None without a sensor."""
+        return _core.estimate(self._handle)
 
     def __getstate__(self) -> tuple[Solution, int, Array]:
         return self._solution, *_core.recall(self._handle)

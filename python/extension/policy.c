@@ -12,7 +12,7 @@ static const char controller_name[] = "covsteer.controller";
 
 typedef struct {
     covsteer_controller *controller;
-    size_t n, m;
+    size_t n, m, sensors;
     double u[];
 } handle;
 
@@ -37,7 +37,7 @@ static PyObject *new_controller(PyObject *Py_UNUSED(module), PyObject *given) {
     handle *h = PyMem_Malloc(sizeof *h + m * sizeof *h->u);
     if (!h)
         return PyErr_NoMemory();
-    *h = (handle){NULL, (size_t)solution->problem->n, m};
+    *h = (handle){NULL, (size_t)solution->problem->n, m, (size_t)solution->problem->sensor.rows};
     covsteer_error error;
     covsteer_code code = covsteer_controller_new(&h->controller, solution, &error);
     PyObject *capsule =
@@ -53,6 +53,32 @@ static PyObject *reset(PyObject *Py_UNUSED(module), PyObject *capsule) {
         return NULL;
     covsteer_controller_reset(h->controller);
     Py_RETURN_NONE;
+}
+
+static PyObject *start(PyObject *Py_UNUSED(module), PyObject *args) {
+    handle *h = NULL;
+    PyObject *given = NULL;
+    if (!PyArg_ParseTuple(args, "O&O", as_handle, &h, &given))
+        return NULL;
+    cs_document document = {0};
+    covsteer_error error;
+    const double *prior = NULL;
+    covsteer_code code = py_read_array(&document, given, "prior",
+                                       (cs_shape){.rows = h->n, .cols = 1}, &prior, &error);
+    if (!code)
+        code = covsteer_controller_start(h->controller, prior, &error);
+    document.root = NULL;
+    return py_finish(&document, PY_READ_ONLY, code, &error);
+}
+
+static PyObject *estimate(PyObject *Py_UNUSED(module), PyObject *capsule) {
+    handle *h = NULL;
+    if (!as_handle(capsule, &h))
+        return NULL;
+    const double *values = covsteer_controller_estimate(h->controller);
+    cs_document document = {0};
+    document.root = values ? cs_add_array(&document, NULL, NULL, 1, &h->n, values) : NULL;
+    return py_finish(&document, PY_WRITABLE, COVSTEER_OK, NULL);
 }
 
 /* The stage and the memory, from which `resume` goes on. */
@@ -97,8 +123,10 @@ static PyObject *step(PyObject *Py_UNUSED(module), PyObject *args) {
     cs_document document = {0};
     covsteer_error error;
     const double *x = NULL;
-    covsteer_code code =
-        py_read_array(&document, state, "x", (cs_shape){.rows = h->n, .cols = 1}, &x, &error);
+    cs_shape shape = {.rows = h->sensors ? h->sensors : h->n, .cols = 1};
+    covsteer_code code = COVSTEER_OK;
+    if (!h->sensors || state != Py_None) /* the controller knows when it can do without y */
+        code = py_read_array(&document, state, h->sensors ? "y" : "x", shape, &x, &error);
     if (!code)
         code = covsteer_controller_step(h->controller, x, h->u, &error);
     document.root = cs_add_array(&document, NULL, NULL, 1, &h->m, h->u);
@@ -160,6 +188,22 @@ static void add_violations(cs_document *document, const covsteer_simulation *sim
     }
 }
 
+static void add_fuel(cs_document *document, const covsteer_simulation *simulation,
+                     const covsteer_problem *p) {
+    cs_node *list = cs_add_node(document, document->root, "fuel", CS_NODE_LIST);
+    for (int i = 0; i < cs_cost_count(p); i++) {
+        bool norm = p->terms[p->constraint_count + i].type == CS_NORM_COST;
+        cs_node *record = cs_add_node(document, list, NULL, norm ? CS_NODE_RECORD : CS_NODE_NULL);
+        if (!norm)
+            continue;
+        double standard_error = 0, percentile = 0;
+        cs_add_number(document, record, "mean",
+                      covsteer_simulation_fuel(simulation, i, &standard_error, &percentile));
+        cs_add_number(document, record, "mean_error", standard_error);
+        cs_add_number(document, record, "percentile", percentile);
+    }
+}
+
 static int poll_signals(int64_t Py_UNUSED(done), void *call) {
     return py_call_interrupted(call);
 }
@@ -185,6 +229,7 @@ static PyObject *simulate(PyObject *Py_UNUSED(module), PyObject *args) {
         document.root = cs_add_node(&document, NULL, NULL, CS_NODE_RECORD);
         add_statistics(&document, simulation, solution->problem);
         add_violations(&document, simulation, solution->problem);
+        add_fuel(&document, simulation, solution->problem);
     }
     PyObject *result = py_finish(&document, PY_WRITABLE, code, &error);
     covsteer_simulation_free(simulation);
@@ -232,6 +277,8 @@ static PyObject *codegen(PyObject *Py_UNUSED(module), PyObject *args) {
 PyMethodDef py_policy_methods[] = {
     {"new_controller", new_controller, METH_O, NULL},
     {"reset", reset, METH_O, NULL},
+    {"start", start, METH_VARARGS, NULL},
+    {"estimate", estimate, METH_O, NULL},
     {"recall", recall, METH_O, NULL},
     {"resume", resume, METH_VARARGS, NULL},
     {"step", step, METH_VARARGS, NULL},

@@ -117,3 +117,44 @@ def test_a_refusal_names_the_entry_of_a_list_of_arrays(free):
     with pytest.raises(covsteer.InputError, match="must be 2 x 2, but is 3 x 3") as caught:
         covsteer.solve(free, costs=[cost])
     assert caught.value.key == "costs[0].by_stage.weight[3]"
+
+
+def test_the_controller_runs_the_filter(free):
+    C, prior = np.array([[1.0, 0.2]]), np.array([0.9, 0.1])
+    sensor = {"C": C, "V": 0.01, "error_0": 0.05 * np.eye(2), "stages": (0, 3)}
+    solution = covsteer.solve(free, Q=np.eye(2), measurement=sensor)
+    policy, controller = solution.policy, solution.controller(prior)
+    assert controller.estimate.tolist() == prior.tolist()
+    for t, y in enumerate([1.2, 1.0, 1.1, 0.7, None, None]):
+        estimate = prior if y is None else prior + policy.L_filter[t] @ (y - C @ prior)
+        u = policy.u_bar[t] + policy.F[t] @ (estimate - solution.mean[t])
+        assert controller.step(y) == pytest.approx(u)
+        controller = pickle.loads(pickle.dumps(controller))
+        assert controller.estimate == pytest.approx(estimate)
+        prior = A @ estimate + B @ u
+    controller.reset()
+    assert controller.estimate.tolist() == free["mu_0"].tolist()
+    for y in None, [1, 2], np.nan:
+        with pytest.raises(covsteer.InputError, match=r"^y: "):
+            controller.step(y)
+    with pytest.raises(covsteer.InputError, match=r"^prior: "):
+        controller.reset([1, 2, 3])
+
+
+def test_only_a_filter_has_a_prior(free):
+    controller = covsteer.solve(free).controller()
+    assert controller.estimate is None
+    with pytest.raises(covsteer.InputError, match=r"^prior: "):
+        controller.reset([0, 0])
+
+
+def test_sampled_fuel_is_that_of_the_paths(general):
+    solution = covsteer.solve(general)
+    fuel, *others = solution.simulate(2000, seed=3).fuel
+    _, u = solution.sample_paths(2000, seed=3)
+    spent = np.sort(abs(u[:, :, 0]) @ general["costs"][0]["by_stage"]["weight"])
+    assert others == [None, None]
+    assert (fuel.mean, fuel.mean_error) == pytest.approx(
+        (spent.mean(), spent.std(ddof=1) / 2000**0.5)
+    )
+    assert spent[-22] <= fuel.percentile <= spent[-19] < solution.costs[0].value.sum()

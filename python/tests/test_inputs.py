@@ -111,7 +111,7 @@ BAD = [
     ("T", True, "a number"),
     ("T", 10**400, "too large"),
     ("Sigma0", 1, "Sigma_0"),
-    ("terminal", "firm", "hard, soft or exact"),
+    ("terminal", "firm", "hard, soft, exact or free"),
     ("description", "a\0b", "NUL"),
     ("policy", "feedback", "disturbance"),
     ("method", "newton", "dual or ccp"),
