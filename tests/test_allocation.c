@@ -106,14 +106,15 @@ static const char CONSTRAINTS[] =
     "constraints=[{\"type\":\"halfspace\",\"on\":\"state\",\"a\":[0,1],\"b\":9,\"risk\":0.1},"
     "{\"type\":\"covariance\",\"on\":\"input\",\"bound\":[[9,0],[0,9]]}]";
 
+static const char FUEL[] = "costs={\"type\":\"norm\",\"on\":\"input\",\"risk\":0.1,"
+                           "\"by_stage\":{\"weight\":[1,[2],3,4]}}";
+static const char CONE[] =
+    "constraints={\"type\":\"cone\",\"on\":\"both\",\"a\":[1,0,0],\"center\":1,"
+    "\"risk\":0.1,\"penalty\":2}";
 #define GENERAL                                                                                    \
     "T=4", "terminal=free", "mu_d=null", "Sigma_d=null", "R=0", "x_ref=[1,0]", "u_ref=0",          \
-        "Q_T=[[1,0],[0,1]]", "dt=[0.1,0.2,0.1,0.2]",                                               \
-        "measurement={\"C\":[1,0],\"V\":0.1,\"error_0\":0}",                                       \
-        "costs={\"type\":\"norm\",\"on\":\"input\",\"risk\":0.1,\"by_stage\":{\"weight\":[1,[2],"  \
-        "3,4]}}",                                                                                  \
-        "constraints={\"type\":\"cone\",\"on\":\"both\",\"a\":[1,0,0],\"center\":1,\"risk\":0.1,"  \
-        "\"penalty\":2}"
+        "Q_T=[[1,0],[0,1]]", "dt=[0.1,0.2,0.1,0.2]", FUEL, CONE,                                   \
+        "measurement={\"C\":[1,0],\"V\":0.1,\"error_0\":0}"
 
 /* What the jobs work on. */
 static covsteer_problem *problem;
@@ -266,6 +267,13 @@ static void using_a_solution(void **state) {
     fail_each_allocation(generate_code);
     fail_each_allocation(plot);
     assert_string_equal(run_shell("ls -AR | grep tmp").out, "");
+    covsteer_solver_free(solver);
+    covsteer_problem_free(problem);
+
+    problem = example_problem("two_state", GENERAL);
+    expect_ok(covsteer_solver_new(&solver, problem, NULL, NULL));
+    expect_ok(covsteer_solve(solver, &solution, NULL));
+    fail_each_allocation(simulate);
     covsteer_solver_free(solver);
     covsteer_problem_free(problem);
 }

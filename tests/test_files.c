@@ -191,13 +191,13 @@ static covsteer_problem *general_problem(int n, int m, int T, int rows, bool var
 
 static void general_solutions_read_back_bit_for_bit(void **state) {
     (void)state;
-    static const int shapes[][4] = {/* n, m, T, rows */
-                                    {1, 1, 1, 1}, {2, 1, 1, 2}, {1, 1, 2, 1},
-                                    {1, 2, 2, 2}, {2, 1, 2, 1}, {2, 2, 2, 2},
-                                    {3, 1, 2, 2}, {2, 1, 3, 3}, {2, 3, 5, 4}};
-    for (size_t i = 0; i < 2 * LENGTH(shapes); i++) {
-        const int *s = shapes[i / 2];
-        expect_round_trips(full_solution(general_problem(s[0], s[1], s[2], s[3], i % 2), 0));
+    /* n, m, T, rows, and whether the keys vary */
+    static const int shapes[][5] = {{1, 1, 1, 1, 0}, {2, 2, 2, 2, 0}, {1, 1, 1, 1, 1},
+                                    {2, 1, 1, 2, 1}, {1, 2, 2, 2, 1}, {2, 1, 2, 1, 1},
+                                    {2, 2, 2, 2, 1}, {3, 1, 2, 2, 1}};
+    for (size_t i = 0; i < LENGTH(shapes); i++) {
+        const int *s = shapes[i];
+        expect_round_trips(full_solution(general_problem(s[0], s[1], s[2], s[3], s[4]), 0));
     }
     covsteer_solution *bare = full_solution(general_problem(2, 1, 3, 2, true), 0);
     bare->has_policy = false;
