@@ -1,5 +1,6 @@
 /* The lower bound that the loop's multipliers give. */
 #include "answer/certificate.h"
+#include "/tmp/w/dbg.h" //DBG
 
 #include "answer/verdict.h"
 #include "linalg/dense.h"
@@ -9,6 +10,13 @@
 
 #include <float.h>
 #include <math.h>
+
+static bool is_halfspace(const cs_stage *stage, size_t row) {
+    const cs_block *block = stage->means;
+    while ((size_t)(block->first + block->size) <= row)
+        block++;
+    return block->cone == CS_ORTHANT;
+}
 
 /* Opposite rows that leave no room between them, as in a coast, have huge multipliers whose
  * difference is all that counts. Their common part is taken out, as far as the deviation can spare
@@ -20,7 +28,8 @@ static void cancel_opposites(cs_draft *d, const cs_stage *stage, const cs_block 
     double sides[2] = {0}, *theta = d->theta + stage->row_at;
     for (int pass = 0; pass < 2 && keep < CS_SWOLLEN; pass++)
         for (size_t i = 0; i < stage->count.rows; i++) {
-            if (stage->row[i].count != 1 || stage->row[i].local[0] != deviation->local)
+            if (stage->row[i].count == 0 || stage->row[i].local[0] != deviation->local ||
+                !is_halfspace(stage, i))
                 continue;
             const double *C = stage->C + (size_t)deviation->first * q->width;
             int side = cs_dot(q->width, stage->a + i * q->width, C) > 0;
@@ -57,6 +66,42 @@ static void meet_needs(cs_draft *d) {
     cs_draft_supply(d);
 }
 
+/* The share of the spreads' weights that the priced rows can pay for. */
+static double affordable_share(cs_draft *d) {
+    const cs_program *q = &d->ipm->program;
+    double share = 1;
+    cs_draft_supply(d);
+    for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
+        for (const cs_block *b = stage->means; b < stage->means + stage->count.mean_blocks; b++)
+            for (int i = 0; i < cs_priced_rows(b); i++) {
+                const cs_row *row = stage->row + b->first + i;
+                const double *supply = d->supply + stage->local_at;
+                for (int k = 0; k + 1 < row->count; k++) {
+                    double rise = d->ipm->point.all[CS_NU] * q->price[cs_excess_at(stage, row)] /
+                                  d->theta[b->at + i];
+                    share = fmin(share, rise * supply[row->local[k]] /
+                                            cs_draft_need(d, cs_deviation(stage, row->local[k])));
+                }
+            }
+    return share;
+}
+
+/* A row at its price cannot be raised to meet a need. Lowering all the spreads' weights together
+ * instead costs only that share of the covariance's part, and hardly moves the variances. Returns
+ * the doubt of the response. */
+static double respond_within_prices(cs_draft *d, double nu) {
+    const cs_program *q = &d->ipm->program;
+    double doubt = cs_draft_respond(d, nu);
+    for (int pass = 0; q->problem->has_prices && pass < 2 && isfinite(doubt); pass++) {
+        double share = affordable_share(d);
+        if (share > 1 - CS_PROOF_MARGIN)
+            break;
+        cs_scale(q->total.entries, pass ? share * share * share : share, d->K, d->K);
+        doubt = cs_draft_respond(d, nu);
+    }
+    return doubt;
+}
+
 /* The certificate's weight on e' Sigma_d^-1 e. It vanishes on every feasible policy, and keeps the
  * mean's sweep stable: it costs the scale to miss any state by its extent, within reason. */
 static double choose_penalty(const cs_program *q) {
@@ -91,6 +136,9 @@ static void release_springs(cs_draft *d, double *weights, const double *forces) 
     const cs_program *q = &d->ipm->program;
     for (const cs_block *b = q->means; b < q->means + q->total.mean_blocks; b++)
         if (is_sprung(q, b)) {
+            for (int i = b->at; KNOB("LOG", 0) > 1 && i < b->at + b->size; i++)
+                LOG("c%d theta %.10e force %.1e w %.1e room %.1e\n", b->constraint, d->theta[i],
+                    forces[i], weights[i], d->ipm->x.room[i]); // DBG
             cs_axpy((size_t)b->size, 1, forces + b->at, d->theta + b->at);
             cs_zero((size_t)b->size, weights + b->at);
         }
@@ -105,14 +153,12 @@ static double overcharge(const cs_draft *d, double nu) {
         for (const cs_block *b = stage->means; b < stage->means + stage->count.mean_blocks; b++) {
             bool round = b->cone == CS_SECOND_ORDER;
             const double *theta = d->theta + b->at;
-            for (int i = 0; b->priced && b->constraint != CS_EXCESS && i < (round ? 1 : b->size);
-                 i++) {
+            for (int i = 0; i < cs_priced_rows(b); i++) {
                 const cs_row *row = stage->row + b->first + i;
                 double paid =
                     round ? fmax(*theta, sqrt(cs_dot((size_t)b->size - 1, theta + 1, theta + 1)))
                           : theta[i];
-                most = fmax(
-                    most, paid / (nu * q->price[stage->local_at + row->local[row->count - 1]]) - 1);
+                most = fmax(most, paid / (nu * q->price[cs_excess_at(stage, row)]) - 1);
             }
         }
     return most;
@@ -202,8 +248,10 @@ void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
         (q->indefinite && q->total.locals > 0 && !cs_ipm_convex_under(ipm, 0)))
         return;
     cs_draft d = cs_draft_of(ipm);
-    double nu = ipm->point.all[CS_NU], size = 0, doubt = cs_draft_respond(&d, nu);
+    double nu = ipm->point.all[CS_NU], size = 0, doubt = respond_within_prices(&d, nu);
+    LOG("over0 %.1e\n", overcharge(&d, nu)); // DBG
     meet_needs(&d);
+    LOG("over1 %.1e\n", overcharge(&d, nu)); // DBG
     double penalty =
         p->terminal == COVSTEER_SOFT || p->terminal == COVSTEER_FREE ? 0 : choose_penalty(q);
     double bound = nu * ipm->feedback.cost[0] + cs_draft_spreads(&d, &size);
@@ -211,6 +259,8 @@ void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
     if (target && target->cone == CS_TRANSPORT)
         bound -= transport_part(&d, target);
     bound -= 4 * DBL_EPSILON * size + doubt;
+    LOG("cert bound %.12e doubt %.1e size %.1e over %.1e\n", bound, doubt, size,
+        overcharge(&d, nu)); // DBG
     if (p->has_prices)
         bound -= overcharge(&d, nu) *
                  (q->budget ? nu * (p->rho * p->rho + ipm->cancelled) : cs_ipm_magnitude(ipm));

@@ -120,6 +120,16 @@ static inline size_t cs_block_count(const cs_program *q) {
 static inline cs_block *cs_block_at(const cs_program *q, size_t i) {
     return i < q->total.mean_blocks ? q->means + i : q->spreads + (i - q->total.mean_blocks);
 }
+/* How many of a block's first rows may break at a price. */
+static inline int cs_priced_rows(const cs_block *block) {
+    return !block->priced || block->constraint == CS_EXCESS ? 0
+           : block->cone == CS_ORTHANT                      ? block->size
+                                                            : 1;
+}
+/* The excess of such a row, among the local unknowns of all stages. */
+static inline size_t cs_excess_at(const cs_stage *stage, const cs_row *row) {
+    return stage->local_at + (size_t)row->local[row->count - 1];
+}
 static inline bool cs_is_norm_cost(const cs_program *q, const cs_block *block) {
     return block->constraint >= q->problem->constraint_count;
 }

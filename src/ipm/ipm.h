@@ -30,9 +30,10 @@ typedef struct {
     /* Of this run. */
     double best_objective; /* infinite if there is none */
     double least_violation;
-    double remaining; /* the share of the start's residuals that the steps have left */
-    double borne_out; /* the share of the last step that the best response bore out */
-    double drift;     /* what the last step left to gain by moving the deviations */
+    double remaining;   /* the share of the start's residuals that the steps have left */
+    double borne_out;   /* the share of the last step that the best response bore out */
+    double last_length; /* of a step */
+    double drift;       /* what the last step left to gain by moving the deviations */
     int damping_level;
     int idle_steps;   /* in a row, without progress */
     double record;    /* the error at the last progress */

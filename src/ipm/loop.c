@@ -107,7 +107,9 @@ cs_outcome cs_ipm_run(cs_ipm *ipm, double tolerance, bool watchful) {
         double least = tolerance * cs_ipm_size(ipm);
         if (ipm->program.problem->terminal == COVSTEER_EXACT)
             least = fmin(least, ipm->gap * tolerance / cs_ipm_randomness(ipm));
-        if (!progresses(ipm, cs_ipm_step(ipm, CS_LEAST_AIM * least))) {
+        bool broken = !ipm->program.indefinite && ipm->violation > tolerance;
+        double share = broken ? CS_LEAST_AIM_IF_BROKEN : CS_LEAST_AIM;
+        if (!progresses(ipm, cs_ipm_step(ipm, share * least))) {
             remember(ipm);
             return CS_STOPPED;
         }

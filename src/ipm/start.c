@@ -13,46 +13,60 @@ static const double LEAST_SLACK = 0.3, LEAST_DEVIATION = 0.4;
 /* The first gap, in units of the cost's scale. It grows with the square of the worst violation, as
  * the cost of mending that does. */
 static const double LEAST_GAP = 3, GAP_PER_VIOLATION = 300, MOST_GAP = 100;
+/* mu buys at least this excess, so that a row that has to break need not push its way there. */
+static const double LEAST_EXCESS = 0.1;
 /* A variance of this many times its bound is too far out to start from. */
 static const double TOO_WIDE = 3;
 enum { MOST_RAISES = 20 };
 
-/* A deviation starts well inside the room that its rows leave. */
-static void start_locals(cs_ipm *ipm, size_t t) {
+/* A deviation starts well inside the room that its rows leave, or that mu buys at their price. It
+ * is never lowered. */
+static void start_deviations(cs_ipm *ipm, size_t t, double mu) {
     const cs_program *q = &ipm->program;
     const cs_stage *stage = q->stages + t;
-    double *v = ipm->point.v + stage->local_at;
+    double *v = ipm->point.v + stage->local_at, *fits = q->work;
     for (size_t l = 0; l < stage->count.locals; l++)
-        v[l] = INFINITY;
+        fits[l] = INFINITY;
     for (size_t i = 0; i < stage->count.rows; i++) {
         const cs_row *row = stage->row + i;
+        if (row->count == 0)
+            continue;
         double room = q->h[stage->row_at + i] -
                       cs_dot(q->width, stage->a + i * q->width, ipm->point.z + t * q->width);
-        for (int k = 0; k < row->count; k++)
-            if (row->on_local[k] > 0)
-                v[row->local[k]] = fmin(v[row->local[k]], room / (3 * row->on_local[k]));
+        double price = q->price[cs_excess_at(stage, row)];
+        if (price > 0)
+            room = fmax(room, mu > 0 ? 3 * mu / (ipm->point.all[CS_NU] * price) : 0);
+        for (int k = 0; k < row->count - (price > 0); k++)
+            fits[row->local[k]] = fmin(fits[row->local[k]], room / (3 * row->on_local[k]));
     }
     for (size_t l = 0; l < stage->count.locals; l++)
-        v[l] = q->price[stage->local_at + l] > 0 ? 0 : fmax(v[l], LEAST_DEVIATION);
+        if (q->price[stage->local_at + l] == 0)
+            v[l] = fmax(v[l], fmax(fits[l], LEAST_DEVIATION));
 }
 
-/* An excess starts where its multipliers add up to its price. A penalised row is then much like one
- * that must hold, and a norm cost starts above its norm. */
+/* An excess p starts on the central path, where mu / p and mu / (room + p) add up to its price. A
+ * norm cost has only the second. */
 static void start_excesses(cs_ipm *ipm, size_t t, double mu) {
     const cs_program *q = &ipm->program;
     const cs_stage *stage = q->stages + t;
+    const double *price = q->price + stage->local_at;
     double *v = ipm->point.v + stage->local_at;
     for (size_t l = 0; l < stage->count.locals; l++)
-        if (q->price[stage->local_at + l] > 0)
-            v[l] = mu / (ipm->point.all[CS_NU] * q->price[stage->local_at + l]);
+        v[l] = price[l] > 0 ? 0 : v[l];
+    cs_row_room(ipm, t);
     for (const cs_block *b = stage->means; b < stage->means + stage->count.mean_blocks; b++) {
-        if (!cs_is_norm_cost(q, b))
-            continue;
-        const cs_row *head = stage->row + b->first;
-        const double *tail = ipm->x.room + b->at + 1;
-        v[head->local[head->count - 1]] +=
-            sqrt(cs_dot((size_t)b->size - 1, tail, tail)) +
-            (head->count > 1 ? head->on_local[0] * v[head->local[0]] : 0);
+        bool round = b->cone == CS_SECOND_ORDER;
+        for (int i = 0; i < cs_priced_rows(b); i++) {
+            const cs_row *row = stage->row + b->first + i;
+            const double *own = ipm->x.room + b->at + i;
+            int excess = row->local[row->count - 1];
+            double room = *own - (round ? sqrt(cs_dot((size_t)b->size - 1, own + 1, own + 1)) : 0);
+            double least = mu / (ipm->point.all[CS_NU] * price[excess]);
+            double more = cs_is_norm_cost(q, b)
+                              ? 0
+                              : least * least / (hypot(least, room / 2) + fabs(room) / 2);
+            v[excess] = least + more + fmax(-room, 0);
+        }
     }
 }
 
@@ -69,13 +83,12 @@ static void centre(cs_ipm *ipm, double mu) {
     for (size_t t = 0; t <= q->T; t++) {
         const cs_stage *stage = q->stages + t;
         const double *v = ipm->point.v + stage->local_at;
+        start_deviations(ipm, t, mu);
         if (q->problem->has_prices)
             start_excesses(ipm, t, mu);
         cs_row_room(ipm, t);
-        for (const cs_block *b = stage->means; b < stage->means + stage->count.mean_blocks; b++) {
-            bool inside = b->constraint == CS_EXCESS || cs_is_norm_cost(q, b);
-            cs_cone_of(b)->start(b, x, inside ? 0 : LEAST_SLACK, mu);
-        }
+        for (const cs_block *b = stage->means; b < stage->means + stage->count.mean_blocks; b++)
+            cs_cone_of(b)->start(b, x, b->priced ? 0 : LEAST_SLACK, mu);
         for (size_t b = 0; b < stage->count.spread_blocks; b++) {
             const cs_block *block = stage->spreads + b;
             x->room[block->at] = block->local < 0 ? 1 : v[block->local];
@@ -193,6 +206,28 @@ static void loosen_fixed(cs_ipm *ipm) {
     }
 }
 
+/* Whether a row and its opposite leave no room between them, as in a coast. */
+static bool is_pinned(const cs_program *q, const cs_stage *stage, size_t row) {
+    const double *h = q->h + stage->row_at;
+    for (size_t i = 0; i < stage->count.rows; i++) {
+        cs_combine(q->width, 1, stage->a + row * q->width, 1, stage->a + i * q->width, q->work);
+        if (i != row && h[row] + h[i] <= 2 * CS_BACK_OFF && cs_all_zero(q->width, q->work))
+            return true;
+    }
+    return false;
+}
+
+/* A dear penalty would magnify the last rounding of its row into the cost. */
+static void back_off(cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
+        for (const cs_block *b = stage->means; b < stage->means + stage->count.mean_blocks; b++)
+            for (int i = 0; i < cs_priced_rows(b) && !cs_is_norm_cost(q, b); i++)
+                if (b->cone == CS_SECOND_ORDER ||
+                    !is_pinned(q, stage, (size_t)b->first + (size_t)i))
+                    ipm->h[b->at + i] -= CS_BACK_OFF;
+}
+
 static double first_scale(const cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
     if (q->version.elastic)
@@ -203,13 +238,18 @@ static double first_scale(const cs_ipm *ipm) {
 static double first_mu(cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
     double worst = 0;
-    for (size_t t = 0; t <= q->T; t++)
+    for (size_t t = 0; t <= q->T; t++) {
+        start_deviations(ipm, t, 0);
         cs_row_room(ipm, t);
+    }
     for (const cs_block *b = q->means; b < q->means + q->total.mean_blocks; b++)
-        if (!cs_is_norm_cost(q, b))
+        if (!b->priced)
             worst = fmax(worst, -cs_cone_of(b)->depth(b, ipm->x.room + b->at, q->work));
-    return fmin(MOST_GAP, LEAST_GAP + GAP_PER_VIOLATION * worst * worst) * ipm->scale /
-           fmax(ipm->degree, 1);
+    double mu = fmin(MOST_GAP, LEAST_GAP + GAP_PER_VIOLATION * worst * worst) * ipm->scale /
+                fmax(ipm->degree, 1);
+    for (size_t l = 0; !q->budget && l < q->total.locals; l++)
+        mu = fmax(mu, LEAST_EXCESS * q->price[l]);
+    return mu;
 }
 
 /* The multipliers are raised while that still brings a covariance towards its bound or target, or
@@ -246,8 +286,8 @@ bool cs_ipm_start(cs_ipm *ipm) {
     for (size_t b = 0; b < q->total.mean_blocks; b++)
         for (int i = 0; q->means[b].cone == CS_ORTHANT && i < q->means[b].size; i++)
             ipm->h[q->means[b].at + i] += CS_BOUND_ROUNDING * fabs(q->h[q->means[b].at + i]);
-    for (size_t t = 0; t <= q->T; t++)
-        start_locals(ipm, t);
+    back_off(ipm);
+    cs_zero(q->total.locals, ipm->point.v);
     ipm->scale = first_scale(ipm);
     ipm->x.floor = CS_FIRST_VARIANCE;
     if (!find_centre(ipm))
@@ -262,7 +302,7 @@ bool cs_ipm_start(cs_ipm *ipm) {
     ipm->best_objective = ipm->record = INFINITY;
     ipm->damping_level = ipm->idle_steps = 0;
     ipm->least_violation = INFINITY;
-    ipm->borne_out = ipm->remaining = 1;
+    ipm->last_length = ipm->borne_out = ipm->remaining = 1;
     ipm->drift = ipm->travelled = ipm->milestone = 0;
     return true;
 }

@@ -15,6 +15,8 @@ static const double MOST_RISE = 10;
  * in motion. */
 static const double AIM_PER_MISS = 0.4, AIM_IF_RANDOM = 0.1, AIM_IF_DAMPED = 0.2,
                     AIM_PER_UNREST = 0.3;
+/* The same in a convex program, after a step that shows the point to be off the central path. */
+static const double AIM_IF_SLOW = 0.5, AIM_IF_SURPRISED = 0.3;
 
 bool cs_ipm_convex_under(cs_ipm *ipm, double share) {
     const cs_program *q = &ipm->program;
@@ -72,7 +74,8 @@ static double find_direction(cs_ipm *ipm, double mu, bool correct, double accura
     for (size_t b = 0; b < cs_block_count(q); b++)
         most = cs_cone_of(cs_block_at(q, b))->follow(cs_block_at(q, b), &ipm->x, most);
     for (size_t l = 0; l < q->total.locals && !q->version.chords; l++)
-        most = within(ipm->point.v[l], ipm->step.v[l], most);
+        if (q->price[l] == 0)
+            most = within(ipm->point.v[l], ipm->step.v[l], most);
     return most;
 }
 
@@ -87,11 +90,16 @@ static double gap_after(const cs_ipm *ipm, double length) {
     return gap;
 }
 
-/* The best response is not linear: when a weight falls a hundredfold, its variance can jump. */
+/* The best response is not linear: when a weight falls a hundredfold, its variance can jump. Where
+ * weights vanish with the gap, as on the idle inputs of a fuel cost, the variances hang on their
+ * ratios, and a step that is too long throws them about. So a convex program may lose most of a
+ * slack to surprise, and beyond that a share of the variance that falls with the gap. */
 static bool as_predicted(cs_ipm *ipm, double length) {
     const cs_program *q = &ipm->program;
     const cs_vectors *x = &ipm->x;
-    double surprise = q->indefinite ? CS_SURPRISE_NOT_CONVEX : CS_SURPRISE;
+    double of_slack = q->indefinite ? 0 : CS_SURPRISE_IN_SLACK, of_variance = CS_SURPRISE_SHARE;
+    if (!q->indefinite)
+        of_variance = fmin(of_variance, pow(ipm->gap / cs_ipm_size(ipm), 0.25));
     for (size_t b = 0; b < q->total.spread_blocks; b++) {
         const cs_block *block = q->spreads + b;
         size_t size = (size_t)block->size, at = (size_t)block->at, e = at - q->total.rows;
@@ -104,9 +112,10 @@ static bool as_predicted(cs_ipm *ipm, double length) {
                                (1 - length) * (ipm->last.slack[at + i] - ipm->last_room[at + i]);
             spare[i] = bound ? x->room[at + i] - predicted
                              : ipm->last_V[at + i] + length * ipm->system.dV[e + i] - x->V[at + i];
-            spare[i] += CS_SURPRISE_SHARE * ipm->last_V[at + i] * inverse;
+            spare[i] += of_variance * ipm->last_V[at + i] * inverse + of_slack * x->slack[at + i];
         }
-        cs_packed_shift((size_t)block->order, surprise / inverse, spare);
+        if (q->indefinite)
+            cs_packed_shift((size_t)block->order, CS_SURPRISE_NOT_CONVEX / inverse, spare);
         if (!((size == 1 ? *spare : cs_semidefinite.depth(block, spare, spare + size)) >= 0))
             return false;
     }
@@ -186,6 +195,10 @@ static double choose_aim(const cs_ipm *ipm, double most, double least_gap) {
          */
         aim = fmax(aim, miss * miss * cs_ipm_worth(ipm));
     }
+    if (!q->indefinite && ipm->last_length < CS_SLOW_STEP)
+        aim = fmax(aim, gap * AIM_IF_SLOW);
+    if (!q->indefinite && ipm->borne_out < 1)
+        aim = fmax(aim, gap * AIM_IF_SURPRISED);
     aim = fmin(aim, gap);
     /* The target needs more randomness than this temperature gives short of the domain's edge. */
     if (miss > CS_FAR && ipm->borne_out < 1 / MOST_RISE)
@@ -218,6 +231,7 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
     }
     double length = search(ipm, longest);
     ipm->borne_out = length / longest;
+    ipm->last_length = length;
     cs_ipm_measure(ipm);
     return length;
 }

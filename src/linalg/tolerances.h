@@ -180,12 +180,16 @@
 #define CS_UNITS_PROXIMAL 1e-10
 /* Every inequality is loosened by this share of its bound, which is its own rounding. */
 #define CS_BOUND_ROUNDING 1e-15
+/* A penalised row is tightened by this, which is above the rounding of its mean and its deviation.
+ */
+#define CS_BACK_OFF 1e-12
 /* The share of the way to the cones' boundary that a step takes. */
 #define CS_TO_BOUNDARY 0.99
 /* A step may bring more variance than predicted by this share of what there was, ... */
 #define CS_SURPRISE_SHARE 0.25
-/* ... and by this many units. Less where the program is not convex, and may have no way back. */
-#define CS_SURPRISE 2
+/* ... and by this share of the slack that it predicts, ... */
+#define CS_SURPRISE_IN_SLACK 0.9
+/* ... or by this many units where the program is not convex, and may have no way back. */
 #define CS_SURPRISE_NOT_CONVEX 0.01
 /* A multiplier that is moved to keep its weight on a line retains at least this share. */
 #define CS_STRAIGHT_SHARE 0.3
@@ -195,6 +199,8 @@
 #define CS_TRUE_SLACK 0.1
 /* The loop does not aim below this share of the wanted gap, where rounding would lead it. */
 #define CS_LEAST_AIM 1e-2
+/* The same while a violation is left, which the steps mend best well above that rounding. */
+#define CS_LEAST_AIM_IF_BROKEN 0.5
 /* An objective below this share of the cost's scale counts as zero. */
 #define CS_LEAST_OBJECTIVE 1e-14
 /* The share of the user's tolerance that the loop asks of itself. The rest is for rounding. */
@@ -211,6 +217,8 @@
 #define CS_LEAST_MISS 1e-9
 /* A pivot is kept above this share of its diagonal entry, below which it is rounding. */
 #define CS_LEAST_PIVOT 1e-14
+/* The same among the spreads' multipliers, where a vanishing weight swells the whole diagonal. */
+#define CS_LEAST_SPREAD_PIVOT 3e-16
 /* The share of a soft target's variance that stands in where nothing gives x(T) any. The transport
  * would otherwise grow without end. It costs the bound its square root. */
 #define CS_LEAST_VARIANCE 2.5e-19

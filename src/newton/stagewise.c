@@ -6,6 +6,7 @@
  *                                                  side  = G - N + H~ U / s
  *
  * Eliminating dtheta leaves the regulator a quadratic in dv. */
+#include "/tmp/w/dbg.h" //DBG
 #include "newton/system.h"
 
 #include "linalg/by_size.h"
@@ -180,7 +181,7 @@ BY_SIZE void factor_lower(size_t size, double *A, double *work) {
             cs_scale(size, work[a * size + a], work + a * size, A + a * size);
     } else {
         for (size_t a = 0; a < size; a++)
-            work[a] = CS_LEAST_PIVOT * fabs(A[a * size + a]);
+            work[a] = CS_LEAST_SPREAD_PIVOT * fabs(A[a * size + a]);
         triangularize(size, A, work);
     }
     for (size_t a = 0; a < size; a++)
@@ -228,7 +229,7 @@ BY_SIZE void form_lower(size_t entries, const cs_system *s, const cs_stage *stag
         for (size_t i = 0; i < size; i++) {
             double *to = own->lower + (at + i) * (w.size + 1);
             cs_axpy(size - i, 1, block->scaling + i * (size + 1), to);
-            *to = *to * (1 + CS_LEAST_PIVOT) + block->elasticity + s->proximal;
+            *to = *to * (1 + CS_LEAST_SPREAD_PIVOT) + block->elasticity + s->proximal;
         }
     }
 }
