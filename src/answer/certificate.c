@@ -1,6 +1,5 @@
 /* The lower bound that the loop's multipliers give. */
 #include "answer/certificate.h"
-#include "/tmp/w/dbg.h" //DBG
 
 #include "answer/verdict.h"
 #include "linalg/dense.h"
@@ -136,9 +135,6 @@ static void release_springs(cs_draft *d, double *weights, const double *forces) 
     const cs_program *q = &d->ipm->program;
     for (const cs_block *b = q->means; b < q->means + q->total.mean_blocks; b++)
         if (is_sprung(q, b)) {
-            for (int i = b->at; KNOB("LOG", 0) > 1 && i < b->at + b->size; i++)
-                LOG("c%d theta %.10e force %.1e w %.1e room %.1e\n", b->constraint, d->theta[i],
-                    forces[i], weights[i], d->ipm->x.room[i]); // DBG
             cs_axpy((size_t)b->size, 1, forces + b->at, d->theta + b->at);
             cs_zero((size_t)b->size, weights + b->at);
         }
@@ -249,9 +245,7 @@ void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
         return;
     cs_draft d = cs_draft_of(ipm);
     double nu = ipm->point.all[CS_NU], size = 0, doubt = respond_within_prices(&d, nu);
-    LOG("over0 %.1e\n", overcharge(&d, nu)); // DBG
     meet_needs(&d);
-    LOG("over1 %.1e\n", overcharge(&d, nu)); // DBG
     double penalty =
         p->terminal == COVSTEER_SOFT || p->terminal == COVSTEER_FREE ? 0 : choose_penalty(q);
     double bound = nu * ipm->feedback.cost[0] + cs_draft_spreads(&d, &size);
@@ -259,8 +253,6 @@ void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
     if (target && target->cone == CS_TRANSPORT)
         bound -= transport_part(&d, target);
     bound -= 4 * DBL_EPSILON * size + doubt;
-    LOG("cert bound %.12e doubt %.1e size %.1e over %.1e\n", bound, doubt, size,
-        overcharge(&d, nu)); // DBG
     if (p->has_prices)
         bound -= overcharge(&d, nu) *
                  (q->budget ? nu * (p->rho * p->rho + ipm->cancelled) : cs_ipm_magnitude(ipm));

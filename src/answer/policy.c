@@ -15,6 +15,42 @@ void cs_candidate_layout(cs_candidate *c, const covsteer_problem *p, size_t lane
     c->gains = cs_take(arena, T * lanes * m * n);
 }
 
+/* Whether input a is no more than rounding at every stage, in its mean and its deviation. */
+static bool is_idle(const cs_ipm *ipm, size_t a) {
+    const cs_program *q = &ipm->program;
+    double least = CS_IDLE_INPUT * q->extent[a];
+    for (size_t t = 0; t < q->T; t++)
+        if (!(fabs(ipm->point.z[t * q->width + a]) <= least))
+            return false;
+    for (const cs_lq_node *node = ipm->feedback.nodes; node < cs_node_at(&ipm->feedback, q->T, 0);
+         node++) {
+        double deviation = 0;
+        for (size_t i = 0; node->sources && i < q->n; i++)
+            deviation +=
+                fabs(node->J[a * q->width + q->m + i]) * sqrt(node->Sigma[i * q->width + q->m + i]);
+        if (!(deviation <= least))
+            return false;
+    }
+    return true;
+}
+
+/* A fuel cost can leave an input unused. It then has no size to hold a limit of zero against, so it
+ * is made exactly zero. */
+static void clear_idle_inputs(cs_candidate *c, const cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    size_t n = q->n, m = q->m;
+    for (size_t a = 0; a < m; a++) {
+        if (!is_idle(ipm, a))
+            continue;
+        for (size_t t = 0; t < q->T; t++) {
+            c->u[t * m + a] = 0;
+            cs_zero(n, c->F + (t * m + a) * n);
+        }
+        for (size_t node = 0; node < q->T * ipm->feedback.lanes; node++)
+            cs_zero(n, c->gains + (node * m + a) * n);
+    }
+}
+
 void cs_candidate_take(cs_candidate *c, const cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
     for (size_t t = 0; t <= q->T; t++) {
@@ -23,6 +59,8 @@ void cs_candidate_take(cs_candidate *c, const cs_ipm *ipm) {
     }
     cs_regulator_gains(&ipm->regulator, c->F);
     cs_feedback_gains(&ipm->feedback, c->gains);
+    if (q->problem->has_norm_cost)
+        clear_idle_inputs(c, ipm);
 }
 
 /* One node of that. `root` is of the covariance that its state has under the new gains. */

@@ -51,7 +51,11 @@ static size_t first_repeat(cs_filter *f, const covsteer_problem *p, int t, const
             return j;
         for (size_t i = 0; i <= j; i++)
             whole += fabs(U[i * (n + k) + j]);
-        f->doubt = fmax(f->doubt, DBL_EPSILON * whole / pivot);
+        /* The gain carries the innovation's rounding into the estimate. */
+        for (size_t i = 0; i < n; i++)
+            if (peak[i] > 0)
+                f->doubt = fmax(f->doubt, DBL_EPSILON * whole / pivot *
+                                              fabs(U[j * (n + k) + k + i]) / peak[i]);
     }
     return k;
 }

@@ -60,6 +60,8 @@
 #define CS_LEAST_SCALE 1e-6
 /* A state that never moves has this share of the largest state's extent as its own. */
 #define CS_LEAST_EXTENT 1e-4
+/* An input below this share of its extent throughout is what the loop has left of zero. */
+#define CS_IDLE_INPUT 1e-10
 /* A squared distance is a difference of traces, and is known to this share of them. */
 #define CS_DISTANCE_ROUNDING 1e-13
 /* What a sweep's rounding adds up to in a gain, as a share of its terms. */

@@ -6,7 +6,6 @@
  *                                                  side  = G - N + H~ U / s
  *
  * Eliminating dtheta leaves the regulator a quadratic in dv. */
-#include "/tmp/w/dbg.h" //DBG
 #include "newton/system.h"
 
 #include "linalg/by_size.h"

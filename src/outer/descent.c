@@ -1,4 +1,3 @@
-#include "/tmp/w/dbg.h" //DBG
 /* One run of the loop, and the check of what it finds. */
 #include "outer/course.h"
 
@@ -14,9 +13,6 @@ static bool offer_candidate(cs_course *c, const double *predicted) {
     const covsteer_solution *s = c->jury->solution;
     cs_candidate_write(&c->now, &c->ipm, c->jury, c->sources, predicted);
     bool feasible = cs_judge(c->jury, 0);
-    LOG("offer: objective %.10e bound %.10e violation %.1e gap %.1e doubt %.1e %.1e\n",
-        s->objective, s->lower_bound, c->jury->violation, c->jury->gap, c->jury->spread_doubt,
-        c->jury->cost_doubt); // DBG
     if (feasible && (cs_is_optimal(c) || s->objective < c->kept_objective)) {
         cs_candidate spare = c->kept;
         c->kept = c->now;
@@ -70,14 +66,11 @@ static bool is_provable(const cs_ipm *ipm) {
 void cs_descend(cs_course *c, bool watchful) {
     cs_ipm *ipm = &c->ipm;
     c->outcome = CS_STOPPED;
-    LOG("descend: target %d pull %.1e scale %.1e weight %.1e\n", ipm->program.version.target,
-        ipm->feedback.pull, ipm->program.scale, ipm->program.version.weight); // DBG
     if (!cs_ipm_start(ipm))
         return;
     double tolerance = CS_LOOP_TOLERANCE * c->jury->solution->tolerance, random = INFINITY;
     for (int i = 0; i <= MOST_TIGHTENINGS; i++) {
         cs_outcome outcome = cs_ipm_run(ipm, tolerance, watchful);
-        LOG("outcome %d\n", outcome); // DBG
         if (i == 0)
             c->outcome = outcome;
         if (outcome == CS_DIVERGING)

@@ -1,4 +1,3 @@
-#include "/tmp/w/dbg.h" //DBG
 /* Proofs of infeasibility. The elastic program minimises the squares of the violations, and always
  * has an interior. If its least value is positive, its multipliers are a certificate. */
 #include "outer/course.h"
@@ -24,7 +23,6 @@ static bool refute(cs_course *c, cs_version version) {
     cs_ipm *ipm = &c->ipm;
     version.elastic = version.smooth = true;
     cs_ipm_pose(ipm, version);
-    LOG("elastic %d %d\n", version.target, version.chords); // DBG
     if (!cs_ipm_start(ipm))
         return false;
     double due = CS_NEARLY_CLOSED;

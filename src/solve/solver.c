@@ -54,10 +54,16 @@ static covsteer_code check_choices(const covsteer_problem *p, covsteer_settings 
     return COVSTEER_OK;
 }
 
+/* Even if they are zero now, an update may change that. */
+static bool is_tracking(const covsteer_problem *p) {
+    return p->entries[COVSTEER_X_REF].given || p->entries[COVSTEER_U_REF].given ||
+           p->entries[COVSTEER_Q_T].given;
+}
+
 /* What takes a prepared problem to tell. */
 static covsteer_code check_problem(const covsteer_problem *p, const covsteer_settings *s,
                                    covsteer_error *error) {
-    if (s->method == COVSTEER_CCP && !p->plain_cost)
+    if (s->method == COVSTEER_CCP && (!p->plain_cost || is_tracking(p)))
         return cs_refuse(error, "method",
                          "ccp does not take costs, x_ref, u_ref or Q_T; use the dual method");
     return cs_course_admits(p, error);
@@ -131,7 +137,7 @@ covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem 
     if (!code) {
         const covsteer_problem *p = solver->solution->problem;
         solver->estimate = solver->plant = *p;
-        solver->has_course = p->constraint_count > 0 || !p->plain_cost || p->sensor.rows > 0 ||
+        solver->has_course = p->term_count > 0 || is_tracking(p) || p->sensor.rows > 0 ||
                              p->terminal == COVSTEER_FREE || cs_course_is_small(p);
         choose_stabilizer(solver, asked);
         cs_arena arena = {0};
