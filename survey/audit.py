@@ -1,59 +1,54 @@
-"""Whether a state-feedback policy meets its problem, by NumPy alone."""
+"""Whether a feedback policy meets its problem, and at what cost, by NumPy alone."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from survey.limits import bound_key
+from survey.limits import bound_key, stages_of
 from survey.plant import Array, Json
+from survey.propagation import Feedback, Signal, propagate, root
 
 # A hundred times the solver's tolerance, since this propagation is in plain doubles.
 TOLERANCE = 1e-6
 # A quantity that should be zero is measured against this share of its neighbours' peak.
 LEAST_SCALE = 1e-3
-# An eigenvalue of a correlation matrix below this, for each row, is rounding of a zero.
-RANK_ROUNDING = 4 * np.finfo(float).eps
+# The share of its scale to which a priced quantity is known here. A dear penalty magnifies it.
+PRICED_ROUNDING = 1e-11
 
 
-class Signal(NamedTuple):
-    """At each stage the covariance is root root', which no rounding makes indefinite."""
+class Amount(NamedTuple):
+    """An excess or a cost, and the error in it that means nothing."""
 
-    mean: Array
-    root: Array
-
-    def through(self, C: Array) -> "Signal":
-        return Signal(self.mean @ C.T, C @ self.root)
-
-    def deviation(self) -> Array:
-        return np.asarray(np.linalg.norm(self.root, axis=-1))
-
-    def peak(self) -> Array:
-        return np.asarray((np.abs(self.mean) + self.deviation()).max(axis=0))
+    value: Array
+    leeway: Array
 
 
-def _root(covariance: Array) -> Array:
-    unit = np.sqrt(covariance.diagonal())
-    divisor = np.where(unit > 0, unit, 1)
-    values, vectors = np.linalg.eigh(covariance / np.outer(divisor, divisor))
-    values[values < RANK_ROUNDING * len(values)] = 0
-    return np.asarray(unit[:, None] * vectors * np.sqrt(values))
+def _given(term: Json, key: str, default: Any = None) -> Array:
+    """With a first axis for the stages if `by_stage` has it."""
+    return np.array(term.get("by_stage", {}).get(key, term.get(key, default)), float)
 
 
-def propagate(problem: Json, u_bar: Array, F: Array, reference: Array) -> dict[str, Signal]:
-    """The state and the input under u = u_bar + F (x - reference). Only B may vary in time."""
-    T, m, n = F.shape
-    A, B = np.array(problem["A"]), np.broadcast_to(problem["B"], (T, n, m))
-    noise = _root(np.array(problem["W"]))
-    x, u = Signal(np.empty((T + 1, n)), np.empty((T + 1, n, n))), np.empty((T, m))
-    x.mean[0], x.root[0] = problem["mu_0"], _root(np.array(problem["Sigma_0"]))
-    for t in range(T):
-        u[t] = u_bar[t] + F[t] @ (x.mean[t] - reference[t])
-        x.mean[t + 1] = A @ x.mean[t] + B[t] @ u[t] + problem["c"]
-        both = np.hstack([(A + B[t] @ F[t]) @ x.root[t], noise])
-        x.root[t + 1] = np.transpose(np.linalg.qr(both.T, mode="r"))
-    return {"state": x, "input": Signal(u, F @ x.root[:T])}
+def _has(term: Json, key: str) -> bool:
+    return key in term or key in term.get("by_stage", {})
+
+
+def _output(term: Json, signal: Signal) -> Signal:
+    key = "a" if term["type"] == "halfspace" else "C"
+    return signal.through(_given(term, key, np.eye(signal.mean.shape[1])))
+
+
+def _side_quantile(term: Json, risk: Array) -> Array:
+    free = term.get("distribution") == "any"
+    return np.asarray(np.sqrt(1 / risk - 1) if free else stats.norm.isf(risk))
+
+
+def _reach(term: Json, y: Signal, risk: Array) -> Array:
+    """norm(E y - center) + r sigma(y)."""
+    rows, free = y.mean.shape[1], term.get("distribution") == "any"
+    r = np.sqrt(rows / risk) if free else stats.chi.isf(risk, rows)
+    return np.asarray(np.linalg.norm(y.mean - _given(term, "center", 0), axis=1) + r * y.widest())
 
 
 def _ratios(root: Array, bound: Array) -> Array:
@@ -62,33 +57,61 @@ def _ratios(root: Array, bound: Array) -> Array:
     return np.asarray(np.linalg.svd(whitened, compute_uv=False) ** 2)
 
 
-def _meets(constraint: Json, signal: Signal) -> bool:
-    rows = np.array(constraint.get("a", constraint.get("C", np.eye(signal.mean.shape[1]))))
-    whole, bound = signal.through(rows), np.array(constraint[bound_key(constraint)])
-    first, last = constraint.get("stages", [int(constraint["on"] == "state"), len(whole.mean)])
-    z = Signal(whole.mean[first : last + 1], whole.root[first : last + 1])
-    if constraint["type"] == "covariance":
-        return bool(np.all(_ratios(z.root, bound) <= 1 + TOLERANCE))
-    if constraint["type"] == "norm":
-        quantile = stats.chi.isf(constraint["risk"], len(rows))
-        reach = np.linalg.norm(z.mean, axis=1) + quantile * np.linalg.norm(z.root, 2, axis=(1, 2))
-        return bool(np.all(reach <= bound * (1 + TOLERANCE)))
-    if constraint["type"] == "mean":
-        excess = np.abs(z.mean - bound)
+def _excess(term: Json, whole: Signal, T: int) -> tuple[Array, Array]:
+    """By how much each row is broken and the scale of that, with a column for each stage."""
+    z = whole.during(stages_of(term, T))
+    y, bound = _output(term, z), _given(term, bound_key(term), 0)
+    if term["type"] == "covariance":
+        return _ratios(y.root, bound).T - 1, np.ones(1)
+    if term["type"] == "norm":
+        return _reach(term, y, _given(term, "risk")) - bound, bound
+    rows = "a" if term["type"] == "halfspace" else "C"
+    floor = LEAST_SCALE * (y if rows in term.get("by_stage", {}) else _output(term, whole)).peak()
+    if term["type"] == "cone":
+        risk, axis = _given(term, "risk") / 2, z.through(_given(term, "a")[..., None, :])
+        reach = _reach(term, y, risk) + _side_quantile(term, risk) * axis.widest()
+        return reach - axis.mean[:, 0] - bound, reach + np.abs(bound) + floor.max()
+    if term["type"] == "mean":
+        excess = np.abs(y.mean - bound).T
     else:
-        risk = constraint.get("risk") or constraint["joint_risk"] / z.mean.size
-        excess = z.mean + stats.norm.isf(risk) * z.deviation() - bound
-    scale = np.abs(bound) + np.abs(z.mean) + z.deviation() + LEAST_SCALE * whole.peak().max()
-    return bool(np.all(excess <= TOLERANCE * scale))
+        risk = _given(term, "risk", term.get("joint_risk", np.nan) / y.mean.size)
+        excess = (y.mean - bound).T + _side_quantile(term, risk) * y.deviation().T
+    return excess, (np.abs(bound) + np.abs(y.mean) + y.deviation() + floor.max()).T
 
 
-def _cost(problem: Json, signals: dict[str, Signal]) -> float:
-    total = 0.0
-    for key, on in (("Q", "state"), ("R", "input")):
+def _charge(term: Json, whole: Signal, T: int) -> Amount:
+    """A cost's value at each stage."""
+    z = whole.during(stages_of(term, T))
+    if term["type"] == "linear":
+        parts = _given(term, "a") * z.mean
+        return Amount(parts, TOLERANCE * np.abs(parts))
+    y = _output(term, z)
+    if term["type"] == "norm":
+        size = np.linalg.norm(y.mean, axis=1)
+        size = _reach(term, y, _given(term, "risk")) if _has(term, "risk") else size
+        value = _given(term, "weight", 1) * size
+        return Amount(value, TOLERANCE * value)
+    part, weight = term.get("part", "all"), root(_given(term, "weight")).mT
+    miss = Signal(y.mean - _given(term, "reference", 0), y.root).through(weight)
+    value = (part != "covariance") * miss.mean**2 + (part != "mean") * miss.deviation() ** 2
+    rounding = PRICED_ROUNDING * y.through(weight).peak()
+    return Amount(value, TOLERANCE * value + rounding * (2 * np.sqrt(value) + rounding))
+
+
+def _costs(problem: Json) -> Iterator[Json]:
+    """Q, R and Q_T as entries of `costs`, and then those."""
+    T = problem["T"]
+    for key, on, name, stages in (
+        ("Q", "state", "x_ref", [0, T - 1]),
+        ("R", "input", "u_ref", [0, T - 1]),
+        ("Q_T", "state", "x_ref", [T, T]),
+    ):
         if key in problem:
-            z = signals[on].through(_root(np.array(problem[key])).T)
-            total += np.sum(z.mean[: problem["T"]] ** 2) + np.sum(z.root[: problem["T"]] ** 2)
-    return total
+            reference = np.array(problem.get(name, 0))
+            reference = reference[stages[0] : stages[1] + 1] if reference.ndim == 2 else reference
+            term = {"type": "quadratic", "on": on, "stages": stages, "weight": problem[key]}
+            yield term | {"reference": reference}
+    yield from problem.get("costs", [])
 
 
 def _terminal_faults(problem: Json, x: Signal) -> Iterator[str]:
@@ -103,16 +126,25 @@ def _terminal_faults(problem: Json, x: Signal) -> Iterator[str]:
         yield "falls short of Sigma_d"
 
 
-def faults(problem: Json, u_bar: Array, F: Array, reference: Array) -> Iterator[str]:
+def faults(problem: Json, policy: Feedback, claimed_cost: float) -> Iterator[str]:
     """What the policy does wrong, for a problem in the shapes that the survey writes."""
-    signals = propagate(problem, u_bar, F, reference)
+    signals, T = propagate(problem, policy), problem["T"]
     if not all(np.isfinite(part).all() for signal in signals.values() for part in signal):
         yield "diverges"
         return
-    if problem["terminal"] != "soft":
+    if problem["terminal"] in ("hard", "exact"):
         yield from _terminal_faults(problem, signals["state"])
-    if "rho" in problem and not _cost(problem, signals) <= problem["rho"] ** 2 * (1 + TOLERANCE):
-        yield "exceeds the budget"
-    for index, constraint in enumerate(problem.get("constraints", [])):
-        if not _meets(constraint, signals[constraint["on"]]):
+    amounts = [_charge(term, signals[term["on"]], T) for term in _costs(problem)]
+    for index, term in enumerate(problem.get("constraints", [])):
+        excess, scale = _excess(term, signals[term["on"]], T)
+        if _has(term, "penalty"):
+            price, rounding = _given(term, "penalty"), PRICED_ROUNDING * scale
+            paid = price * excess.clip(0)
+            amounts.append(Amount(paid, TOLERANCE * paid + price * rounding * (excess > -rounding)))
+        elif not np.all(excess <= TOLERANCE * scale):
             yield f"breaks constraints[{index}]"
+    cost, leeway = (sum(map(np.sum, column)) for column in zip(*amounts, strict=True))
+    if "rho" in problem and not cost <= problem["rho"] ** 2 + leeway:
+        yield "exceeds the budget"
+    if not abs(cost - claimed_cost) <= leeway:
+        yield f"costs {cost:.9g}, not {claimed_cost:.9g}"

@@ -8,6 +8,7 @@ import numpy as np
 import covsteer
 from survey import audit
 from survey.plant import Json
+from survey.propagation import Feedback
 
 OUTCOMES = ("optimal", "infeasible", "stationary", "inaccurate", "wrong")
 # An entry of A or B below this share of its column's largest is what `expm` left of a zero.
@@ -44,7 +45,7 @@ def _refutes(policy: covsteer.Solution, claim: covsteer.Solution, rounding: floa
     if policy.status not in ("optimal", "stationary") or claim.status == "inaccurate":
         return False
     least = inf if claim.status == "infeasible" else claim.lower_bound
-    return policy.objective * (1 + LEEWAY) + rounding < least
+    return policy.objective + LEEWAY * abs(policy.objective) + rounding < least
 
 
 def _summary(solution: covsteer.Solution) -> str:
@@ -53,13 +54,20 @@ def _summary(solution: covsteer.Solution) -> str:
     return f"{solution.status} at {solution.objective:.9g}"
 
 
+def policy_faults(problem: Json, solution: covsteer.Solution) -> list[str]:
+    """By the audit in NumPy, which knows gains on the state or on its estimate."""
+    if solution.status == "infeasible" or (policy := solution.policy).F is None:
+        return []
+    feedback = Feedback(policy.u_bar, policy.F, solution.mean, policy.L_filter)
+    return list(audit.faults(problem, feedback, solution.cost))
+
+
 def _fault(problem: Json, solution: covsteer.Solution) -> str:
     """Why a claimed answer is wrong, or ""."""
     if not (verification := solution.verify()):
         return f"verify refuses it: {verification.message}"
-    if solution.status != "infeasible" and (F := solution.policy.F) is not None:
-        for fault in audit.faults(problem, solution.policy.u_bar, F, solution.mean):
-            return f"the policy {fault}"
+    for fault in policy_faults(problem, solution):
+        return f"the policy {fault}"
     if (cleaned := without_rounding(problem)) != problem:
         other, rounding = covsteer.solve(cleaned, diagnose=False), objective_rounding(problem)
         if _refutes(solution, other, rounding) or _refutes(other, solution, rounding):
@@ -76,6 +84,6 @@ def rule(problem: Json) -> Ruling:
         return Ruling("inaccurate", solution.message)
     if fault := _fault(problem, solution):
         return Ruling("wrong", f"{_summary(solution)}, but {fault}")
-    if solution.status == "stationary" and problem["terminal"] == "hard":
+    if solution.status == "stationary" and problem["terminal"] in ("hard", "free"):
         return Ruling("inaccurate", "stationary, though the problem is convex")
     return Ruling(solution.status)
