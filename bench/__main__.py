@@ -5,7 +5,7 @@ import json
 import time
 from dataclasses import asdict
 
-from bench import own, pages, plot, races
+from bench import general, own, pages, plot, races
 from bench.cases import FOLDER
 from bench.peers.problem import Json
 from bench.timer import Timer
@@ -16,6 +16,7 @@ SECTIONS = {
         races.paper,
         races.sdp,
         races.constrained,
+        general.general,
         races.grid,
         own.horizon,
         own.large,
@@ -26,7 +27,7 @@ SECTIONS = {
     )
 }
 # The docs page has these tables, and of these sections only the worst case of each measure.
-PUBLISHED = ("machine", "sdp", "constrained", "overview", "paper", "worst", "binding")
+PUBLISHED = ("machine", "sdp", "constrained", "general", "overview", "paper", "worst", "binding")
 SUMMARISED = ("horizon", "large", "warm", "kernels", "flops")
 WHOLE_RUN, PARTIAL_RUN = FOLDER / "results.json", FOLDER / "partial.json"
 
@@ -65,6 +66,14 @@ def publish() -> None:
     pages.rewrite(pages.DOCS / "benchmark.md", {**parts, "plot": picture})
 
 
+def publish_general() -> None:
+    """This section's part names its own machine, so it may come from a run of its own."""
+    tables = json.loads(PARTIAL_RUN.read_text())["tables"] if PARTIAL_RUN.exists() else {}
+    if "general" not in tables:
+        raise SystemExit(f"{PARTIAL_RUN} lacks the section general: run it first")
+    pages.rewrite(pages.DOCS / "benchmark.md", {"general": tables["general"]})
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m bench", description=__doc__)
     add = parser.add_argument
@@ -72,12 +81,14 @@ def main() -> None:
     add("--limit", type=float, default=5, help="seconds for one solve (default %(default)s)")
     add("--repeat-for", type=float, default=0.2, help="seconds of repeats (default %(default)s)")
     add("--ours", action="store_true", help="time only covsteer, against the saved peer times")
-    add("--publish", action="store_true", help="write the last whole run into docs/benchmark.md")
+    add("--publish", action="store_true", help="write the last run into docs/benchmark.md")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(sorted(unknown))}")
     if options.publish:
-        publish()
+        if options.sections not in ([], ["general"]):
+            parser.error("only the section general can be published alone")
+        (publish_general if options.sections else publish)()
         return
     timer = Timer(options.limit, options.repeat_for, reuse_peers=options.ours)
     results = measure(options.sections or list(SECTIONS), timer)

@@ -1,4 +1,4 @@
-"""The benchmark's problems: the paper's two examples, and seeded plants of any size."""
+"""The benchmark's problems: the paper's two examples, a rendezvous, and seeded plants of any size."""
 
 import json
 import subprocess
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from bench import BUILD, ROOT
+from bench import BUILD, ROOT, rendezvous
 from bench.peers.problem import Json
 
 FOLDER = BUILD / "benchmark"
@@ -16,7 +16,7 @@ UNCONSTRAINED = ("hard", "soft")
 
 @dataclass(frozen=True)
 class Case:
-    kind: str  # hard, soft, chance, thrust or tube
+    kind: str  # hard, soft, chance, thrust, tube, or a kind of rendezvous
     n: int
     m: int
     T: int
@@ -53,6 +53,8 @@ def problem(case: Case) -> Json:
         file = json.loads((ROOT / "examples" / f"{case.example}.json").read_text())
         soft = {"terminal": "soft", "rho": BUDGETS[case.example]} if case.kind == "soft" else {}
         return {**file, **soft}
+    if case.kind in rendezvous.KINDS:
+        return rendezvous.problem(case.kind, case.T)
     # Without path constraints one target serves every horizon.
     T = 20 if case.kind in UNCONSTRAINED else case.T
     return {**_drawn(case.kind, case.n, case.m, T, case.gamma), "T": case.T}
@@ -63,5 +65,5 @@ def problem_file(case: Case) -> Path:
     parts = (case.example or f"n{case.n}-m{case.m}-T{case.T}", case.kind, case.gamma)
     path = FOLDER / "problems" / ("-".join(str(p) for p in parts if p is not None) + ".json")
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(json.dumps(problem(case)))
+    path.write_text(json.dumps(problem(case), default=lambda array: array.tolist()))
     return path

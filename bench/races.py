@@ -47,7 +47,7 @@ def _row(timer: Timer, case: Case, entries: list[Entry], ratio: str) -> list[str
     return [str(case), our_time(ours), f"{ours.iterations:g}".replace("nan", "-"), *times, ratio]
 
 
-def _named_races(timer: Timer, cases: list[Case]) -> tuple[dict[str, float], list[list[str]]]:
+def named_races(timer: Timer, cases: list[Case]) -> tuple[dict[str, float], list[list[str]]]:
     """Where every peer runs out of time, the ratio is a lower bound and is marked as one."""
     ratios, rows = {}, []
     for case in cases:
@@ -90,14 +90,14 @@ def paper(timer: Timer) -> Section:
 
 
 def sdp(timer: Timer) -> Section:
-    ratios, rows = _named_races(timer, EXAMPLES + SDP_PLANTS)
+    ratios, rows = named_races(timer, EXAMPLES + SDP_PLANTS)
     claim = target("Speed-up over the stage SDP", 50, ratios)
     return Section([claim], {"sdp": table(HEADER, rows)})
 
 
 def constrained(timer: Timer) -> Section:
-    ratios, rows = _named_races(timer, STACKED)
-    tube, tube_rows = _named_races(timer, [TUBE])
+    ratios, rows = named_races(timer, STACKED)
+    tube, tube_rows = named_races(timer, [TUBE])
     claims = [
         target("Speed-up over the exact stacked program, with path constraints", 100, ratios),
         target("Speed-up over the stage SDP, with a covariance bound at every stage", 10, tube),

@@ -29,7 +29,7 @@ def first_short(family):
     """Chosen by size alone. Rounding is removed, since a change of units would magnify it."""
     found = []
     for seed in count():
-        if (keys := problem(family, seed))["T"] <= LONGEST:
+        if (keys := problem(family, seed, plain=True))["T"] <= LONGEST:
             found.append(without_rounding(keys))
         if len(found) == PER_FAMILY:
             return found

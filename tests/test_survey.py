@@ -10,22 +10,36 @@ import covsteer
 from bench import ROOT
 from survey import audit, judge
 from survey.families import FAMILIES
+from survey.features import FEATURES
+from survey.judge import policy_faults as faults
 from survey.plant import sampled
-from survey.problems import problem
+from survey.problems import posed, problem
 
 # The two discretisations share no code, and each is good to far more digits than this.
 SAME_PLANT = 1e-7
 # Ten times the tolerance of the NumPy check.
 TIGHTER = 1 - 10 * audit.TOLERANCE
 
+THRUST = {"type": "norm", "on": "input", "bound": 0.55, "risk": 0.05}
+CONE = {"type": "cone", "on": "state", "C": [[0, 1]], "a": [0.1, 0], "bound": 0.4, "risk": 0.2}
+WIDE = {"Sigma_d": 0.03 * np.eye(2)}
+SENSOR = {"C": [[1, 0]], "V": [[1e-4]], "stages": [1, 15]}
+
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_problems_are_valid_and_repeatable(family):
-    for seed in range(10):
-        keys = problem(family, seed, plain=True)
-        assert covsteer.Problem(keys).n == len(keys["A"]) and keys == problem(
-            family, seed, plain=True
-        )
+@pytest.mark.parametrize("plain", [False, True])
+def test_problems_are_valid_and_repeatable(family, plain):
+    for seed in range(6):
+        keys = problem(family, seed, plain)
+        assert covsteer.Problem(keys).n == len(keys["A"]) and keys == problem(family, seed, plain)
+
+
+def test_every_feature_is_drawn_alone_and_with_others():
+    drawn = [posed("pendulum", seed)[1] for seed in range(300)]
+    for alone in (True, False):
+        assert {f for features in drawn if (len(features) == 1) == alone for f in features} == {
+            *FEATURES
+        }
 
 
 @pytest.mark.parametrize("family", ["lane-change", "dc-motor", "building", "lander"])
@@ -45,18 +59,18 @@ def quickstart(**changes):
     return keys | {"c": [0, 0], "R": [[1]], "terminal": "hard"} | changes
 
 
-def faults(keys, solution):
-    return list(audit.faults(keys, solution.policy.u_bar, solution.policy.F, solution.mean))
-
-
 @pytest.mark.parametrize(
     ("constraint", "key"),
     [
         ({"type": "halfspace", "on": "state", "a": [[0, -1]], "b": [0.4], "risk": 0.1}, "b"),
         ({"type": "halfspace", "on": "input", "a": [[-1]], "b": [0.7], "joint_risk": 0.1}, "b"),
-        ({"type": "norm", "on": "input", "bound": 0.55, "risk": 0.05}, "bound"),
+        (THRUST, "bound"),
         ({"type": "covariance", "on": "state", "C": [[1, 0]], "bound": [[0.12]]}, "bound"),
         ({"type": "mean", "on": "state", "C": [[1, 0]], "value": [1], "stages": [9, 9]}, "value"),
+        (THRUST | {"center": [0.05]}, "bound"),
+        (THRUST | {"risk": 0.3, "distribution": "any"}, "bound"),
+        (THRUST | {"on": "both", "C": [[0, 0.1, 1]]}, "bound"),
+        (CONE, "bound"),
     ],
 )
 def test_audit_finds_a_broken_constraint(constraint, key):
@@ -80,6 +94,29 @@ def test_audit_finds_a_missed_target(solved, judged, fault):
     keys = quickstart(**solved)
     solution = covsteer.solve(keys)
     assert faults(keys, solution) == [] and faults(keys | judged, solution) == [fault]
+
+
+def price(**term):
+    return {"costs": [{"on": "input"} | term]}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda k: {"Q": np.eye(2), "Q_T": np.eye(2), "x_ref": [k, 0], "u_ref": [0.1]},
+        lambda k: price(type="norm", risk=0.01, by_stage={"weight": np.linspace(k, 2, 20)}),
+        lambda k: price(type="linear", a=[k]),
+        lambda k: price(type="quadratic", on="both", weight=k * np.ones((3, 3)), part="covariance"),
+        lambda k: {"constraints": [THRUST | {"bound": 0.2, "penalty": k}]},
+        lambda k: {"measurement": SENSOR | {"V": [[k * 1e-3]]}},
+        lambda k: {"measurement": SENSOR | {"error_0": 0.004 * k * np.eye(2)}},
+        lambda k: {"A": [[0, 1], [0, 0]], "W": np.diag([0, 1e-3]), "dt": np.linspace(k / 9, 1, 20)},
+    ],
+)
+def test_audit_finds_another_cost(change):
+    solution = covsteer.solve(quickstart(**WIDE, **change(1)))
+    assert solution.status == "optimal" and faults(quickstart(**WIDE, **change(1)), solution) == []
+    assert faults(quickstart(**WIDE, **change(1.1)), solution)[-1].startswith("costs ")
 
 
 @pytest.mark.parametrize("other", [{"mu_0": [2, 0]}, {"Sigma_d": 1e-5 * np.eye(2)}])

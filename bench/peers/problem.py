@@ -44,6 +44,7 @@ class Problem:
     metric: Array  # the file's state is this times the scaled state
     budget: float | None  # rho^2 / cost_unit
     weight: float | None  # weight / cost_unit
+    fuel: float | None  # r, if the cost is the sum of |E u| + r sigma(u) and nothing else
 
     @property
     def truncated(self) -> bool:
@@ -88,6 +89,16 @@ def _constraints(entry: Json, T: int, to_file: Array) -> list[Constraint]:
     return found
 
 
+def _fuel_quantile(file: Json, m: int) -> float | None:
+    if "costs" not in file:
+        return None
+    risk = file["costs"][0].get("risk")
+    alone = not np.any(file.get("R", 1)) and "Q" not in file
+    if not alone or file["costs"] != [{"type": "norm", "on": "input", "risk": risk}]:
+        raise ValueError("of the general costs, the peers know only fuel with a risk, by itself")
+    return float(np.sqrt(chi2.isf(risk, m)))
+
+
 def scaled(file: Json, input_scale: float = 1) -> Problem:
     """From a problem file in discrete time, with W given whole. B gets the norm `input_scale`."""
     T: int = file["T"]
@@ -103,7 +114,9 @@ def scaled(file: Json, input_scale: float = 1) -> Problem:
     white = _inverse_root(np.array(file["Sigma_d"], float))
     metric = np.array(file["Sigma_d"]) @ white.T
     A, B = given("A", np.eye(n)), given("B", np.zeros((n, m)))
-    inputs = np.array([_inverse_root(R).T for R in given("R", np.eye(m))])
+    fuel = _fuel_quantile(file, m)
+    weights = given("R", np.eye(m)) if fuel is None else np.eye(m)[None]
+    inputs = np.array([_inverse_root(R).T for R in weights])
     unit = input_scale / (np.linalg.norm(white @ B @ inputs, 2, axis=(1, 2)).max() or 1)
     Q_roots = [root(Q).T @ metric / unit for Q in given("Q", np.zeros((n, n)))]
     noise = [white @ root(W) for W in given("W", np.eye(n))]
@@ -124,8 +137,9 @@ def scaled(file: Json, input_scale: float = 1) -> Problem:
         constraints=[
             c for e in file.get("constraints", []) for c in _constraints(e, T, signals[e["on"]])
         ],
-        cost_unit=unit**2,
+        cost_unit=unit**2 if fuel is None else unit,
         metric=metric,
         budget=file["rho"] ** 2 / unit**2 if "rho" in file else None,
         weight=file["weight"] / unit**2 if "weight" in file else None,
+        fuel=fuel,
     )

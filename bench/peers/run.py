@@ -12,7 +12,7 @@ from functools import cache
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from bench.peers import moments, solvers, stacked
+from bench.peers import kalman, moments, solvers, stacked
 from bench.peers.answer import Answer, Posed
 from bench.peers.problem import Json, scaled
 
@@ -59,6 +59,10 @@ def exact_formulations(file: Json) -> list[str]:
     """The fastest convex programs that have the problem's own optimum."""
     truncated = file.get("gamma", file["T"]) < file["T"] - 2
     types = {entry["type"] for entry in file.get("constraints", [])}
+    if "costs" in file:  # A deviation is concave in the moments.
+        return ["stacked", "sparse stacked"]
+    if "measurement" in file:
+        return ["source SDP", "stage SDP"]
     if not truncated and types <= {"covariance"}:
         return ["stage SDP"]
     if not types:
@@ -68,6 +72,10 @@ def exact_formulations(file: Json) -> list[str]:
 
 def pose(file: Json, peer: Peer, folder: Path) -> Posed:
     """`folder` takes SDPA's files."""
+    if "measurement" in file:
+        estimate, fixed = kalman.reduced(file)
+        solve = pose(estimate, peer, folder)
+        return lambda: replace(answer := solve(), objective=answer.objective + fixed)
     setting = solvers.SETTINGS[peer.solver][peer.setting]
     p = scaled(file, setting.input_scale)
     if peer.formulation in STACKED:

@@ -181,6 +181,16 @@ def _cost_root(p: Problem, loop: Loop) -> Any:
     return cp.hstack(parts)
 
 
+def _cost(p: Problem, loop: Loop, lmi: Lmi) -> tuple[Any, list[Any]]:
+    """The objective of a hard problem, and the constraints that define it."""
+    if p.fuel is None:
+        return cp.sum_squares(_cost_root(p, loop)), []
+    means, responses = zip(*(loop.signal("input", t) for t in range(p.T)), strict=True)
+    deviation = cp.Variable(p.T)
+    bounds = [k for t, X in enumerate(responses) for k in _spread_at_most(X, deviation[t], lmi)]
+    return cp.sum(cp.norm(cp.vstack(means), axis=1) + p.fuel * deviation), bounds
+
+
 def _solve(program: Any, solver: str, options: dict[str, Any]) -> Answer:
     begun = time.perf_counter()
     try:
@@ -198,7 +208,8 @@ def _pose_hard(
 ) -> Posed:
     mean, response = loop.signal("state", p.T)
     terminal = [mean == p.mu_d, *_spread_at_most(response, 1.0, lmi)]
-    program = cp.Problem(cp.Minimize(cp.sum_squares(_cost_root(p, loop))), paths + terminal)
+    cost, bounds = _cost(p, loop, lmi)
+    program = cp.Problem(cp.Minimize(cost), paths + terminal + bounds)
     program.get_problem_data(solver, canon_backend=BACKEND, solver_opts=dict(options))
 
     def solve() -> Answer:
