@@ -1,5 +1,6 @@
 """Solves a problem, and rules on the answer."""
 
+import warnings
 from math import inf
 from typing import NamedTuple
 
@@ -76,6 +77,13 @@ def _fault(problem: Json, solution: covsteer.Solution) -> str:
 
 
 def rule(problem: Json) -> Ruling:
+    with warnings.catch_warnings():
+        # Some horizons equal a dimension. Time does come first here.
+        warnings.filterwarnings("ignore", ".*taking time first")
+        return _rule(problem)
+
+
+def _rule(problem: Json) -> Ruling:
     try:
         solution = covsteer.solve(problem, diagnose=False)
     except covsteer.InputError as error:

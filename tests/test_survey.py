@@ -23,7 +23,7 @@ TIGHTER = 1 - 10 * audit.TOLERANCE
 THRUST = {"type": "norm", "on": "input", "bound": 0.55, "risk": 0.05}
 CONE = {"type": "cone", "on": "state", "C": [[0, 1]], "a": [0.1, 0], "bound": 0.4, "risk": 0.2}
 WIDE = {"Sigma_d": 0.03 * np.eye(2)}
-SENSOR = {"C": [[1, 0]], "V": [[1e-4]], "stages": [1, 15]}
+SENSOR = {"C": [[1, 0]], "V": [[1e-4]], "stages": [1, 48]}
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -104,13 +104,17 @@ def price(**term):
     "change",
     [
         lambda k: {"Q": np.eye(2), "Q_T": np.eye(2), "x_ref": [k, 0], "u_ref": [0.1]},
-        lambda k: price(type="norm", risk=0.01, by_stage={"weight": np.linspace(k, 2, 20)}),
-        lambda k: price(type="linear", a=[k]),
+        lambda k: price(type="norm", risk=0.01, by_stage={"weight": np.linspace(k, 2, 50)}),
+        lambda k: price(type="linear", on="state", a=[k, 0]),
         lambda k: price(type="quadratic", on="both", weight=k * np.ones((3, 3)), part="covariance"),
         lambda k: {"constraints": [THRUST | {"bound": 0.2, "penalty": k}]},
-        lambda k: {"measurement": SENSOR | {"V": [[k * 1e-3]]}},
+        lambda k: {"measurement": SENSOR | {"V": [[k * 1e-4]]}},
         lambda k: {"measurement": SENSOR | {"error_0": 0.004 * k * np.eye(2)}},
-        lambda k: {"A": [[0, 1], [0, 0]], "W": np.diag([0, 1e-3]), "dt": np.linspace(k / 9, 1, 20)},
+        lambda k: {
+            "A": [[0, 1], [0, 0]],
+            "W": np.diag([0, 1e-3]),
+            "dt": np.linspace(k / 9, 0.2, 50),
+        },
     ],
 )
 def test_audit_finds_another_cost(change):

@@ -31,7 +31,7 @@ ON_BOTH["reference"] = [0.5, -0.3]
 SPREAD = {"type": "quadratic", "on": "input", "weight": np.eye(M), "part": "covariance"}
 MEAN_FUEL = {"type": "norm", "on": "input"}
 FUEL = MEAN_FUEL | {"risk": 0.01, "weight": 2}
-PROGRESS = {"type": "linear", "on": "state", "a": [3, 0, -1], "stages": [2, T]}
+PROGRESS = {"type": "linear", "on": "state", "a": [3, 0, -1], "stages": [3, T]}
 NO_R = {"R": np.zeros((M, M))}
 
 WALL = {"type": "halfspace", "on": "input", "a": [[1, 0], [-1, 1]], "b": [1, 1.2], "risk": 0.1}
@@ -39,8 +39,8 @@ THRUST = {"type": "norm", "on": "input", "bound": 1.2, "risk": 0.1}
 BALL = {"type": "norm", "on": "state", "C": np.eye(2, N), "center": [1, 0], "bound": 1}
 BALL |= {"risk": 0.1, "stages": [2, T]}
 CONE = {"type": "cone", "on": "state", "C": np.eye(2, N, 1), "center": [0.2, 0], "a": [1, 0, 0]}
-CONE |= {"bound": 0.3, "risk": 0.1, "stages": [2, T]}
-MIXED_WALL = {"type": "halfspace", "on": "both", "a": MIXED, "b": [1, 1], "joint_risk": 0.2}
+CONE |= {"bound": 0.3, "risk": 0.1, "stages": [3, T]}
+MIXED_WALL = {"type": "halfspace", "on": "both", "a": MIXED, "b": [0.5, 0.5], "joint_risk": 0.2}
 END = {"on": "state", "C": np.eye(2, N), "stages": [T, T]}
 
 SENSOR = {"C": draw.normal(size=(2, N)), "V": covariance(2, 0.05)}

@@ -33,7 +33,7 @@ def plant(keys, t):
 
 
 def signals(keys):
-    """For each value of `on`, the signal at each stage."""
+    """For each value of `on`, the signal at each stage; and the plant's equations."""
     T, sensor = keys["T"], keys.get("measurement", {})
     stages, start = [plant(keys, t) for t in range(T)], np.array(keys["Sigma_0"], float)
     unknown = np.array(sensor.get("error_0", start) if sensor else 0 * start)
@@ -45,6 +45,7 @@ def signals(keys):
     first, last = sensor.get("stages", [0, T - 1])
     unforced, seen = known + error, [one, known]
     x, u = [cp.Constant(np.outer(keys["mu_0"], one) + unforced)], []
+    dynamics = []
     for t, (A, B, c, _) in enumerate(stages):
         if not sensor:
             seen = [one, known, *noise[max(0, t - 1 - keys.get("gamma", T)) : t]]
@@ -52,9 +53,11 @@ def signals(keys):
             seen.append(at(sensor, "C", t, None, 2) @ unforced + reading_noise[t])
         basis = root(np.vstack(seen).T @ np.vstack(seen)).T
         u.append(cp.Variable((B.shape[1], len(basis))) @ basis)
-        x.append(A @ x[t] + B @ u[t] + np.outer(c, one) + noise[t])
+        x.append(cp.Variable(unforced.shape))
+        dynamics.append(x[t + 1] == A @ x[t] + B @ u[t] + (np.outer(c, one) + noise[t]))
         unforced = A @ unforced + noise[t]
-    return {"state": x, "input": u, "both": [cp.vstack([x[t], u[t]]) for t in range(T)]}
+    both = [cp.vstack([x[t], u[t]]) for t in range(T)]
+    return {"state": x, "input": u, "both": both}, dynamics
 
 
 def stages_of(term, T):
@@ -124,11 +127,11 @@ def standard_costs(keys, z):
 def optimum(keys):
     """Infinite if there is no policy. For a soft target it is a lower bound, since the distance is
     taken to the nearest covariance below Sigma_d; that is Sigma_d itself if it is narrow."""
-    T, z, terminal = keys["T"], signals(keys), keys.get("terminal", "hard")
+    T, (z, limits), terminal = keys["T"], signals(keys), keys.get("terminal", "hard")
     cost = sum(charge(term | {"type": "quadratic"}, Z) for term, Z in standard_costs(keys, z))
     for term in keys.get("costs", []):
         cost += sum(charge(now, z[term["on"]][t]) for t, now in each_stage(term, T))
-    limits, end = [], z["state"][T]
+    end = z["state"][T]
     for term in keys.get("constraints", []):
         for t, now in each_stage(term, T):
             Z, count = z[term["on"]][t], len(stages_of(term, T))
@@ -148,6 +151,6 @@ def optimum(keys):
     elif "weight" in keys:
         cost += keys["weight"] * cp.sum_squares(end - target)
     program = cp.Problem(cp.Minimize(cost), limits)
-    program.solve(solver="CLARABEL", canon_backend="SCIPY", **ACCURACY)
+    program.solve(solver="CLARABEL", **ACCURACY)
     assert program.status in ("optimal", "optimal_inaccurate", "infeasible"), program.status
     return program.value
