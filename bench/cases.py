@@ -1,4 +1,4 @@
-"""The benchmark's problems: the paper's two examples, a rendezvous, and seeded plants of any size."""
+"""The benchmark's problems: the paper's two examples, a rendezvous, and seeded plants."""
 
 import json
 import subprocess

@@ -138,8 +138,8 @@ def linear(draw: Random, draft: Draft) -> None:
     if draw.random() < 0.6:
         a = price * rounded(1 / draft.ratings, 1)
         peak_hours = np.where(np.arange(draft.T) * 3 // draft.T == 1, 3, 1)
-        tariff = draw.choice([{"a": a}, {"by_stage": {"a": np.outer(peak_hours, a)}}])
-        draft.charge({"type": "linear", "on": "input"} | tariff)
+        tariffs: list[Json] = [{"a": a}, {"by_stage": {"a": np.outer(peak_hours, a)}}]
+        draft.charge({"type": "linear", "on": "input"} | draw.choice(tariffs))
         draft.constrain(limits.actuators(draw, draft.plant))
     else:
         state = draft.plant.states[0]

@@ -79,7 +79,7 @@ def center(draw: Random, draft: Draft) -> None:
 
 
 def cone(draw: Random, draft: Draft) -> None:
-    """A line of approach, a limit on the thrust's tilt, or a range that closes with the distance."""
+    """A line of approach, a limit on the thrust's tilt, or a range that closes with distance."""
     plant, n = draft.plant, draft.n
     limit: Json = {"type": "cone", "on": "state", "risk": draw.choice(limits.RISKS)}
     if draft.trim()[-1] > 0 and plant.gimballed and draw.random() < 0.4:

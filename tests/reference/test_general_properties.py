@@ -71,6 +71,7 @@ def test_an_exact_sensor_of_everything_is_state_feedback(name):
     assert solved(CASES[name] | {"measurement": sensor}).objective == same(objective(name))
 
 
+@pytest.mark.filterwarnings("ignore:.*taking time first")
 @each_case(lambda keys: keys.keys() & {"costs", "constraints"})
 def test_equal_values_by_stage_are_the_constant(name):
     def repeated(term):
