@@ -240,7 +240,7 @@ void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
     const covsteer_problem *p = q->problem;
     const cs_block *target = cs_target_block(q, true);
     /* A deviation's term is a tangent, which bounds the Lagrangian only if the rest is convex. */
-    if (ipm->feedback.pull > 0 ||
+    if (ipm->feedback.pull > 0 || p->pessimistic ||
         (q->indefinite && q->total.locals > 0 && !cs_ipm_convex_under(ipm, 0)))
         return;
     cs_draft d = cs_draft_of(ipm);
@@ -253,9 +253,13 @@ void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
     if (target && target->cone == CS_TRANSPORT)
         bound -= transport_part(&d, target);
     bound -= 4 * DBL_EPSILON * size + doubt;
-    if (p->has_prices)
-        bound -= overcharge(&d, nu) *
-                 (q->budget ? nu * (p->rho * p->rho + ipm->cancelled) : cs_ipm_magnitude(ipm));
+    double over = p->has_prices ? overcharge(&d, nu) : 0;
+    /* What linear terms take from the cost is known only for this point. */
+    if (p->has_linear_cost && over > s->tolerance)
+        return;
+    if (over > 0)
+        bound -= q->budget ? over * nu * (p->rho * p->rho + ipm->cancelled)
+                           : over / (1 + over) * fmax(bound + ipm->cancelled, 0);
     if (!(bound > 0 || p->has_linear_cost) || !isfinite(bound) ||
         (s->has_certificate && bound < s->lower_bound))
         return;

@@ -177,9 +177,15 @@ void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const d
         quick = cs_cholesky(p->n, jury->root) && !cs_nearly_singular(p->n, jury->root);
     }
     jury->spread_doubt = jury->overdue = 0;
-    if (!quick)
+    /* The estimate and its error are independent only as far as the filter's gains are right. */
+    bool joint = jury->filter->guarded || jury->filter->doubt > CS_STEADY_MEAN * s->tolerance;
+    if (!quick && !joint)
         measure_precisely(jury);
     add_hidden(jury);
+    if (joint)
+        jury->covariance_cost =
+            cs_filtered_covariances(s, jury->filter->known_root, F, jury->root, jury->work) -
+            jury->hidden_cost;
     jury->cost_doubt = 0;
     if (!steady)
         jury->mean_cost = cs_precise_mean(s, F, plan, jury->drift, &jury->cost_doubt, jury->work);
@@ -306,7 +312,7 @@ bool cs_judge(cs_jury *jury, double slack) {
     if (2 * jury->cost_doubt > s->tolerance * bill.magnitude + bill.rounding)
         violation = fmax(violation, 2 * jury->cost_doubt / bill.magnitude);
     violation = fmax(violation, CS_SAMPLES_OF_DOUBT * jury->spread_doubt);
-    violation = fmax(violation, fmax(jury->overdue, jury->filter_doubt));
+    violation = fmax(violation, jury->overdue);
     if (slack < 0)
         violation = fmax(violation, -slack / size);
     jury->violation = fmax(jury->violation, violation);

@@ -4,10 +4,12 @@
 
 #include "answer/forms.h"
 #include "answer/moments.h"
+#include "form/filter.h"
 
 typedef struct {
     covsteer_solution *solution;
     const covsteer_problem *estimate; /* the solution's problem, as the gains see it */
+    const cs_filter *filter;
     cs_kernels kernels;
     cs_gains gains;
     double *work;       /* aligned; see cs_judge_work */
@@ -19,8 +21,8 @@ typedef struct {
     double *variances, spread_doubt; /* of x(T) under other roundings, and how far they are off */
     double *late, overdue; /* what each input answers after a window, and the largest such share */
     double mean_cost, covariance_cost,
-        hidden_cost;       /* under Q and R; the last is of a filter's error */
-    double filter_doubt;   /* the relative rounding of a filter's gains */
+        hidden_cost; /* under Q and R; the last is of a filter's error */
+
     double cost_doubt;     /* a sample of the rounding error in the cost of the mean */
     double violation, gap; /* relative, from cs_judge */
 } cs_jury;

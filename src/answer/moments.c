@@ -3,6 +3,7 @@
 #include "lq/response.h"
 
 #include "linalg/dense.h"
+#include "model/measurement.h"
 #include "platform/extended.h"
 
 #include <float.h>
@@ -15,7 +16,10 @@ static bool has_long_memory(const covsteer_solution *s, const double *F) {
 size_t cs_precise_work(const covsteer_problem *p, covsteer_form form) {
     size_t n = (size_t)p->n, size = n + (size_t)p->m;
     size_t kept = form == COVSTEER_FORM_HISTORY && cs_truncated(p) ? (size_t)p->T + 1 : 1;
-    return (5 * size * size + kept * n * (n + 2)) * sizeof(cs_wide);
+    size_t joint = p->sensor.rows
+                       ? 8 * (size + (size_t)p->sensor.rows) * (2 * size + (size_t)p->sensor.rows)
+                       : 0;
+    return (joint + 5 * size * size + kept * n * (n + 2)) * sizeof(cs_wide);
 }
 
 /* y += G x, for each of `count` rows x. G is rows x cols. */
@@ -69,10 +73,28 @@ static void add_inputs(covsteer_solution *s, size_t t, const cs_wide *x, const c
     }
 }
 
-/* Rotates the n rows of X into the n rows of U. */
-static void merge(size_t n, cs_wide *U, cs_wide *X) {
+static void clear_covariances(covsteer_solution *s) {
+    size_t n = (size_t)s->problem->n, m = (size_t)s->problem->m, T = (size_t)s->problem->T;
+    cs_zero((T + 1) * n * n, s->covariance);
+    cs_zero(T * m * m, s->input_covariance);
+    if (s->cross_covariance)
+        cs_zero(T * m * n, s->cross_covariance);
+}
+
+static double spread_cost(const covsteer_solution *s) {
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n, m = (size_t)p->m;
+    double cost = 0;
+    for (int t = 0; t < p->T; t++)
+        cost += cs_dot(n * n, cs_at(p->Q, t), s->covariance + t * n * n) +
+                cs_dot(m * m, cs_at(p->R, t), s->input_covariance + t * m * m);
+    return cost;
+}
+
+/* Rotates `count` rows of X into the n rows of U. */
+static void merge(size_t n, size_t count, cs_wide *U, cs_wide *X) {
     for (size_t k = 0; k < n; k++)
-        for (size_t i = k + 1; i < 2 * n; i++) {
+        for (size_t i = k + 1; i < n + count; i++) {
             cs_wide *top = U + k * n, *row = i < n ? U + i * n : X + (i - n) * n;
             cs_wide norm = cs_sqrt(cs_plus(cs_square(top[k]), cs_square(row[k])));
             if (cs_narrow(row[k]) == 0 || cs_narrow(norm) == 0)
@@ -119,14 +141,11 @@ static void follow_source(const covsteer_problem *p, covsteer_solution *s, int j
 /* `settled` is a root of the covariance from the sources that only F, or nothing, still answers. */
 double cs_precise_covariances(const covsteer_problem *p, covsteer_solution *s, const double *F,
                               bool shaken, double *root, double *late, void *memory) {
-    size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
+    size_t n = (size_t)p->n, m = (size_t)p->m;
     cs_wide *settled = memory, *first = settled + n * n, *work = first + n * n,
             *path = work + 3 * (n + m) * (n + m);
     int window = F ? 0 : has_long_memory(s, F) ? p->T : cs_depth(p), next = 0;
-    cs_zero((T + 1) * n * n, s->covariance);
-    cs_zero(T * m * m, s->input_covariance);
-    if (s->cross_covariance)
-        cs_zero(T * m * n, s->cross_covariance);
+    clear_covariances(s);
     cs_zero(m, late);
     widen(n * n, NULL, settled);
     if (!F) {
@@ -136,10 +155,10 @@ double cs_precise_covariances(const covsteer_problem *p, covsteer_solution *s, c
     for (int t = 0; t <= p->T; t++) {
         for (; next <= p->T && (next + window <= t || t == p->T); next++) {
             follow_source(p, s, next, t, shaken, path, late, work);
-            merge(n, settled, path);
+            merge(n, n, settled, path);
         }
         if (t == p->T && !F)
-            merge(n, settled, first);
+            merge(n, n, settled, first);
         add_square(n, n, settled, s->covariance + t * n * n);
         if (t == p->T)
             break;
@@ -152,11 +171,73 @@ double cs_precise_covariances(const covsteer_problem *p, covsteer_solution *s, c
     }
     for (size_t e = 0; e < n * n; e++)
         root[e] = (double)cs_narrow(settled[e]);
-    double cost = 0;
-    for (int t = 0; t < p->T; t++)
-        cost += cs_dot(n * n, cs_at(p->Q, t), s->covariance + t * n * n) +
-                cs_dot(m * m, cs_at(p->R, t), s->input_covariance + t * m * m);
-    return cost;
+    return spread_cost(s);
+}
+
+/* Each row of `joint` is a response of [estimate - mean; x - estimate]. Those of `noise` are v's.
+ */
+static void filter_rows(const covsteer_solution *s, int t, const cs_wide *noise, cs_wide *joint,
+                        size_t count, cs_wide *work) {
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n, k = (size_t)p->sensor.rows;
+    for (size_t r = 0; r < count; r++, joint += 2 * n) {
+        cs_wide *innovation = work, *news = work + k;
+        widen(k + n, NULL, work);
+        if (noise)
+            memcpy(innovation, noise + r * k, k * sizeof *work);
+        apply(1, k, n, cs_at(p->sensor.C, t), joint + n, innovation);
+        apply(1, n, k, s->L_filter + (size_t)t * n * k, innovation, news);
+        for (size_t i = 0; i < n; i++) {
+            cs_raise(joint + i, news[i]);
+            cs_lower(joint + n + i, news[i]);
+        }
+    }
+}
+
+/* Rotates in a root's rows, as responses of one half of the pair. */
+static void merge_half(size_t n, const double *root, size_t half, cs_wide *joint, cs_wide *work) {
+    widen(2 * n * n, NULL, work);
+    for (size_t i = 0; i < n; i++)
+        widen(n, root + i * n, work + (2 * i + half) * n);
+    merge(2 * n, n, joint, work);
+}
+
+double cs_filtered_covariances(covsteer_solution *s, const double *known_root, const double *F,
+                               double *root, void *memory) {
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n, m = (size_t)p->m, k = (size_t)p->sensor.rows;
+    cs_wide *joint = memory, *x = joint + 4 * n * n, *u = x + 2 * n * n, *noise = u + 2 * n * m;
+    cs_wide *heard = noise + k * k, *work = heard + 2 * n * k;
+    clear_covariances(s);
+    widen(4 * n * n, NULL, joint);
+    merge_half(n, known_root, 0, joint, work);
+    for (int t = 0; t <= p->T; t++) {
+        merge_half(n, t ? cs_at(p->W_root, t - 1) : p->sensor.error_0_root, 1, joint, work);
+        if (cs_measures_at(p, t)) {
+            widen(k * k, cs_at(p->sensor.V_root, t), noise);
+            widen(2 * n * k, NULL, heard);
+            filter_rows(s, t, NULL, joint, 2 * n, work);
+            filter_rows(s, t, noise, heard, k, work);
+            merge(2 * n, k, joint, heard);
+        }
+        for (size_t e = 0; e < 2 * n * n; e++)
+            x[e] = cs_plus(joint[e + e / n * n], joint[e + e / n * n + n]);
+        add_square(2 * n, n, x, s->covariance + (size_t)t * n * n);
+        if (t == p->T)
+            break;
+        widen(2 * n * m, NULL, u);
+        for (size_t r = 0; r < 2 * n; r++) {
+            apply(1, m, n, F + (size_t)t * m * n, joint + 2 * r * n, u + r * m);
+            advance(p, t, 1, joint + 2 * r * n, u + r * m, joint + 2 * r * n, work);
+            advance(p, t, 1, joint + (2 * r + 1) * n, NULL, joint + (2 * r + 1) * n, work);
+        }
+        add_inputs(s, (size_t)t, x, u);
+        add_inputs(s, (size_t)t, x + n * n, u + n * m);
+    }
+    merge(n, n, x, x + n * n);
+    for (size_t e = 0; e < n * n; e++)
+        root[e] = (double)cs_narrow(x[e]);
+    return spread_cost(s);
 }
 
 /* The square of the first row of x. Adds to `shift` what adding the second row would change. */

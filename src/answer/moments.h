@@ -20,6 +20,11 @@ size_t cs_precise_work(const covsteer_problem *p, covsteer_form form);
 double cs_precise_covariances(const covsteer_problem *p, covsteer_solution *s, const double *F,
                               bool shaken, double *root, double *late, void *work);
 
+/* The same under F and the solution's filter gains, whatever they are. `known_root` is of the first
+ * estimate's covariance. */
+double cs_filtered_covariances(covsteer_solution *s, const double *known_root, const double *F,
+                               double *root, void *work);
+
 /* Fills mean and u_bar from the plan, letting each input correct the rounding of those
  * before it. `drift` gets a sample of the error that is left in the terminal mean, and `doubt`
  * what that error does to the cost. Returns the cost. */

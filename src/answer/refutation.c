@@ -281,7 +281,7 @@ bool cs_refute(cs_ipm *ipm, covsteer_solution *s) {
     static const double tries[][2] = {
         {3e-2, 1e-26}, {1e-4, 1e-26}, {1e-8, 1e-26}, {0, 1e-26}, {0, 1e-80}};
     size_t count = sizeof tries / sizeof *tries;
-    for (size_t k = 0; k < count; k++) {
+    for (size_t k = 0; k < count && !ipm->program.problem->pessimistic; k++) {
         size_t i = ipm->program.indefinite ? count - 1 - k : k;
         cs_draft d = cs_draft_of(ipm);
         if (holds(&d, tries[i][0], tries[i][1])) {

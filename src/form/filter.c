@@ -13,8 +13,10 @@ void cs_filter_layout(cs_filter *f, const covsteer_problem *p, cs_arena *arena) 
     f->news = cs_take(arena, all);
     f->news_root = cs_take(arena, all);
     f->error_root = cs_take(arena, all);
-    f->work = cs_take(arena, all ? 2 * size + 4 * size * size + cs_work_size(p->n) : 0);
+    f->known_root = cs_take(arena, all ? n * n : 0);
+    f->work = cs_take(arena, all ? 4 * size + 4 * size * size + cs_work_size(p->n) : 0);
     f->doubt = 0;
+    f->guarded = false;
 }
 
 /* How the innovations that are `heard` and the error answer independent units of randomness: first
@@ -36,12 +38,12 @@ static void fill_responses(const covsteer_problem *p, int t, const double *error
 
 /* The first innovation that only repeats what is known exactly, or k. `peak` has the largest
  * deviation so far of each state's error, whose rounding is all that such an innovation holds. */
-static size_t first_repeat(cs_filter *f, const covsteer_problem *p, int t, const double *U,
-                           const double *heard, const double *peak) {
+static size_t first_repeat(const covsteer_problem *p, int t, const double *U, const double *heard,
+                           const double *peak) {
     size_t n = (size_t)p->n, k = (size_t)p->sensor.rows;
     for (size_t j = 0; j < k; j++) {
         double noise = sqrt(cs_at(p->sensor.V, t)[j * (k + 1)]), terms = noise;
-        double pivot = U[j * (n + k + 1)], whole = 0;
+        double pivot = U[j * (n + k + 1)];
         if (heard[j] == 0)
             continue;
         for (size_t i = 0; i < n; i++)
@@ -49,13 +51,6 @@ static size_t first_repeat(cs_filter *f, const covsteer_problem *p, int t, const
         bool exact = cs_at(p->sensor.V_root, t)[j * (k + 1)] <= CS_NO_NEWS * noise;
         if (exact && pivot <= CS_NO_NEWS * terms)
             return j;
-        for (size_t i = 0; i <= j; i++)
-            whole += fabs(U[i * (n + k) + j]);
-        /* The gain carries the innovation's rounding into the estimate. */
-        for (size_t i = 0; i < n; i++)
-            if (peak[i] > 0)
-                f->doubt = fmax(f->doubt, DBL_EPSILON * whole / pivot *
-                                              fabs(U[j * (n + k) + k + i]) / peak[i]);
     }
     return k;
 }
@@ -73,7 +68,7 @@ static void measure(cs_filter *f, const covsteer_problem *p, int t, const double
         fill_responses(p, t, error, heard, X);
         cs_zero(size * size, U);
         cs_absorb_rows((int)size, (int)size, U, X);
-        if ((repeat = first_repeat(f, p, t, U, heard, peak)) < k)
+        if ((repeat = first_repeat(p, t, U, heard, peak)) < k)
             heard[repeat] = 0;
     }
     double *S = X, *K = S + k * k;
@@ -98,35 +93,82 @@ static void start(cs_filter *f, const covsteer_problem *p, double *work) {
     for (size_t e = 0; e < n * n; e += n + 1)
         if (known[e] <= 4 * DBL_EPSILON * p->Sigma_0[e])
             known[e] = 0;
-    cs_root(p->n, known, f->news_root, work);
+    cs_root(p->n, known, f->known_root, work);
+    cs_copy(n * n, f->known_root, f->news_root);
     cs_copy(n * n, p->sensor.error_0_root, f->error_root);
 }
 
-void cs_filter_run(cs_filter *f, const covsteer_problem *p, double *L) {
+/* Each state's deviation, within a small factor. */
+static void find_sizes(size_t n, const double *root, double *sizes) {
+    for (size_t j = 0; j < n; j++) {
+        sizes[j] = 0;
+        for (size_t i = 0; i <= j; i++)
+            sizes[j] += fabs(root[i * n + j]);
+    }
+}
+
+/* Takes a sample of the error's rounding through a measurement, which adds its own. `sizes` are the
+ * error's before it. */
+static void correct_sample(const covsteer_problem *p, int t, const double *L, const double *sizes,
+                           uint32_t *random, double *sample, double *work) {
+    size_t n = (size_t)p->n, k = (size_t)p->sensor.rows;
+    const double *C = cs_at(p->sensor.C, t);
+    double *seen = work, *terms = work + k;
+    for (size_t j = 0; j < k; j++) {
+        seen[j] = cs_dot(n, C + j * n, sample);
+        terms[j] = sqrt(cs_at(p->sensor.V, t)[j * (k + 1)]);
+        for (size_t i = 0; i < n; i++)
+            terms[j] += fabs(C[j * n + i]) * sizes[i];
+    }
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = 0; j < k; j++)
+            sample[i] += L[i * k + j] * (DBL_EPSILON * cs_jitter(random) * terms[j] - seen[j]);
+}
+
+static void run(cs_filter *f, const covsteer_problem *p, double *L) {
     size_t n = (size_t)p->n, square = n * n, T = (size_t)p->T, gain = n * (size_t)p->sensor.rows;
-    double *work = f->work, *peak = cs_carve(&work, n);
+    double *work = f->work, *peak = cs_carve(&work, n), *sizes = cs_carve(&work, n),
+           *sample = cs_carve(&work, n);
+    uint32_t random = 1;
     f->doubt = 0;
     cs_zero((T + 1) * square, f->news_root);
     cs_zero(T * gain, L);
-    cs_zero(n, peak);
+    cs_zero(3 * n, peak);
     start(f, p, work);
     for (size_t t = 0; t <= T; t++) {
         double *error = f->error_root + t * square, *news = f->news_root + t * square;
-        for (size_t j = 0; j < n; j++) {
-            double sum = 0;
-            for (size_t i = 0; i <= j; i++)
-                sum += fabs(error[i * n + j]);
-            peak[j] = sum > peak[j] ? sum : peak[j];
+        find_sizes(n, error, sizes);
+        for (size_t i = 0; i < n; i++) {
+            peak[i] = sizes[i] > peak[i] ? sizes[i] : peak[i];
+            double share =
+                sample[i] == 0 ? 0 : fabs(sample[i]) / fmax(sizes[i], CS_LEAST_EXTENT * peak[i]);
+            f->doubt = share <= f->doubt ? f->doubt : isnan(share) ? INFINITY : share;
         }
-        if (cs_measures_at(p, (int)t))
+        if (cs_measures_at(p, (int)t)) {
             measure(f, p, (int)t, peak, L + t * gain, work);
+            correct_sample(p, (int)t, L + t * gain, sizes, &random, sample, work);
+        }
         cs_mul(CS_TN, p->n, p->n, p->n, news, news, f->news + t * square);
         if (t == T)
             break;
+        cs_copy(n, sample, work);
+        cs_mul(CS_NN, p->n, 1, p->n, cs_at(p->A, (int)t), work, sample);
         cs_mul(CS_NT, p->n, p->n, p->n, error, cs_at(p->A, (int)t), work);
+        cs_zero(square, work + square);
+        for (size_t i = 0; i < n; i++)
+            work[square + i * (n + 1)] = CS_GUARD_NOISE * peak[i];
         cs_copy(square, cs_at(p->W_root, (int)t), error + square);
-        cs_absorb_rows(p->n, p->n, error + square, work);
+        cs_absorb_rows(p->n, (f->guarded ? 2 : 1) * p->n, error + square, work);
     }
+}
+
+void cs_filter_run(cs_filter *f, const covsteer_problem *p, double *L) {
+    f->guarded = false;
+    run(f, p, L);
+    if (f->doubt <= CS_UNSTABLE_FILTER)
+        return;
+    f->guarded = true;
+    run(f, p, L);
 }
 
 covsteer_problem cs_estimate_problem(const cs_filter *f, const covsteer_problem *p) {
@@ -139,5 +181,6 @@ covsteer_problem cs_estimate_problem(const cs_filter *f, const covsteer_problem 
     estimate.W = (cs_staged){f->news + square, square};
     estimate.W_root = (cs_staged){f->news_root + square, square};
     estimate.hidden_root = (cs_staged){f->error_root, square};
+    estimate.pessimistic = f->guarded;
     return estimate;
 }

@@ -11,8 +11,13 @@ typedef struct {
     /* n x n at each of the stages 0 .. T; roots are upper triangular. */
     double *news, *news_root; /* the covariance that the estimate gains */
     double *error_root;       /* after the measurement */
+    double *known_root;       /* of the estimate before the first measurement */
     double *work;
-    double doubt; /* the relative rounding of the gains */
+    /* An exact sensor can make the best filter unstable. `doubt` is a sample of what that makes of
+     * its rounding, relative to the error. Where that is too much, the filter is `guarded`: it
+     * allows for a faint noise on every state, which keeps it stable but no longer the best. */
+    double doubt;
+    bool guarded;
 } cs_filter;
 
 void cs_filter_layout(cs_filter *f, const covsteer_problem *p, cs_arena *arena);

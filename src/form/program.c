@@ -90,6 +90,7 @@ void cs_program_begin(cs_program *q, cs_version version) {
     q->weight = q->budget ? 1 : version.weight > 0 ? version.weight : p->weight;
     q->total = (cs_counts){0};
     q->hidden_cost = 0;
+    q->discounted = false;
     if (p->has_norm_cost || p->has_linear_cost)
         cs_load_cost(q);
 }

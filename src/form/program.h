@@ -80,6 +80,7 @@ typedef struct {
     cs_version version;
     bool indefinite; /* the target may ask for a wider covariance, with a negative weight */
     bool budget, has_target;
+    bool discounted;  /* a penalty is posed below its price; see terms/price.c */
     bool unreachable; /* no input moves some direction of x(T); set by the caller */
     double weight;    /* on a soft target's distance */
     size_t n, m, T, width;

@@ -4,6 +4,7 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 #include <string.h>
 
 static inline void cs_copy(size_t count, const double *from, double *to) {
@@ -52,6 +53,12 @@ static inline bool cs_all_zero(size_t count, const double *x) {
         if (x[i] != 0)
             return false;
     return true;
+}
+
+/* A number in (-1, 1) that stands for one rounding error. */
+static inline double cs_jitter(uint32_t *state) {
+    *state = *state * 1664525U + 1013904223U;
+    return (double)*state / 2147483648.0 - 1;
 }
 
 /* A = alpha I */

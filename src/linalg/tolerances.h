@@ -49,6 +49,10 @@
 
 /* An innovation below this share of the terms that formed it is their rounding. */
 #define CS_NO_NEWS 1e-13
+/* A filter that magnifies its rounding to this share of its error is of no use, ... */
+#define CS_UNSTABLE_FILTER 1e-6
+/* ... and is given this share of each state's largest error as noise, well above that rounding. */
+#define CS_GUARD_NOISE 1e-9
 
 /* ---- The final check ---- */
 
@@ -182,6 +186,8 @@
 #define CS_UNITS_PROXIMAL 1e-10
 /* Every inequality is loosened by this share of its bound, which is its own rounding. */
 #define CS_BOUND_ROUNDING 1e-15
+/* The most that a unit of excess costs, at first. */
+#define CS_DEAREST 1e6
 /* A penalised row is tightened by this, which is above the rounding of its mean and its deviation.
  */
 #define CS_BACK_OFF 1e-12

@@ -5,6 +5,7 @@
 #ifndef CS_KERNELS_H
 #define CS_KERNELS_H
 
+#include "linalg/dense.h"
 #include "model/solution.h"
 
 /* A cost-to-go P = C' diag(weights) C, never multiplied out. `rows` holds C and then Z. C has
@@ -93,12 +94,6 @@ typedef struct {
 
 /* False when this processor or build lacks the path. */
 bool cs_choose_kernels(covsteer_kernels path, int n, int m, cs_kernels *kernels);
-
-/* A number in (-1, 1) that stands for one rounding error. */
-static inline double cs_jitter(uint32_t *state) {
-    *state = *state * 1664525U + 1013904223U;
-    return (double)*state / 2147483648.0 - 1;
-}
 
 /* Doubles of aligned work that a kernel needs, for each lane. */
 static inline size_t cs_kernel_work(int n, int m) {

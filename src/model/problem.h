@@ -53,6 +53,7 @@ struct covsteer_problem {
     bool plain_cost;       /* it is Q and R alone, about zero, but for penalties */
     bool on_both, has_prices, has_norm_cost, has_linear_cost; /* said of any term */
     cs_staged hidden_root; /* in the problem of a filter's estimate, that of its error; else NULL */
+    bool pessimistic;      /* and there, the filter is not the best, so nothing can be proved */
     cs_staged clean_A, clean_B; /* without dust; see model/dust.h */
 
     char *description;                 /* or NULL */

@@ -53,9 +53,11 @@ static void solve_unconstrained(cs_course *c) {
     double least = cs_solve_unconstrained(&c->ipm);
     if (isnan(least))
         return;
-    cs_clear_certificate(s);
-    s->nu = 1;
-    s->lower_bound = least;
+    if (!c->jury->estimate->pessimistic) {
+        cs_clear_certificate(s);
+        s->nu = 1;
+        s->lower_bound = least;
+    }
     cs_offer(c);
 }
 
@@ -92,14 +94,20 @@ void cs_course_solve(cs_course *c) {
         return;
     if (!cs_has_kept(c)) {
         double scale = ipm->program.scale;
+        bool discounted = ipm->program.discounted;
         if (cs_prove_infeasible(c))
             return;
         /* Multipliers also run away when the optimum costs far more than the first scale. */
-        if (diverged || ipm->program.scale > scale) {
+        if (diverged || ipm->program.scale > scale || discounted) {
             solve_as_given(c, false);
             if (!cs_is_optimal(c) && ipm->program.indefinite)
                 cs_derandomize(c);
         }
+    }
+    while (cs_has_kept(c) && !cs_is_optimal(c) && ipm->program.discounted &&
+           !cs_must_stop(ipm->monitor)) {
+        ipm->program.scale *= CS_DEAREST;
+        solve_as_given(c, false);
     }
     if (!cs_has_kept(c) && p->terminal == COVSTEER_SOFT && cs_spend_least(c))
         return;
@@ -110,6 +118,11 @@ void cs_course_solve(cs_course *c) {
     if (cs_has_kept(c) && !cs_is_optimal(c)) {
         cs_candidate_write(&c->kept, ipm, c->jury, c->sources, NULL);
         cs_judge(c->jury, 0);
+    }
+    /* A bound that a feasible policy beats by far is rounding. */
+    if (cs_has_kept(c) && s->lower_bound > s->objective + fabs(s->objective)) {
+        s->has_certificate = false;
+        start_bound(s);
     }
     if (!s->has_certificate)
         s->lower_bound = NAN;

@@ -57,8 +57,8 @@ static void offer_best(cs_course *c) {
 
 /* Whether the loop's multipliers bound the problem as it was given. */
 static bool is_provable(const cs_ipm *ipm) {
-    return ipm->damping_level == 0 && ipm->feedback.pull == 0 &&
-           ipm->program.version.target == CS_AS_GIVEN;
+    return ipm->damping_level == 0 && !ipm->program.problem->pessimistic &&
+           ipm->feedback.pull == 0 && ipm->program.version.target == CS_AS_GIVEN;
 }
 
 /* The final check measures in the user's terms and the loop in its own. While the check asks for

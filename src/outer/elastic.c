@@ -15,8 +15,9 @@ static void take_feasible(cs_course *c) {
     cs_program *q = &ipm->program;
     cs_copy((q->T + 1) * q->width, ipm->point.z, ipm->path);
     cs_offer(c);
-    /* This program leaves the prices out, so then only the final check knows the cost. */
-    q->scale = fmax(q->scale, q->problem->has_prices ? c->jury->solution->cost : ipm->cost);
+    /* This program has squares in place of norms, so then only the final check knows the cost. */
+    q->scale = fmax(q->scale, q->problem->has_norm_cost ? fmin(ipm->cost, c->jury->solution->cost)
+                                                        : ipm->cost);
 }
 
 static bool refute(cs_course *c, cs_version version) {

@@ -34,12 +34,11 @@ void cs_reduce(covsteer_solver *solver, bool refilter) {
     const covsteer_problem *p = solver->solution->problem;
     if (refilter && p->sensor.rows > 0)
         cs_filter_run(&solver->filter, p, solver->solution->L_filter);
-    solver->jury.filter_doubt = solver->filter.doubt;
     solver->estimate = cs_estimate_problem(&solver->filter, p);
     solver->plant = cs_without_dust(&solver->estimate);
     solver->plant.R_root = p->metric_root;
     solver->dual_role = p->plain_cost ? CS_DUAL_SOLVES : CS_DUAL_REFUTES;
-    if (p->terminal == COVSTEER_FREE ||
+    if (p->terminal == COVSTEER_FREE || solver->filter.guarded ||
         (p->terminal == COVSTEER_SOFT && (!p->plain_cost || p->sensor.rows > 0)) ||
         (p->sensor.rows > 0 && !narrow_target(solver)))
         solver->dual_role = CS_DUAL_IDLE;
@@ -50,7 +49,8 @@ bool cs_prove_sensor(covsteer_solver *solver) {
     const covsteer_problem *p = s->problem;
     int n = p->n;
     size_t size = (size_t)n;
-    if (p->sensor.rows == 0 || p->terminal == COVSTEER_FREE || p->terminal == COVSTEER_SOFT)
+    if (p->sensor.rows == 0 || solver->filter.guarded || p->terminal == COVSTEER_FREE ||
+        p->terminal == COVSTEER_SOFT)
         return false;
     /* The singular values of the error's root, in the target's deviations. */
     double *work = solver->jury.work, *white = cs_carve(&work, size * size),

@@ -76,6 +76,7 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
     double *work = cs_take_aligned(arena, cs_judge_work(s->problem, widest, kernels.source->lanes));
     solver->jury = (cs_jury){.solution = s,
                              .estimate = &solver->estimate,
+                             .filter = &solver->filter,
                              .kernels = kernels,
                              .work = work,
                              .undercut = 1};
@@ -238,6 +239,8 @@ static void explain_missing_proof(const covsteer_solver *solver) {
     if (cs_must_stop(&solver->monitor))
         cs_remark(s, "Stopped after %d iterations. ", s->iterations);
     cs_remark(s, "The policy is feasible, but not proved optimal.");
+    if (solver->filter.guarded)
+        cs_remark(s, " The best filter for this sensor is unstable, so a stable one is given.");
 }
 
 static bool is_feasible(const covsteer_solver *solver) {
