@@ -110,7 +110,7 @@ static const cli_option options[] = {
     {"plane", 0, "A,B", "ellipses in the plane of two states (default 1,2)"},
     {"states", 0, "LIST", "instead, these states against time"},
     {"inputs", 0, "LIST", "and these inputs"},
-    {"constraints", 0, "LIST", "and what these half-space or norm constraints limit"},
+    {"constraints", 0, "LIST", "and what these half-spaces, norms or cones limit"},
     {"paths", 0, "N", "sample paths to draw (default 20 against time, 0 in a plane)"},
     {"seed", 0, "S", "of the sample paths, as in simulate"},
     {"equal-axes", 0, NULL, "one scale on both axes of a plane"},

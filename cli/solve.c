@@ -83,9 +83,9 @@ const cli_command cli_solve = {
     .summary = "Find the optimal policy, or prove that there is none",
     .usage = "PROBLEM [-o SOLUTION] [OPTIONS]",
     .operands = 1,
-    .details = "PROBLEM is a JSON or MAT file with the keys A, B, W, T, mu_0, Sigma_0, mu_d and\n"
-               "Sigma_d; see man covsteer for the others. The exit code is 0 when solved, 2 on\n"
-               "bad input, 3 when infeasible and 4 when inaccurate.\n",
+    .details = "PROBLEM is a JSON or MAT file with the keys A, B, W, T, mu_0, Sigma_0 and, unless\n"
+               "the end is free, mu_d and Sigma_d; see man covsteer for the others. The exit code\n"
+               "is 0 when solved, 2 on bad input, 3 when infeasible and 4 when inaccurate.\n",
     .examples = "  covsteer solve examples/two_state.json -o solution.json\n"
                 "  covsteer solve examples/two_state.json --set gamma=5\n"
                 "  covsteer solve examples/two_state.json --set terminal=soft --set rho=270\n",

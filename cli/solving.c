@@ -88,6 +88,21 @@ covsteer_code cli_read_problem_file(const cli_arguments *arguments, cs_document 
     return COVSTEER_OK;
 }
 
+/* A copy of all that a change can reach. It shares the arrays. */
+static cs_node *copy_records(cs_document *document, const cs_node *node) {
+    cs_node *copy = cs_document_take(document, sizeof *copy);
+    if (!copy)
+        return NULL;
+    *copy = *node;
+    if (node->kind != CS_NODE_RECORD && !(node->first && node->first->kind == CS_NODE_RECORD))
+        return copy;
+    copy->first = copy->last = NULL;
+    copy->count = 0;
+    for (const cs_node *child = node->first; child; child = child->next)
+        cs_attach(document, copy, child->name, copy_records(document, child));
+    return copy;
+}
+
 covsteer_code cli_make_problem(const cli_arguments *arguments, cs_document *document,
                                const char *change, covsteer_problem **problem,
                                covsteer_error *error) {
@@ -101,8 +116,15 @@ covsteer_code cli_make_problem(const cli_arguments *arguments, cs_document *docu
             changes[count++] = arguments->values[i];
     if (change)
         changes[count++] = change;
-    CS_TRY(cs_override(document, changes, count, error));
-    return cs_problem_from_document(problem, document, error);
+    cs_node *original = document->root;
+    if (change) /* which may displace keys that the next one needs */
+        document->root = copy_records(document, original);
+    covsteer_code code =
+        document->failed ? cs_out_of_memory(error) : cs_override(document, changes, count, error);
+    if (code == COVSTEER_OK)
+        code = cs_problem_from_document(problem, document, error);
+    document->root = original;
+    return code;
 }
 
 static void print_note(const char *text, void *context) {

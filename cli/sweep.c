@@ -3,6 +3,7 @@
 #include "io/number.h"
 #include "io/output.h"
 #include "model/error.h"
+#include "model/keys.h"
 #include "model/names.h"
 #include "model/solution.h"
 
@@ -92,9 +93,11 @@ static covsteer_code split_values(sweep *s, const char *text, covsteer_error *er
 /* Keeps the solver, and so its warm start, wherever the key can be updated in place. */
 static covsteer_code take_problem(sweep *s, const covsteer_problem *problem,
                                   covsteer_error *error) {
-    int key = cs_find_name(cs_problem_key_names, s->key);
+    covsteer_key key = 0;
+    while (cs_key_name(key) && strcmp(cs_key_name(key), s->key) != 0)
+        key++;
     size_t count = 0;
-    const double *values = key >= 0 ? covsteer_problem_get(problem, key, &count) : NULL;
+    const double *values = covsteer_problem_get(problem, key, &count);
     if (s->solver && values && problem->m == s->solution->problem->m &&
         covsteer_solver_update(s->solver, key, values, count, NULL) == COVSTEER_OK)
         return COVSTEER_OK;
@@ -229,7 +232,8 @@ const cli_command cli_sweep = {
                "Infeasible values get a row like the others.\n",
     .examples =
         "  covsteer sweep examples/two_state.json gamma=0:5,10,full\n"
-        "  covsteer sweep examples/two_state.json rho=100:50:300 --set terminal=soft -o rho.csv\n",
+        "  covsteer sweep examples/two_state.json rho=100:50:300 --set terminal=soft -o rho.csv\n"
+        "  covsteer sweep examples/rendezvous.json 'constraints[0].bound=1.4,2'\n",
     .options = options,
     .shared_options = cli_solver_options,
     .run = run};

@@ -67,6 +67,8 @@ static void each_outcome_has_its_exit_code(void **state) {
         {"solve", 2, "Usage: covsteer solve"},
         {"slove", 2, "did you mean solve?"},
         {"", 2, "Commands:"},
+        {"solve " TWO " --set 'costs[0].weight=1'", 2, "there is no such cost"},
+        {"solve " TWO " --set measurement.W=1", 2, "measurement.W: unknown key"},
         {"sweep " TWO " gamma", 2, "expected KEY=V1,V2"},
         {"sweep " TWO " gamma=1,2.5", 2, "gamma: must be a whole number"},
         {"sweep " TWO " gamma=1,,2", 2, "gamma: has no value"},
@@ -124,6 +126,59 @@ static void a_sweep_gives_the_answers_of_single_solves(void **state) {
     covsteer_solution_free(s);
 }
 
+static const char GENERAL[] =
+    "{\"A\":1,\"B\":1,\"W\":0.1,\"T\":3,\"mu_0\":0,\"Sigma_0\":1,\"mu_d\":2,\"Sigma_d\":9,"
+    "\"Q\":1,\"Q_T\":2,\"x_ref\":1,\"u_ref\":0,\"measurement\":{\"C\":1,\"V\":0.1},"
+    "\"costs\":[{\"type\":\"norm\",\"on\":\"input\",\"risk\":0.01}],"
+    "\"constraints\":[{\"type\":\"halfspace\",\"on\":\"state\",\"a\":1,\"risk\":0.5,"
+    "\"penalty\":0.5,\"by_stage\":{\"b\":[9,9,1]}}]}";
+
+/* The mean must end at 2, which is 1 past the wall. */
+static void the_summary_tells_of_costs_and_penalties(void **state) {
+    (void)state;
+    scratch_file("general.json", GENERAL, strlen(GENERAL));
+    shell_result run = run_shell("covsteer solve general.json");
+    expect_text(run.out, "sensor       1 output, at stages 0..2\n");
+    expect_text(run.out, "sum of each stage's 99% bound\n");
+    expect_text(run.out, "constraint 0 is broken at 1 stage, for a penalty of 0.5\n");
+    run = run_shell("covsteer solve general.json --set 'constraints[0].b=2.5' --set terminal=free");
+    expect_text(run.out, "problem      free end,");
+    assert_null(strstr(run.out, "broken"));
+    assert_string_equal(run.err, "");
+}
+
+static void a_sweep_reaches_the_general_keys(void **state) {
+    (void)state;
+    static const char *const sweeps[][3] = {{"T", "3", "4"},
+                                            {"x_ref", "0", "3"},
+                                            {"u_ref", "0", "1"},
+                                            {"Q_T", "0", "5"},
+                                            {"terminal", "free", "hard"},
+                                            {"measurement.V", "0", "2"},
+                                            {"measurement.C", "1", "0.1"},
+                                            {"measurement.error_0", "1", "0.1"},
+                                            {"measurement.stages", "[0,2]", "2"},
+                                            {"costs[0].weight", "1", "0.1"},
+                                            {"costs[0].by_stage.risk", "null", "[0.4,0.3,0.2]"},
+                                            {"constraints[0].penalty", "1", "3"}};
+    static const char common[] = "general.json --set 'constraints[0].b=1' --set Sigma_d=0.9";
+    scratch_file("general.json", GENERAL, strlen(GENERAL));
+    for (size_t i = 0; i < LENGTH(sweeps); i++) {
+        const char *const *key = sweeps[i];
+        shell_result run = run_shell(
+            "covsteer solve %s --set '%s=%s' -q -o s.json && covsteer sweep %s '%s=%s,%s' | "
+            "awk 'NR > 1 { print $3 }'",
+            common, key[0], key[2], common, key[0], key[1], key[2]);
+        assert_string_equal(run.err, "");
+        char *rest;
+        double first = strtod(run.out, &rest), second = strtod(rest, NULL);
+        covsteer_solution *s = saved("s.json");
+        expect_relative(second, covsteer_solution_number(s, COVSTEER_OBJECTIVE), 1e-6);
+        assert_true(first != second);
+        covsteer_solution_free(s);
+    }
+}
+
 /* The command blocks on its full pipe of progress lines until the test reads on. */
 static void ctrl_c_stops_a_solve_and_keeps_the_old_file(void **state) {
     (void)state;
@@ -159,6 +214,8 @@ int main(void) {
         cmocka_unit_test(the_examples_in_the_help_run),
         cmocka_unit_test(the_man_page_lists_every_option),
         cmocka_unit_test(a_sweep_gives_the_answers_of_single_solves),
+        cmocka_unit_test(the_summary_tells_of_costs_and_penalties),
+        cmocka_unit_test(a_sweep_reaches_the_general_keys),
         cmocka_unit_test(ctrl_c_stops_a_solve_and_keeps_the_old_file),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

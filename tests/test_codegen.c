@@ -31,6 +31,50 @@ static const char DRIVER[] =
     "    return fly_step(&state, x, u) != -2;\n"
     "}\n";
 
+/* The same with a sensor. It reads the prior, and then the measurements. */
+static const char SENSOR_DRIVER[] =
+    "#include \"out/fly.c\"\n"
+    "#include <stdio.h>\n"
+    "static void take(int count, fly_real *to) {\n"
+    "    double value;\n"
+    "    for (int i = 0; i < count && fread(&value, 8, 1, stdin); i++)\n"
+    "        to[i] = (fly_real)value;\n"
+    "}\n"
+    "int main(void) {\n"
+    "    fly_state state;\n"
+    "    fly_real prior[FLY_STATES], y[FLY_OUTPUTS], u[FLY_INPUTS];\n"
+    "    for (int run = 0; run < 2; run++, rewind(stdin)) {\n"
+    "        take(FLY_STATES, prior);\n"
+    "        fly_start(&state, prior);\n"
+    "        for (int t = 0; t < FLY_STAGES; t++) {\n"
+    "            take(FLY_OUTPUTS, y);\n"
+    "            if (t == fly_last_y && fly_step(&state, NULL, u) != -2)\n"
+    "                return 1;\n"
+    "            if (fly_step(&state, y, u))\n"
+    "                return 2;\n"
+    "            for (int i = 0; i < FLY_INPUTS; i++)\n"
+    "                fwrite(&(double){(double)u[i]}, 8, 1, stdout);\n"
+    "        }\n"
+    "    }\n"
+    "    prior[0] /= prior[0] - prior[0];\n"
+    "    if (fly_start(&state, prior) != -2 || fly_step(&state, y, u) != -1)\n"
+    "        return 3;\n"
+    "    fly_reset(&state);\n"
+    "    return state.estimate[0] != fly_mu_0[0][0];\n"
+    "}\n";
+
+static void write_driver(const cs_sampler *run) {
+    const covsteer_problem *p = run->controller.solution->problem;
+    const char *driver = run->y ? SENSOR_DRIVER : DRIVER;
+    scratch_file("driver.c", driver, strlen(driver));
+    FILE *file = fopen(scratch_path("x"), "wb");
+    assert_non_null(file);
+    (void)fwrite(run->y ? run->prior : run->x, sizeof(double), p->n, file);
+    (void)fwrite(run->y ? run->y : run->x + p->n, p->T * sizeof(double),
+                 run->y ? p->sensor.rows : p->n, file);
+    assert_int_equal(fclose(file), 0);
+}
+
 static void expect_same_inputs(covsteer_solution *s, bool single) {
     covsteer_codegen_settings settings = {sizeof settings, "fly", single};
     expect_ok(covsteer_codegen(s, scratch_path("out"), &settings, NULL, NULL));
@@ -38,8 +82,7 @@ static void expect_same_inputs(covsteer_solution *s, bool single) {
     expect_ok(cs_sampler_new(&run, s, NULL));
     run.controller.single = single;
     cs_sample(&run, 0, 0);
-    scratch_file("driver.c", DRIVER, strlen(DRIVER));
-    scratch_file("x", run.x, cs_solution_count(s, COVSTEER_MEAN) * sizeof(double));
+    write_driver(&run);
     shell_result r =
         run_shell("cc -std=c99 -pedantic -Wall -Wextra -Wconversion -Wshadow -Werror "
                   "-Wdouble-promotion -ffp-contract=off driver.c -o fly && ./fly <x >u");
@@ -62,6 +105,11 @@ static void compiled_code_matches_the_library(void **state) {
     expect_same_inputs(example_solution(COVSTEER_FORM_DISTURBANCE, "aircraft", "gamma=3"), true);
     expect_same_inputs(
         example_solution(COVSTEER_FORM_DISTURBANCE, "two_state", VARYING_PLANT, "gamma=1"), false);
+    expect_same_inputs(example_solution(0, "planar", TRACKING), true);
+    expect_same_inputs(
+        example_solution(0, "two_state", VARYING_PLANT,
+                         "measurement={\"C\":[[[1,0]],[[1,1]],[[0,1]],[[2,1]]],\"V\":0.1}"),
+        false);
 }
 
 static void controllers_share_a_translation_unit(void **state) {
@@ -127,7 +175,7 @@ static bool warns_in_float(covsteer_solution *s) {
     assert_string_equal(warning.message, "");
     expect_ok(covsteer_codegen(s, scratch_path("a/b"), &settings, &warning, NULL));
     covsteer_solution_free(s);
-    return strstr(warning.message, "misses the target");
+    return strstr(warning.message, "this controller misses");
 }
 
 /* Over 200 stages the open loop grows by 3e7, which a float's rounding cannot stand. */
@@ -137,6 +185,9 @@ static void warns_when_float_is_too_coarse(void **state) {
     assert_true(warns_in_float(example_solution(0, "scalar", "mu_0=1e8", "mu_d=1e8")));
     assert_false(warns_in_float(example_solution(0, "two_state", "T=200")));
     assert_false(warns_in_float(example_solution(0, "two_state", "gamma=5")));
+    assert_true(warns_in_float(
+        example_solution(0, "scalar", "terminal=free", "mu_0=1e8", "Q=1", "x_ref=1e8")));
+    assert_false(warns_in_float(example_solution(0, "planar", TRACKING)));
 }
 
 static void failure_keeps_the_old_files(void **state) {

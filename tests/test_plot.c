@@ -74,6 +74,39 @@ static void draws_the_right_geometry(void **state) {
     free(script);
 }
 
+#define MOVING_LIMITS                                                                              \
+    "constraints=[{\"type\":\"halfspace\",\"on\":\"state\",\"a\":[0,2,0,0],\"risk\":0.1,"          \
+    "\"by_stage\":{\"b\":[4,4.2,4.4,4.6,4.8,5]}},"                                                 \
+    "{\"type\":\"norm\",\"on\":\"state\",\"C\":[[2,0,0,0],[0,1,0,0]],\"center\":[-18,1.5],"        \
+    "\"bound\":1,\"risk\":0.1,\"stages\":6},"                                                      \
+    "{\"type\":\"cone\",\"on\":\"state\",\"C\":[[0,1,0,0],[0,0,0,1]],\"center\":[1.5,0],"          \
+    "\"a\":[-2,0,0,0],\"bound\":-16.2,\"risk\":0.1},"                                              \
+    "{\"type\":\"halfspace\",\"on\":\"both\",\"a\":[0,0,0,0,2,0],\"b\":2.4,\"risk\":0.1}]"
+
+static void draws_the_general_problem(void **state) {
+    (void)state;
+    save(example_solution(0, "planar", TRACKING, MOVING_LIMITS), "all.json");
+    char *script = script_of("");
+    assert_null(strstr(script, "title 'target"));
+    assert_true(passes_through(script, -8, 2)); /* x_ref */
+    assert_true(passes_through(script, -8.5, 1.5) &&
+                passes_through(script, -9, 2.5));   /* the norm */
+    assert_true(passes_through(script, -8.1, 1.5)); /* the apex of the cone's shadow */
+    free(script);
+    script = script_of("--states 2,4 --inputs 1 --constraints 2");
+    assert_null(strstr(script, "title 'target"));
+    expect_text(script, "title 'no sensor'");
+    assert_true(passes_through(script, 0.4, 2.2) &&
+                passes_through(script, 1.2, 2.4)); /* the wall */
+    assert_true(passes_through(script, 0.8, 2) &&
+                passes_through(script, 0.8, 0.5)); /* references */
+    assert_false(passes_through(script, 0.8, 50)); /* but for one without weight */
+    assert_true(passes_through(script, 0, 1.2) && passes_through(script, 2, 1.2)); /* on both */
+    assert_true(passes_through(script, 0.1, -16.2) &&
+                passes_through(script, 0, 0.5 - 20)); /* the cone */
+    free(script);
+}
+
 static void names_stay_text(void **state) {
     (void)state;
     save(example_solution(COVSTEER_FORM_STATE, "two_state", "T=9", "Sigma_d=[[9,0],[0,9]]",
@@ -142,6 +175,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(writes_each_format),
         cmocka_unit_test(draws_the_right_geometry),
+        cmocka_unit_test(draws_the_general_problem),
         cmocka_unit_test(names_stay_text),
         cmocka_unit_test(flat_problems_still_draw),
         cmocka_unit_test(failure_keeps_the_old_figure),

@@ -81,6 +81,93 @@ static void samples_agree_in_every_form(void **state) {
     }
 }
 
+#define EVERY_COST                                                                                 \
+    "costs=[{\"type\":\"linear\",\"on\":\"both\",\"a\":[1,0,0,2,0,-1]},"                           \
+    "{\"type\":\"quadratic\",\"on\":\"both\",\"C\":[[0,0,1,0,1,0],[0,1,0,0,0,1]],"                 \
+    "\"weight\":[[2,1],[1,3]],\"reference\":[1,2]},"                                               \
+    "{\"type\":\"quadratic\",\"on\":\"state\",\"C\":[1,1,0,0],\"weight\":2,\"reference\":-7,"      \
+    "\"part\":\"mean\"},"                                                                          \
+    "{\"type\":\"quadratic\",\"on\":\"state\",\"C\":[1,0,1,0],\"weight\":9,\"reference\":3,"       \
+    "\"part\":\"covariance\"},"                                                                    \
+    "{\"type\":\"norm\",\"on\":\"input\",\"risk\":0.1,\"by_stage\":{\"weight\":[1,2,3,1,2,3]}},"   \
+    "{\"type\":\"norm\",\"on\":\"state\",\"C\":[[0,0,1,0],[0,0,0,1]]}]"
+#define PENALTIES                                                                                  \
+    "constraints=[{\"type\":\"halfspace\",\"on\":\"both\",\"a\":[[0,1,0,0,0,0.1],[1,0,0,0,0,0]],"  \
+    "\"risk\":0.1,\"penalty\":3,\"by_stage\":{\"b\":[[1,0],[2,0],[1,0],[3,0],[1,0],[1,-9]]}},"     \
+    "{\"type\":\"norm\",\"on\":\"state\",\"C\":[[1,0,0,0],[0,1,0,0]],\"center\":[-10,1],"          \
+    "\"bound\":0.5,\"risk\":0.1,\"penalty\":2},"                                                   \
+    "{\"type\":\"cone\",\"on\":\"state\",\"C\":[0,1,0,0],\"center\":1,\"a\":[-1,0,0,0],"           \
+    "\"bound\":-9.5,\"risk\":0.1,\"penalty\":4}]"
+
+static void samples_agree_on_the_general_problem(void **state) {
+    (void)state;
+    covsteer_solution *all[] = {example_solution(0, "planar", TRACKING),
+                                example_solution(0, "planar", TRACKING, EVERY_COST),
+                                example_solution(0, "planar", TRACKING, PENALTIES),
+                                example_solution(COVSTEER_FORM_DISTURBANCE, "planar", TRACKING,
+                                                 "measurement=null", "gamma=1", EVERY_COST,
+                                                 PENALTIES)};
+    for (size_t i = 0; i < LENGTH(all); i++) {
+        assert_int_equal(all[i]->status, COVSTEER_OPTIMAL);
+        expect_agreement(all[i], 20000);
+        covsteer_solution_free(all[i]);
+    }
+}
+
+static void rates_and_fuel_are_those_of_the_paths(void **state) {
+    (void)state;
+    enum { RUNS = 4000, T = 6 };
+    covsteer_solution *s = example_solution(0, "planar", TRACKING, EVERY_COST, PENALTIES);
+    covsteer_simulation *simulation = simulate(s, RUNS, 2, 1), *threaded = simulate(s, RUNS, 2, 3);
+    double fuel[RUNS] = {0}, mean = 0, counts[3][T] = {{0}}, x[T + 1][4], u[T][2];
+    for (int run = 0; run < RUNS; mean += fuel[run++] / RUNS) {
+        expect_ok(covsteer_sample_paths(s, 2, run, 1, *x, *u, NULL));
+        for (int t = 0; t < T; t++) {
+            fuel[run] += (1 + t % 3) * hypot(u[t][0], u[t][1]);
+            counts[0][t] += x[t][1] + 0.1 * u[t][1] > (t == 1 ? 2 : t == 3 ? 3 : 1);
+            counts[1][t] += hypot(x[t + 1][0] + 10, x[t + 1][1] - 1) > 0.5;
+            counts[2][t] += fabs(x[t + 1][1] - 1) > -9.5 - x[t + 1][0];
+        }
+    }
+    for (int i = 0; i < 3; i++) {
+        const double *rates = covsteer_simulation_violations(simulation, i, NULL, NULL);
+        assert_true(counts[i][0] > 0 && counts[i][0] < RUNS);
+        for (int t = 0; t < T; t++)
+            assert_true(rates[i == 0 ? 2 * t : t] == counts[i][t] / RUNS);
+    }
+    double error, percentile, again,
+        sampled = covsteer_simulation_fuel(simulation, 4, &error, &percentile);
+    expect_relative(sampled, mean, 1e-12);
+    assert_true(fabs(percentile - sorted_percentile(fuel, RUNS, 0.1)) < error * sqrt(RUNS) / 50);
+    assert_true(covsteer_simulation_fuel(threaded, 4, NULL, &again) == sampled &&
+                again == percentile);
+    assert_true(covsteer_simulation_fuel(simulation, 5, NULL, &percentile) > 0 &&
+                isnan(percentile));
+    assert_true(isnan(covsteer_simulation_fuel(simulation, 0, NULL, NULL)));
+    assert_true(isnan(covsteer_simulation_fuel(simulation, 6, NULL, NULL)));
+    covsteer_simulation_free(simulation);
+    covsteer_simulation_free(threaded);
+    covsteer_solution_free(s);
+}
+
+/* Without noise every run is the mean path. */
+static void a_free_end_without_noise_is_reported_as_exact(void **state) {
+    (void)state;
+    covsteer_solution *s = example_solution(0, "planar", TRACKING, "measurement=null", EVERY_COST,
+                                            "W=[[0,0,0,0],[0,0,0,0],[0,0,0,0],[0,0,0,0]]",
+                                            "Sigma_0=[[0,0,0,0],[0,0,0,0],[0,0,0,0],[0,0,0,0]]");
+    covsteer_simulation *simulation = simulate(s, 10, 0, 1);
+    double percentile, fuel = covsteer_simulation_fuel(simulation, 4, NULL, &percentile);
+    expect_relative(*statistic(simulation, COVSTEER_SAMPLE_COST), s->cost, 1e-12);
+    expect_relative(percentile, fuel, 1e-12);
+    expect_ok(covsteer_solution_save(s, scratch_path("still.json"), NULL, NULL));
+    covsteer_simulation_free(simulation);
+    covsteer_solution_free(s);
+    shell_result r = run_shell("covsteer simulate still.json --runs 9");
+    expect_text(r.out, "covariances: 0.0 (chance");
+    expect_text(r.out, "too few runs");
+}
+
 /* Over many seeds, a difference divided by its standard error has variance 1. */
 static void standard_errors_are_calibrated(void **state) {
     (void)state;
@@ -208,6 +295,9 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(controller_recovers_disturbances),
         cmocka_unit_test(samples_agree_in_every_form),
+        cmocka_unit_test(samples_agree_on_the_general_problem),
+        cmocka_unit_test(rates_and_fuel_are_those_of_the_paths),
+        cmocka_unit_test(a_free_end_without_noise_is_reported_as_exact),
         cmocka_unit_test(standard_errors_are_calibrated),
         cmocka_unit_test(threads_change_no_bit),
         cmocka_unit_test(paths_are_the_simulated_runs),

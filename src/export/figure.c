@@ -1,8 +1,10 @@
 #include "export/figure.h"
 
-#include "linalg/dense.h"
+#include "model/costs.h"
 
 #include <math.h>
+#include <stdlib.h>
+#include <string.h>
 
 /* In inches. */
 static const double DEFAULT_WIDTH = 6.5, LINE = 0.2, TITLE = 0.26, SAMPLE = 0.4, LETTER = 0.06;
@@ -84,77 +86,23 @@ void cs_label_axis(const cs_figure *f, char axis, covsteer_signal of, int index)
                       of == COVSTEER_ON_STATE ? 'x' : 'u', index + 1);
 }
 
-const double *cs_mean_at(const cs_figure *f, covsteer_signal of, int t) {
-    return (of == COVSTEER_ON_STATE ? f->solution->mean : f->solution->u_bar) +
-           (size_t)t * cs_signal_size(f->problem, of);
-}
-
-const double *cs_covariance_at(const cs_figure *f, covsteer_signal of, int t) {
-    size_t size = (size_t)cs_signal_size(f->problem, of);
-    return (of == COVSTEER_ON_STATE ? f->solution->covariance : f->solution->input_covariance) +
-           t * size * size;
-}
-
-size_t cs_figure_work(const covsteer_problem *p) {
-    int most = p->n > p->m ? p->n : p->m;
-    for (int i = 0; i < p->constraint_count; i++)
-        most = p->terms[i].rows > most ? p->terms[i].rows : most;
-    return (size_t)most * (2 * most + 5) + cs_work_size(most);
-}
-
-bool cs_row_within(int size, const double *row, const int coordinates[2]) {
-    for (int i = 0; i < size; i++)
-        if (row[i] != 0 && i != coordinates[0] && i != coordinates[1])
-            return false;
-    return row[coordinates[0]] != 0 || row[coordinates[1]] != 0;
-}
-
-/* The two rows E of the pseudo-inverse of C, so that E C z gives the coordinates if anything does.
- */
-static const double *pseudo_inverse_rows(const cs_figure *f, const cs_term *c,
-                                         const int coordinates[2]) {
-    int rows = c->rows, size = cs_signal_size(f->problem, c->on);
-    double *E = f->work, *values = E + 2 * rows, *V = values + rows, *X = V + rows * rows;
-    cs_copy(rows * size, c->C, X);
-    cs_svd_rows(rows, size, X, values, V);
-    cs_zero(2 * rows, E);
-    for (int axis = 0; axis < 2; axis++) {
-        double captured = 0;
-        for (int k = 0; k < rows && values[k] > 1e-12 * values[0]; k++) {
-            double part = X[k * size + coordinates[axis]] / values[k];
-            captured += part * part;
-            cs_axpy(rows, part / values[k], V + k * rows, E + axis * rows);
-        }
-        if (!(captured > 1 - 1e-12))
-            return NULL;
-    }
-    return E;
-}
-
-bool cs_view_constraint(const cs_figure *f, const cs_term *c, const int coordinates[2],
-                        cs_view *view) {
-    const double *E = pseudo_inverse_rows(f, c, coordinates);
-    if (!E)
+bool cs_prepare_figure(cs_figure *f) {
+    const covsteer_problem *p = f->problem;
+    size_t size = (size_t)p->n + (size_t)p->m, work = cs_outline_work(p), joint = size * (size + 1);
+    size_t times = p->entries[COVSTEER_DT].count > 1 ? (size_t)p->T + 1 : 0;
+    if (!(f->work = calloc(work + joint + times, sizeof *f->work)))
         return false;
-    int rows = c->rows;
-    double shape[4] = {0};
-    if (c->type == COVSTEER_NORM)
-        cs_gemm(CS_NT, 2, 2, rows, c->bound[0] * c->bound[0], E, E, 0, shape);
-    else if (c->type == COVSTEER_COVARIANCE_BOUND)
-        cs_congruence(2, rows, E, c->bound, shape, f->work + 2 * rows);
-    *view = (cs_view){.shape = {shape[0], shape[1], shape[3]}};
-    if (c->type == COVSTEER_WAYPOINT)
-        cs_mul(CS_NN, 2, 1, rows, E, c->bound, view->centre);
+    f->joint = f->work + work;
+    f->times = times ? f->joint + joint : NULL;
+    for (size_t t = 1; t < times; t++)
+        f->times[t] = f->times[t - 1] + cs_step_length(p, (int)t - 1);
     return true;
 }
 
-void cs_norm_moments(const cs_figure *f, const cs_term *c, int t, double *length,
-                     double *deviation) {
-    int rows = c->rows, size = cs_signal_size(f->problem, c->on);
-    double *y = f->work, *V = y + rows, *work = V + rows * rows;
-    cs_mul(CS_NN, rows, 1, size, c->C, cs_mean_at(f, c->on, t), y);
-    *length = sqrt(cs_dot(rows, y, y));
-    cs_congruence(rows, size, c->C, cs_covariance_at(f, c->on, t), V, work);
-    cs_eigen(rows, V, y, NULL, work);
-    *deviation = sqrt(fmax(y[rows - 1], 0));
+double cs_reference_at(const covsteer_problem *p, covsteer_signal of, int index, int t) {
+    bool input = of == COVSTEER_ON_INPUT;
+    cs_term room;
+    const cs_term *c = cs_cost_at(p, input, t, &room);
+    bool given = p->entries[input ? COVSTEER_U_REF : COVSTEER_X_REF].given;
+    return given && c && c->bound[index * (c->rows + 1)] > 0 ? c->center[index] : NAN;
 }

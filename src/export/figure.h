@@ -4,18 +4,22 @@
 
 #include "covsteer_export.h"
 #include "export/gnuplot.h"
+#include "export/outline.h"
 #include "run/sample.h"
 
 /* Okabe and Ito's colours, which stay apart for colour-blind readers. */
 #define CS_BLUE "0072B2"
 #define CS_GREEN "009E73"
 #define CS_RED "D55E00"
+#define CS_ORANGE "E69F00"
 #define CS_PURPLE "CC79A7"
 
 #define CS_STYLE_PATHS "lines lc rgb '#90555555' lw 0.5"
 #define CS_STYLE_FORBIDDEN "filledcurves closed fc rgb '#882255' fs transparent solid 0.22 noborder"
 #define CS_STYLE_LIMIT "lines lc rgb '#882255' lw 1.5"
 #define CS_STYLE_BOUND "lines lc rgb '#" CS_PURPLE "' lw 1.8"
+#define CS_STYLE_REFERENCE "lines lc rgb '#" CS_ORANGE "' lw 1.8 dt (6,4)"
+#define CS_STYLE_REFERENCE_END "points pt 6 ps 0.9*dot lw 1.6 lc rgb '#" CS_ORANGE "'"
 #define CS_STYLE_WAYPOINT "points pt 13 ps 1.3*dot lc rgb '#" CS_PURPLE "'"
 
 typedef struct {
@@ -25,8 +29,13 @@ typedef struct {
     const char *path;
     FILE *script;
     cs_sampler *sampler;
-    double *work; /* for cs_view_constraint and cs_norm_moments */
+    double *work;  /* cs_outline_work */
+    double *joint; /* for cs_moments_of */
+    double *times; /* of the stages 0 .. T, if the steps are uneven; else NULL */
 } cs_figure;
+
+/* Makes the last three in one block, to be freed as `work`. False when memory runs out. */
+bool cs_prepare_figure(cs_figure *figure);
 
 /* In inches: the size, and the room around the axes. */
 typedef struct {
@@ -51,24 +60,8 @@ static inline int cs_next_stage(int t, int last, int most) {
     return t < last && next > last ? last : next;
 }
 
-const double *cs_mean_at(const cs_figure *figure, covsteer_signal of, int t);
-const double *cs_covariance_at(const cs_figure *figure, covsteer_signal of, int t);
-
-/* What a norm, covariance or waypoint constraint says of one or two coordinates of its signal. */
-typedef struct {
-    double centre[2]; /* the waypoint */
-    double shape[3]; /* the xx, xy and yy of the ellipse it keeps them in, or of their covariance */
-} cs_view;
-
-/* False unless C z fixes the coordinates. Give one coordinate twice for it alone. */
-bool cs_view_constraint(const cs_figure *figure, const cs_term *c, const int coordinates[2],
-                        cs_view *view);
-/* Whether a row of C is not zero, and has entries only at the coordinates. */
-bool cs_row_within(int size, const double *row, const int coordinates[2]);
-/* |E C z| and the largest standard deviation of C z. */
-void cs_norm_moments(const cs_figure *figure, const cs_term *c, int t, double *length,
-                     double *deviation);
-size_t cs_figure_work(const covsteer_problem *problem);
+/* A coordinate of x_ref or u_ref at stage t. NaN unless it is given and has a weight. */
+double cs_reference_at(const covsteer_problem *problem, covsteer_signal of, int index, int t);
 
 void cs_draw_plane(const cs_figure *figure);
 void cs_draw_time(const cs_figure *figure);

@@ -3,7 +3,7 @@
 
 #include <math.h>
 
-enum { MOST_ELLIPSES = 60, MOST_POINTS = 2000, ELLIPSE_POINTS = 72 };
+enum { MOST_ELLIPSES = 60, MOST_BOUNDS = 8, MOST_POINTS = 2000, ELLIPSE_POINTS = 72 };
 static const double SHADING = 0.04; /* the depth of a forbidden side, as a share of the frame */
 
 typedef struct {
@@ -19,8 +19,12 @@ static cs_view project(const plane *s, const double *mean, const double *covaria
 }
 
 static cs_view stage(const plane *s, int t) {
-    return project(s, cs_mean_at(s->figure, COVSTEER_ON_STATE, t),
-                   cs_covariance_at(s->figure, COVSTEER_ON_STATE, t));
+    cs_signal_moments z = cs_moments_of(s->figure->solution, COVSTEER_ON_STATE, t, NULL);
+    return project(s, z.mean, z.covariance);
+}
+
+static bool has_target(const plane *s) {
+    return s->figure->problem->terminal != COVSTEER_FREE;
 }
 
 static cs_view target(const plane *s) {
@@ -70,11 +74,30 @@ static void draw_final_centre(const void *scene, cs_pen *pen) {
 }
 
 static void draw_target(const void *scene, cs_pen *pen) {
-    ellipse(pen, target(scene), 2);
+    if (has_target(scene))
+        ellipse(pen, target(scene), 2);
 }
 
 static void draw_target_centre(const void *scene, cs_pen *pen) {
-    centre(pen, target(scene));
+    if (has_target(scene))
+        centre(pen, target(scene));
+}
+
+static void mark_reference(const plane *s, cs_pen *pen, int t) {
+    cs_pen_to(pen, cs_reference_at(s->figure->problem, COVSTEER_ON_STATE, s->axes[0], t),
+              cs_reference_at(s->figure->problem, COVSTEER_ON_STATE, s->axes[1], t));
+}
+
+static void draw_reference(const void *scene, cs_pen *pen) {
+    int T = ((const plane *)scene)->figure->problem->T;
+    for (int t = 0; t <= T; t = cs_next_stage(t, T, MOST_POINTS))
+        mark_reference(scene, pen, t);
+}
+
+/* A reference that stands still has no line to show. */
+static void draw_reference_end(const void *scene, cs_pen *pen) {
+    for (int t = ((const plane *)scene)->figure->problem->T; t >= 0 && pen->points == 0; t--)
+        mark_reference(scene, pen, t);
 }
 
 static void draw_paths(const void *scene, cs_pen *pen) {
@@ -98,21 +121,24 @@ typedef struct {
     double foot[2], along[2], outward[2], from, to;
 } wall;
 
-/* sign * (row of C) z <= bound, if the row lies in the plane. A norm of one row has both signs. */
-static bool halfplane(const plane *s, const cs_term *c, int index, double a[2], double *b) {
-    bool slab = c->type == COVSTEER_NORM && c->rows == 1;
-    int n = s->figure->problem->n, row = slab ? 0 : index;
-    if (c->on != COVSTEER_ON_STATE || !(slab || c->type == COVSTEER_HALFSPACE) ||
-        !cs_row_within(n, c->C + row * n, s->axes))
-        return false;
-    for (int k = 0; k < 2; k++)
-        a[k] = (slab && index ? -1 : 1) * c->C[row * n + s->axes[k]];
-    *b = c->bound[row];
-    return true;
+/* Stages at which a limit stands still. */
+typedef struct {
+    int first, last;
+} stretch;
+
+/* The first stretch, or the next one to be drawn. */
+static stretch next_stretch(const cs_term *whole, int row, const stretch *after) {
+    int first = whole->first;
+    if (after) {
+        int spaced = after->first + 1 + (cs_term_stages(whole) - 1) / MOST_ELLIPSES;
+        first = spaced > after->last ? spaced : after->last + 1;
+    }
+    return (stretch){first, cs_same_until(whole, row, first)};
 }
 
-static int halfplane_count(const cs_term *c) {
-    return c->type == COVSTEER_NORM && c->rows == 1 ? 2 : c->rows;
+static cs_window window(const plane *s) {
+    return (cs_window){
+        s->figure->problem, COVSTEER_ON_STATE, {s->axes[0], s->axes[1]}, s->figure->work};
 }
 
 static double span(const plane *s, int axis) {
@@ -120,13 +146,13 @@ static double span(const plane *s, int axis) {
 }
 
 /* A wall that holds at some stages only ends where their ellipses do. */
-static void cut_to_stages(const plane *s, const cs_term *c, wall *w) {
-    if (c->first <= 1 && c->last >= s->figure->problem->T - 1)
+static void cut_to_stages(const plane *s, stretch stages, wall *w) {
+    if (stages.first <= 1 && stages.last >= s->figure->problem->T - 1)
         return;
     double d[] = {w->along[0] / span(s, 0) / span(s, 0), w->along[1] / span(s, 1) / span(s, 1)};
     w->from = INFINITY;
     w->to = -INFINITY;
-    for (int t = c->first; t <= c->last; t++) {
+    for (int t = stages.first; t <= stages.last; t++) {
         cs_view e = stage(s, t);
         double at = d[0] * (e.centre[0] - w->foot[0]) + d[1] * (e.centre[1] - w->foot[1]);
         double variance =
@@ -138,10 +164,10 @@ static void cut_to_stages(const plane *s, const cs_term *c, wall *w) {
 }
 
 /* The walls of one polytope end where they meet. */
-static void cut_to_corners(const plane *s, const cs_term *c, int index, wall *w) {
+static void cut_to_corners(const plane *s, const cs_outline *o, int index, wall *w) {
     double a[2], b;
-    for (int other = 0; other < halfplane_count(c); other++) {
-        if (other == index || !halfplane(s, c, other, a, &b))
+    for (int other = 0; other < o->facets; other++) {
+        if (other == index || !cs_facet(o, other, a, &b))
             continue;
         double rate = a[0] * w->along[0] + a[1] * w->along[1];
         double room = b - a[0] * w->foot[0] - a[1] * w->foot[1];
@@ -154,9 +180,9 @@ static void cut_to_corners(const plane *s, const cs_term *c, int index, wall *w)
     }
 }
 
-static bool find_wall(const plane *s, const cs_term *c, int index, wall *w) {
+static bool find_wall(const plane *s, const cs_outline *o, stretch stages, int index, wall *w) {
     double a[2], b, middle[2];
-    if (!halfplane(s, c, index, a, &b))
+    if (!cs_facet(o, index, a, &b))
         return false;
     double length = hypot(a[0] * span(s, 0), a[1] * span(s, 1));
     for (int k = 0; k < 2; k++)
@@ -169,8 +195,8 @@ static bool find_wall(const plane *s, const cs_term *c, int index, wall *w) {
     }
     w->from = -1;
     w->to = 1;
-    cut_to_stages(s, c, w);
-    cut_to_corners(s, c, index, w);
+    cut_to_stages(s, stages, w);
+    cut_to_corners(s, o, index, w);
     return fabs(distance) < M_SQRT1_2 && w->from < w->to;
 }
 
@@ -179,63 +205,72 @@ static cs_corner wall_point(const wall *w, double along, double outward) {
                         w->foot[1] + along * w->along[1] + outward * w->outward[1]}};
 }
 
-static void draw_walls(const plane *s, bool shading, cs_pen *pen) {
-    const covsteer_problem *p = s->figure->problem;
-    for (int i = 0; i < p->constraint_count; i++)
-        for (int index = 0; index < halfplane_count(&p->terms[i]); index++) {
-            wall w;
-            if (!find_wall(s, &p->terms[i], index, &w))
-                continue;
-            const cs_corner corners[] = {wall_point(&w, w.from, 0), wall_point(&w, w.to, 0),
-                                         wall_point(&w, w.to, SHADING),
-                                         wall_point(&w, w.from, SHADING)};
-            if (shading) {
-                cs_pen_patch(pen, s->frame, corners);
-                continue;
-            }
-            for (int k = 0; k < 2; k++)
-                cs_pen_to(pen, corners[k].at[0], corners[k].at[1]);
-            cs_pen_lift(pen);
-        }
+static void draw_wall(const plane *s, const wall *w, bool shading, cs_pen *pen) {
+    const cs_corner corners[] = {wall_point(w, w->from, 0), wall_point(w, w->to, 0),
+                                 wall_point(w, w->to, SHADING), wall_point(w, w->from, SHADING)};
+    if (shading) {
+        cs_pen_patch(pen, s->frame, corners);
+        return;
+    }
+    for (int k = 0; k < 2; k++)
+        cs_pen_to(pen, corners[k].at[0], corners[k].at[1]);
+    cs_pen_lift(pen);
 }
 
-static void draw_views(const plane *s, int type, cs_pen *pen) {
-    const covsteer_problem *p = s->figure->problem;
-    for (int i = 0; i < p->constraint_count; i++) {
-        const cs_term *c = &p->terms[i];
+/* One row of a half-space, or all of another term. */
+static void draw_outline(const plane *s, const cs_term *c, int row, bool shading, cs_pen *pen) {
+    for (stretch r = next_stretch(c, row, NULL); r.first <= c->last; r = next_stretch(c, row, &r)) {
+        cs_term room;
+        cs_outline outline = cs_outline_of(window(s), cs_term_at(c, r.first, &room));
         cs_view view;
-        if (c->type != type || c->on != COVSTEER_ON_STATE ||
-            !cs_view_constraint(s->figure, c, s->axes, &view))
-            continue;
-        if (type == COVSTEER_WAYPOINT)
-            centre(pen, view);
-        if (type == COVSTEER_NORM)
+        wall w;
+        if (!shading && cs_outline_ellipse(&outline, &view))
             ellipse(pen, view, 1);
-        for (int t = c->first; type == COVSTEER_COVARIANCE_BOUND && t <= c->last;
-             t += cs_term_stages(c) / 8 + 1) {
-            cs_view now = stage(s, t);
+        for (int index = row; index < outline.facets; index += cs_term_width(c))
+            if (find_wall(s, &outline, r, index, &w))
+                draw_wall(s, &w, shading, pen);
+    }
+}
+
+static void draw_outlines(const plane *s, bool shading, cs_pen *pen) {
+    const covsteer_problem *p = s->figure->problem;
+    for (const cs_term *c = p->terms; c < p->terms + p->constraint_count; c++)
+        for (int row = 0; row < cs_term_width(c); row++)
+            draw_outline(s, c, row, shading, pen);
+}
+
+static void draw_forbidden(const void *scene, cs_pen *pen) {
+    draw_outlines(scene, true, pen);
+}
+
+static void draw_limits(const void *scene, cs_pen *pen) {
+    draw_outlines(scene, false, pen);
+}
+
+static void draw_views(const plane *s, int type, int most, cs_pen *pen) {
+    const covsteer_problem *p = s->figure->problem;
+    for (const cs_term *c = p->terms; c < p->terms + p->constraint_count; c++)
+        for (int t = c->first; c->type == type && t <= c->last; t += cs_term_stages(c) / most + 1) {
+            cs_term room;
+            cs_view view, now = stage(s, t);
+            if (!cs_view_constraint(window(s), cs_term_at(c, t, &room), &view))
+                continue;
+            if (type == COVSTEER_WAYPOINT) {
+                centre(pen, view);
+                continue;
+            }
             view.centre[0] = now.centre[0];
             view.centre[1] = now.centre[1];
             ellipse(pen, view, 2);
         }
-    }
-}
-
-static void draw_forbidden(const void *scene, cs_pen *pen) {
-    draw_walls(scene, true, pen);
-}
-
-static void draw_limits(const void *scene, cs_pen *pen) {
-    draw_walls(scene, false, pen);
-    draw_views(scene, COVSTEER_NORM, pen);
 }
 
 static void draw_bounds(const void *scene, cs_pen *pen) {
-    draw_views(scene, COVSTEER_COVARIANCE_BOUND, pen);
+    draw_views(scene, COVSTEER_COVARIANCE_BOUND, MOST_BOUNDS, pen);
 }
 
 static void draw_waypoints(const void *scene, cs_pen *pen) {
-    draw_views(scene, COVSTEER_WAYPOINT, pen);
+    draw_views(scene, COVSTEER_WAYPOINT, MOST_ELLIPSES, pen);
 }
 
 static const cs_layer LAYERS[] = {
@@ -245,6 +280,8 @@ static const cs_layer LAYERS[] = {
     {draw_ellipses, "lines lc rgb '#40" CS_BLUE "' lw 0.7", "2σ", true},
     {draw_mean, "lines lc rgb '#222222' lw 1", "mean", true},
     {draw_centres, "points pt 7 ps 0.35*dot lc rgb '#222222'", NULL, false},
+    {draw_reference, CS_STYLE_REFERENCE, "reference", true},
+    {draw_reference_end, CS_STYLE_REFERENCE_END, NULL, true},
     {draw_limits, CS_STYLE_LIMIT, "limit", false},
     {draw_bounds, CS_STYLE_BOUND, "2σ bound", true},
     {draw_waypoints, CS_STYLE_WAYPOINT, "waypoint", true},
@@ -262,10 +299,10 @@ static cs_box measure(const plane *s) {
     cs_measure_layers(LAYERS, s, &pen);
     for (int i = 0; i < p->constraint_count; i++) {
         const cs_term *c = &p->terms[i];
-        if (c->on == COVSTEER_ON_STATE &&
-            (c->type == COVSTEER_HALFSPACE || c->type == COVSTEER_NORM))
+        cs_term room;
+        if (c->on != COVSTEER_ON_INPUT && c->risk > 0)
             for (int t = c->first; t <= c->last; t += cs_term_stages(c) / MOST_ELLIPSES + 1)
-                ellipse(&pen, stage(s, t), c->quantile);
+                ellipse(&pen, stage(s, t), cs_term_at(c, t, &room)->quantile);
     }
     return cs_box_padded(pen.box, 0.04, 0.06);
 }

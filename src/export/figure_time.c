@@ -2,11 +2,13 @@
 #include "export/figure.h"
 
 #include "linalg/dense.h"
+#include "model/names.h"
 
 #include <math.h>
 
 enum { MOST_POINTS = 2000, DEFAULT_PANELS = 12 };
 static const double SHADING = 0.05; /* the depth of a forbidden side, as a share of the frame */
+static const double OVERHANG = 0.3; /* in stages */
 
 typedef struct {
     const cs_figure *figure;
@@ -16,84 +18,150 @@ typedef struct {
     cs_box frame;
 } panel;
 
+/* Of a stage, or of a point between two or beyond the ends. */
 static double time_of(const panel *s, double t) {
-    return isnan(s->figure->problem->dt) ? t : t * s->figure->problem->dt;
-}
-
-static int last_stage(const panel *s) {
-    return s->figure->problem->T - (s->of == COVSTEER_ON_INPUT);
-}
-
-static bool is_norm(const panel *s) {
-    return s->constraint && s->constraint->type == COVSTEER_NORM;
-}
-
-static double value_of(const panel *s, const double *z) {
-    const cs_term *c = s->constraint;
-    int size = cs_signal_size(s->figure->problem, s->of);
-    if (!is_norm(s))
-        return c ? cs_dot(size, c->C + s->index * size, z) : z[s->index];
-    double length = 0;
-    for (int i = 0; i < c->rows; i++)
-        length = hypot(length, cs_dot(size, c->C + i * size, z));
-    return length;
-}
-
-/* The mean, and so many standard deviations more. */
-static double level(const panel *s, int t, double deviations) {
-    double mean, deviation;
-    if (is_norm(s)) {
-        cs_norm_moments(s->figure, s->constraint, t, &mean, &deviation);
-        return fmax(mean + deviations * deviation, 0);
-    }
-    int size = cs_signal_size(s->figure->problem, s->of);
-    const double *S = cs_covariance_at(s->figure, s->of, t);
-    double variance = s->constraint ? 0 : S[s->index * size + s->index];
-    for (int i = 0; s->constraint && i < size; i++)
-        variance += s->constraint->C[s->index * size + i] * value_of(s, S + i * size);
-    return value_of(s, cs_mean_at(s->figure, s->of, t)) + deviations * sqrt(fmax(variance, 0));
+    const covsteer_problem *p = s->figure->problem;
+    if (!s->figure->times)
+        return isnan(p->dt) ? t : t * p->dt;
+    int k = (int)fmin(fmax(t, 0), p->T - 1);
+    return s->figure->times[k] + (t - k) * cs_step_length(p, k);
 }
 
 /* An input is held until the next stage, and so is drawn as a step. */
+static bool is_held(const panel *s) {
+    return s->of != COVSTEER_ON_STATE;
+}
+
+static int last_stage(const panel *s) {
+    return cs_last_stage(s->figure->problem, s->of);
+}
+
+/* The panel's constraint at the nearest stage of its range. */
+static const cs_term *constraint_at(const panel *s, int t, cs_term *room) {
+    const cs_term *c = s->constraint;
+    return cs_term_at(c, t < c->first ? c->first : t > c->last ? c->last : t, room);
+}
+
+/* What a constraint keeps below its bound: a row of C z, or |C z - center| less a cone's a'z. */
+static double value_of(const panel *s, int t, const double *z) {
+    if (!s->constraint)
+        return z[s->index];
+    cs_term room;
+    const cs_term *c = constraint_at(s, t, &room);
+    if (c->type == COVSTEER_HALFSPACE)
+        return cs_dot(c->cols, c->C + s->index * c->cols, z);
+    return cs_distance_from_center(c, z) -
+           (c->type == COVSTEER_CONE ? cs_dot(c->cols, c->a, z) : 0);
+}
+
+/* The largest standard deviation of C z. */
+static double deviation_of(const panel *s, int rows, int cols, const double *C,
+                           const double *covariance) {
+    double *values = s->figure->work, *V = values + rows, *work = V + rows * rows;
+    cs_congruence(rows, cols, C, covariance, V, work);
+    cs_eigen(rows, V, values, NULL, work);
+    return sqrt(fmax(values[rows - 1], 0));
+}
+
+/* The value at the mean, and so many standard deviations more of C z and of a cone's a'z. */
+static double level(const panel *s, int t, double deviations, double a_deviations) {
+    cs_signal_moments z = cs_moments_of(s->figure->solution, s->of, t, s->figure->joint);
+    int size = cs_signal_size(s->figure->problem, s->of);
+    double y = value_of(s, t, z.mean);
+    if (!s->constraint)
+        return y + deviations * sqrt(fmax(z.covariance[s->index * (size + 1)], 0));
+    cs_term room;
+    const cs_term *c = constraint_at(s, t, &room);
+    if (c->type == COVSTEER_HALFSPACE)
+        return y + deviations * deviation_of(s, 1, size, c->C + s->index * size, z.covariance);
+    y += fmax(deviations * deviation_of(s, c->rows, size, c->C, z.covariance),
+              -cs_distance_from_center(c, z.mean));
+    return c->type == COVSTEER_CONE
+               ? y + a_deviations * deviation_of(s, 1, size, c->a, z.covariance)
+               : y;
+}
+
 static void mark(const panel *s, cs_pen *pen, int t, double y, bool backward) {
-    bool held = s->of == COVSTEER_ON_INPUT;
-    cs_pen_to(pen, time_of(s, t + (held && backward)), y);
-    if (held)
+    cs_pen_to(pen, time_of(s, t + (is_held(s) && backward)), y);
+    if (is_held(s))
         cs_pen_to(pen, time_of(s, t + !backward), y);
 }
 
-static void trace(const panel *s, cs_pen *pen, int first, int last, double deviations) {
-    for (int t = 0; t <= last - first; t = cs_next_stage(t, last - first, MOST_POINTS))
-        mark(s, pen, first + t, level(s, first + t, deviations), false);
+/* A state's mark at a stage that stands `alone` gets some width. */
+static void mark_range(const panel *s, cs_pen *pen, bool alone, int t, double y, bool backward) {
+    if (!alone || is_held(s)) {
+        mark(s, pen, t, y, backward);
+        return;
+    }
+    cs_pen_to(pen, time_of(s, t + (backward ? OVERHANG : -OVERHANG)), y);
+    cs_pen_to(pen, time_of(s, t + (backward ? -OVERHANG : OVERHANG)), y);
 }
 
+static void trace(const panel *s, cs_pen *pen, double deviations) {
+    for (int t = 0; t <= last_stage(s); t = cs_next_stage(t, last_stage(s), MOST_POINTS))
+        mark(s, pen, t, level(s, t, deviations, 0), false);
+}
+
+/* The two parts of a cone may cancel, so that their deviations say little of its spread. */
 static void draw_band(const void *scene, cs_pen *pen) {
+    const cs_term *c = ((const panel *)scene)->constraint;
+    if (c && c->type == COVSTEER_CONE)
+        return;
     int last = last_stage(scene);
-    trace(scene, pen, 0, last, 2);
+    trace(scene, pen, 2);
     for (int t = 0; t <= last; t = cs_next_stage(t, last, MOST_POINTS))
-        mark(scene, pen, last - t, level(scene, last - t, -2), true);
+        mark(scene, pen, last - t, level(scene, last - t, -2, 0), true);
 }
 
 static void draw_mean(const void *scene, cs_pen *pen) {
-    trace(scene, pen, 0, last_stage(scene), 0);
+    trace(scene, pen, 0);
 }
 
 /* The curve that the constraint keeps below its limit. */
 static void draw_reach(const void *scene, cs_pen *pen) {
     const cs_term *c = ((const panel *)scene)->constraint;
-    if (c)
-        trace(scene, pen, c->first, c->last, c->quantile);
+    for (int k = 0; c && k < cs_term_stages(c);
+         k = cs_next_stage(k, c->last - c->first, MOST_POINTS)) {
+        cs_term room;
+        const cs_term *now = cs_term_at(c, c->first + k, &room);
+        mark_range(scene, pen, c->first == c->last, c->first + k,
+                   level(scene, c->first + k, now->quantile, now->a_quantile), false);
+    }
+}
+
+static void draw_reference(const void *scene, cs_pen *pen) {
+    const panel *s = scene;
+    for (int t = 0; !s->constraint && t <= last_stage(s);
+         t = cs_next_stage(t, last_stage(s), MOST_POINTS))
+        mark(s, pen, t, cs_reference_at(s->figure->problem, s->of, s->index, t), false);
+}
+
+static void draw_reference_end(const void *scene, cs_pen *pen) {
+    const panel *s = scene;
+    const covsteer_problem *p = s->figure->problem;
+    if (!s->constraint && !is_held(s))
+        cs_pen_to(pen, time_of(s, p->T), cs_reference_at(p, s->of, s->index, p->T));
+}
+
+static void draw_blackouts(const void *scene, cs_pen *pen) {
+    const panel *s = scene;
+    const covsteer_problem *p = s->figure->problem;
+    const int ends[2][2] = {{0, p->sensor.first}, {p->sensor.last + 1, p->T}};
+    for (int k = 0; k < 2 && p->sensor.rows > 0; k++) {
+        for (int corner = 0; corner < 4 && ends[k][0] < ends[k][1]; corner++)
+            cs_pen_to(pen, time_of(s, ends[k][corner / 2]),
+                      corner % 3 ? s->frame.high[1] : s->frame.low[1]);
+        cs_pen_lift(pen);
+    }
 }
 
 static void draw_paths(const void *scene, cs_pen *pen) {
     const panel *s = scene;
     const cs_figure *f = s->figure;
-    const double *z = s->of == COVSTEER_ON_STATE ? f->sampler->x : f->sampler->u;
-    size_t size = (size_t)cs_signal_size(f->problem, s->of);
     for (int run = 0, last = last_stage(s); run < f->settings.paths; run++) {
         cs_sample(f->sampler, f->settings.seed, run);
         for (int t = 0; t <= last; t = cs_next_stage(t, last, MOST_POINTS))
-            mark(s, pen, t, value_of(s, z + t * size), false);
+            mark(s, pen, t, value_of(s, t, cs_sampled_signal(f->sampler, s->of, t)), false);
         cs_pen_lift(pen);
     }
 }
@@ -101,13 +169,13 @@ static void draw_paths(const void *scene, cs_pen *pen) {
 static void draw_target(const void *scene, cs_pen *pen) {
     const panel *s = scene;
     const covsteer_problem *p = s->figure->problem;
-    if (s->of != COVSTEER_ON_STATE || s->constraint)
+    if (s->of != COVSTEER_ON_STATE || s->constraint || p->terminal == COVSTEER_FREE)
         return;
     double mean = p->mu_d[s->index], reach = 2 * sqrt(p->Sigma_d[s->index * p->n + s->index]);
     for (int side = -1; side <= 1; side++) {
-        double half = p->T * (side ? 0.008 : 0.014);
-        cs_pen_to(pen, time_of(s, p->T - half), mean + side * reach);
-        cs_pen_to(pen, time_of(s, p->T + half), mean + side * reach);
+        double end = time_of(s, p->T), half = end * (side ? 0.008 : 0.014);
+        cs_pen_to(pen, end - half, mean + side * reach);
+        cs_pen_to(pen, end + half, mean + side * reach);
         cs_pen_lift(pen);
     }
     cs_pen_to(pen, time_of(s, p->T), mean - reach);
@@ -116,50 +184,84 @@ static void draw_target(const void *scene, cs_pen *pen) {
 
 /* ---- Constraints ---- */
 
-static bool view_of(const panel *s, const cs_term *c, int type, cs_view *view) {
-    return !s->constraint && c->on == s->of && c->type == type &&
-           cs_view_constraint(s->figure, c, (int[]){s->index, s->index}, view);
+static cs_window window(const panel *s) {
+    return (cs_window){s->figure->problem, s->of, {s->index, s->index}, s->figure->work};
+}
+
+static bool view_of(const panel *s, const cs_term *c, int type, int t, cs_view *view) {
+    cs_term room;
+    return !s->constraint && c->type == type &&
+           cs_view_constraint(window(s), cs_term_at(c, t, &room), view);
 }
 
 typedef enum { LIMIT_LINE, LIMIT_SHADING, LIMIT_IF_NEAR } limit_part;
 
-/* The side `outward` of y is forbidden. */
-static void draw_limit(const panel *s, const cs_term *c, double y, double outward, limit_part part,
-                       cs_pen *pen) {
-    double overhang = s->of == COVSTEER_ON_STATE && c->first == c->last ? 0.3 : 0;
-    double from = time_of(s, c->first - overhang);
-    double to = time_of(s, c->last + overhang + (s->of == COVSTEER_ON_INPUT));
-    double span = s->frame.high[1] - s->frame.low[1], slack = part == LIMIT_IF_NEAR ? span : 0;
-    if (y > s->frame.high[1] + slack || y < s->frame.low[1] - slack)
-        return;
-    cs_pen_to(pen, from, y);
-    cs_pen_to(pen, to, y);
-    if (part == LIMIT_SHADING) {
-        cs_pen_to(pen, to, y + copysign(SHADING * span, outward));
-        cs_pen_to(pen, from, y + copysign(SHADING * span, outward));
+/* One row of a half-space, or one side of a norm or a cone. */
+typedef struct {
+    const cs_term *c;
+    int index;
+    limit_part part;
+} limit;
+
+/* The side of y that is forbidden at stage t, or 0 if the panel shows no limit there. */
+static int limit_at(const panel *s, limit l, int t, double *y) {
+    cs_term room;
+    const cs_term *c = cs_term_at(l.c, t, &room);
+    double a[2] = {1, 0}, b = s->constraint ? c->bound[l.index] : 0;
+    if (!s->constraint) {
+        cs_outline outline = cs_outline_of(window(s), c);
+        if (l.index >= outline.facets || !cs_facet(&outline, l.index, a, &b))
+            return 0;
+        double other[2], beyond; /* both sides of a wide cone face one way, and one is idle */
+        if (c->type == COVSTEER_CONE && cs_facet(&outline, !l.index, other, &beyond) &&
+            other[0] * a[0] > 0 && other[0] * b / a[0] > beyond)
+            return 0;
     }
-    cs_pen_lift(pen);
+    *y = b / a[0];
+    double slack = l.part == LIMIT_IF_NEAR ? s->frame.high[1] - s->frame.low[1] : 0;
+    return *y > s->frame.high[1] + slack || *y < s->frame.low[1] - slack ? 0 : a[0] > 0 ? 1 : -1;
+}
+
+/* The stage after k of `count` more. Of a limit that stands still, only the ends are needed. */
+static int next_of_limit(limit l, int k, int count) {
+    return l.c->by_stage || k == count ? cs_next_stage(k, count, MOST_POINTS) : count;
+}
+
+static void trace_limit(const panel *s, limit l, int first, int last, bool outer, cs_pen *pen) {
+    double depth = outer ? SHADING * (s->frame.high[1] - s->frame.low[1]) : 0, y = 0;
+    for (int k = 0; k <= last - first; k = next_of_limit(l, k, last - first)) {
+        int t = outer ? last - k : first + k, side = limit_at(s, l, t, &y);
+        mark_range(s, pen, first == last, t, side ? y + side * depth : NAN, outer);
+    }
+}
+
+/* In pieces that each forbid one side. */
+static void draw_limit(const panel *s, limit l, cs_pen *pen) {
+    int count = l.c->last - l.c->first;
+    double y;
+    for (int k = 0; k <= count;) {
+        int first = l.c->first + k, last = first, side = limit_at(s, l, first, &y);
+        while ((k = next_of_limit(l, k, count)) <= count &&
+               limit_at(s, l, l.c->first + k, &y) == side)
+            last = l.c->first + k;
+        if (side == 0)
+            continue;
+        trace_limit(s, l, first, last, false, pen);
+        if (l.part == LIMIT_SHADING)
+            trace_limit(s, l, first, last, true, pen);
+        cs_pen_lift(pen);
+    }
 }
 
 static void draw_limit_parts(const panel *s, limit_part part, cs_pen *pen) {
     const covsteer_problem *p = s->figure->problem;
-    int size = cs_signal_size(p, s->of);
     if (s->constraint) {
-        draw_limit(s, s->constraint, s->constraint->bound[s->index], 1, part, pen);
+        draw_limit(s, (limit){s->constraint, s->index, part}, pen);
         return;
     }
-    for (int i = 0; i < p->constraint_count; i++) {
-        const cs_term *c = &p->terms[i];
-        cs_view view;
-        for (int side = -1; side <= 1; side += 2)
-            if (view_of(s, c, COVSTEER_NORM, &view))
-                draw_limit(s, c, side * sqrt(view.shape[0]), side, part, pen);
-        for (int j = 0; c->type == COVSTEER_HALFSPACE && c->on == s->of && j < c->rows; j++) {
-            const double *a = c->C + j * size;
-            if (cs_row_within(size, a, (int[]){s->index, s->index}))
-                draw_limit(s, c, c->bound[j] / a[s->index], a[s->index], part, pen);
-        }
-    }
+    for (const cs_term *c = p->terms; c < p->terms + p->constraint_count; c++)
+        for (int index = 0; index < (c->type == COVSTEER_HALFSPACE ? c->rows : 2); index++)
+            draw_limit(s, (limit){c, index, part}, pen);
 }
 
 static void draw_limits(const void *scene, cs_pen *pen) {
@@ -176,15 +278,11 @@ static void draw_bounds(const void *scene, cs_pen *pen) {
         const cs_term *c = &s->figure->problem->terms[i];
         int count = c->last - c->first;
         cs_view view;
-        for (int side = -2; side <= 2 && view_of(s, c, COVSTEER_COVARIANCE_BOUND, &view);
-             side += 4) {
-            double offset = side * sqrt(view.shape[0]);
-            if (count == 0 && s->of == COVSTEER_ON_STATE) {
-                cs_pen_to(pen, time_of(s, c->first - 0.3), level(s, c->first, 0) + offset);
-                cs_pen_to(pen, time_of(s, c->first + 0.3), level(s, c->first, 0) + offset);
-            }
-            for (int t = 0; t <= count; t = cs_next_stage(t, count, MOST_POINTS))
-                mark(s, pen, c->first + t, level(s, c->first + t, 0) + offset, false);
+        for (int side = -2; side <= 2 && c->type == COVSTEER_COVARIANCE_BOUND; side += 4) {
+            for (int k = 0; k <= count; k = cs_next_stage(k, count, MOST_POINTS))
+                if (view_of(s, c, COVSTEER_COVARIANCE_BOUND, c->first + k, &view))
+                    mark_range(s, pen, count == 0, c->first + k,
+                               level(s, c->first + k, 0, 0) + side * sqrt(view.shape[0]), false);
             cs_pen_lift(pen);
         }
     }
@@ -195,18 +293,22 @@ static void draw_waypoints(const void *scene, cs_pen *pen) {
     for (int i = 0; i < s->figure->problem->constraint_count; i++) {
         const cs_term *c = &s->figure->problem->terms[i];
         cs_view view;
-        if (view_of(s, c, COVSTEER_WAYPOINT, &view))
-            for (int t = c->first; t <= c->last; t += cs_term_stages(c) / 50 + 1)
-                cs_pen_to(pen, time_of(s, t + 0.5 * (s->of == COVSTEER_ON_INPUT)), view.centre[0]);
+        for (int t = c->first; t <= c->last; t += cs_term_stages(c) / 50 + 1)
+            if (view_of(s, c, COVSTEER_WAYPOINT, t, &view))
+                cs_pen_to(pen, time_of(s, t + 0.5 * is_held(s)), view.centre[0]);
     }
 }
 
 static const cs_layer LAYERS[] = {
+    {draw_blackouts, "filledcurves closed fc rgb 'black' fs transparent solid 0.07 noborder",
+     "no sensor", false},
     {draw_forbidden, CS_STYLE_FORBIDDEN, NULL, false},
     {draw_band, "filledcurves closed fc rgb '#" CS_BLUE "' fs transparent solid 0.25 noborder",
      "2σ", true},
     {draw_paths, CS_STYLE_PATHS, "samples", true},
     {draw_mean, "lines lc rgb 'black' lw 1.6", "mean", true},
+    {draw_reference, CS_STYLE_REFERENCE, "reference", true},
+    {draw_reference_end, CS_STYLE_REFERENCE_END, NULL, true},
     {draw_limits, CS_STYLE_LIMIT, "limit", false},
     {draw_reach, "lines lc rgb '#" CS_BLUE "' lw 1.4", "risk level", true},
     {draw_bounds, CS_STYLE_BOUND, "2σ bound", true},
@@ -221,7 +323,7 @@ static void set_frame(panel *s) {
     draw_limit_parts(s, LIMIT_IF_NEAR, &pen);
     s->frame = cs_box_padded(pen.box, 0, 0.08);
     s->frame.low[0] = 0;
-    s->frame.high[0] = time_of(s, 1.025 * s->figure->problem->T);
+    s->frame.high[0] = 1.025 * time_of(s, s->figure->problem->T);
 }
 
 /* Panel k of the figure: the states, then the inputs, then the constraints' rows. */
@@ -254,8 +356,10 @@ static void label_panel(const panel *s) {
         return;
     }
     (void)fprintf(f->script, "set ylabel 'constraint %d", (int)(c - f->problem->terms));
-    if (is_norm(s))
-        (void)fprintf(f->script, ": %s norm", c->on == COVSTEER_ON_STATE ? "state" : "input");
+    if (c->type != COVSTEER_HALFSPACE)
+        (void)fprintf(f->script, ": %s %s",
+                      c->on == COVSTEER_ON_BOTH ? "joint" : cs_signal_names[c->on],
+                      cs_term_type_name(c->type));
     else if (c->rows > 1)
         (void)fprintf(f->script, ", row %d", s->index);
     (void)fputs("'\n", f->script);

@@ -26,10 +26,11 @@ static covsteer_code check_panels(const covsteer_problem *p, const covsteer_plot
     int panels = s->state_count + s->input_count;
     for (int i = 0; i < s->constraint_count; i++) {
         const cs_term *c = &p->terms[s->constraints[i]];
-        if (c->type != COVSTEER_HALFSPACE && c->type != COVSTEER_NORM)
-            return cs_refuse(error, "constraints",
-                             "%d is neither a half-space nor a norm; plot its states or inputs",
-                             s->constraints[i]);
+        if (c->type == COVSTEER_COVARIANCE_BOUND || c->type == COVSTEER_WAYPOINT)
+            return cs_refuse(
+                error, "constraints",
+                "%d is neither a half-space nor a norm nor a cone; plot its states or inputs",
+                s->constraints[i]);
         panels += cs_term_width(c);
     }
     if (panels > MOST_PANELS)
@@ -95,8 +96,7 @@ covsteer_code covsteer_plot(const covsteer_solution *solution, const char *path,
         return cs_refuse(error, "output", "the name must end in .svg, .png or .pdf");
     CS_TRY(check_settings(f.problem, &f.settings, error));
     CS_TRY(cs_sampler_new(&sampler, solution, error));
-    f.work = malloc(cs_figure_work(f.problem) * sizeof *f.work);
-    covsteer_code code = f.work ? draw(&f, error) : cs_out_of_memory(error);
+    covsteer_code code = cs_prepare_figure(&f) ? draw(&f, error) : cs_out_of_memory(error);
     free(f.work);
     cs_sampler_free(&sampler);
     return code;

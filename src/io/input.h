@@ -7,7 +7,8 @@
 /* "-" is standard input. Free the document whatever the outcome. */
 covsteer_code cs_load_document(cs_document *document, const char *path, bool want_solution,
                                covsteer_error *error);
-/* Applies "KEY=VALUE" changes to the document's problem. KEY may be constraints[i].member. */
+/* Applies "KEY=VALUE" changes to the document's problem. KEY may reach into measurement, an entry
+ * of constraints or costs, or its by_stage. */
 covsteer_code cs_override(cs_document *document, const char *const *changes, size_t count,
                           covsteer_error *error);
 /* Hands over each line of the document's notes. */

@@ -10,20 +10,25 @@
 #include <stdlib.h>
 #include <string.h>
 
+static bool starts_with(const char *text, const char *start) {
+    return strncmp(text, start, strlen(start)) == 0;
+}
+
 /* A key takes the place of the file's other way to say the same thing. */
 static void drop_rivals(cs_node *problem, const char *change) {
-    static const char *const rivals[][3] = {{"rho=", "weight"},
+    static const char *const rivals[][5] = {{"rho=", "weight"},
                                             {"weight=", "rho"},
                                             {"W=", "D", "V"},
                                             {"D=", "W"},
                                             {"terminal=hard", "rho", "weight"},
-                                            {"terminal=exact", "rho", "weight"}};
+                                            {"terminal=exact", "rho", "weight"},
+                                            {"terminal=free", "rho", "weight", "mu_d", "Sigma_d"}};
     const char *value = strchr(change, '=');
     if (!value || strcmp(value, "=null") == 0)
         return;
     for (size_t i = 0; i < sizeof rivals / sizeof *rivals; i++)
-        for (int j = 1; j < 3 && rivals[i][j]; j++)
-            if (strncmp(change, rivals[i][0], strlen(rivals[i][0])) == 0)
+        for (int j = 1; j < 5 && rivals[i][j]; j++)
+            if (starts_with(change, rivals[i][0]))
                 cs_remove_member(problem, rivals[i][j]);
 }
 
@@ -52,23 +57,48 @@ static covsteer_code parse_value(cs_document *document, const char *key, const c
     return code == COVSTEER_ERROR_INPUT ? cs_refuse(error, key, "is not UTF-8 text") : code;
 }
 
-/* Narrows constraints[i].member to that constraint and member. */
-static covsteer_code find_constraint(cs_document *document, cs_node **record, const char **key,
-                                     covsteer_error *error) {
-    cs_field root = cs_root_field(document, *record), list = cs_subfield(&root, "constraints");
+static bool is_record(const cs_node *node) {
+    return node && node->kind == CS_NODE_RECORD;
+}
+
+/* Narrows constraints[i].member or costs[i].member to that term and member. */
+static covsteer_code find_term(cs_document *document, cs_node **record, const char **key,
+                               covsteer_error *error) {
+    bool cost = starts_with(*key, "costs");
+    cs_field root = cs_root_field(document, *record);
+    cs_field list = cs_subfield(&root, cost ? "costs" : "constraints");
     char *end;
     const char *digits = strchr(*key, '[') + 1;
     long index = strtol(digits, &end, 10);
-    if (end == digits || index < 0 || strncmp(end, "].", 2) != 0)
-        return cs_refuse(error, *key, "expected a key such as constraints[0].risk");
+    if (end == digits || index < 0 || !starts_with(end, "]."))
+        return cs_refuse(error, *key, "expected a key such as %s[0].risk", list.key);
     const cs_node *item = cs_first_record(&list);
     for (; item && index > 0; index--)
         item = cs_next_record(&list, item);
-    if (!item || item->kind != CS_NODE_RECORD)
-        return cs_refuse(error, *key, "there is no such constraint; they count from 0");
+    if (!is_record(item))
+        return cs_refuse(error, *key, "there is no such %s; they count from 0",
+                         cost ? "cost" : "constraint");
     *record = (cs_node *)item;
     *key = end + 2;
     return COVSTEER_OK;
+}
+
+/* The record of this name, which is made if need be. NULL when memory runs out. */
+static cs_node *enter(cs_document *document, cs_node *parent, const char *name) {
+    if (is_record(cs_member(parent, name)))
+        return cs_member(parent, name);
+    cs_remove_member(parent, name);
+    return cs_add_node(document, parent, name, CS_NODE_RECORD);
+}
+
+/* A term has a key once or by stage, and a risk of one kind. */
+static void drop_from_term(cs_node *term, const char *key) {
+    bool risk = strcmp(key, "risk") == 0 || strcmp(key, "joint_risk") == 0;
+    cs_node *records[] = {term, cs_member(term, "by_stage")};
+    for (int i = 0; i < 2 && is_record(records[i]); i++) {
+        cs_remove_member(records[i], risk ? "risk" : key);
+        cs_remove_member(records[i], risk ? "joint_risk" : key);
+    }
 }
 
 static covsteer_code apply(cs_document *document, cs_node *record, const char *change,
@@ -79,8 +109,20 @@ static covsteer_code apply(cs_document *document, cs_node *record, const char *c
     if (!change[length] || length == 0)
         return cs_refuse(error, path, "expected KEY=VALUE");
     const char *key = path;
-    if (strncmp(path, "constraints[", strlen("constraints[")) == 0)
-        CS_TRY(find_constraint(document, &record, &key, error));
+    cs_node *term = NULL;
+    if (starts_with(key, "constraints[") || starts_with(key, "costs[")) {
+        CS_TRY(find_term(document, &record, &key, error));
+        term = record;
+    }
+    bool removal = strcmp(change + length, "=null") == 0;
+    const char *inner = term ? "by_stage" : "measurement";
+    if (starts_with(key, inner) && key[strlen(inner)] == '.') {
+        key += strlen(inner) + 1;
+        if (removal && !is_record(cs_member(record, inner)))
+            return COVSTEER_OK;
+        if (!(record = enter(document, record, inner)))
+            return cs_out_of_memory(error);
+    }
     if (strchr(key, '['))
         return cs_refuse(error, path, "names one entry; give the whole array");
     if (key == path) { /* a workspace would pass over an unknown key */
@@ -91,8 +133,11 @@ static covsteer_code apply(cs_document *document, cs_node *record, const char *c
     cs_node *value = NULL;
     CS_TRY(parse_value(document, path, change + length + 1, &value, error));
     cs_remove_member(record, key);
-    if (value && value->kind != CS_NODE_NULL)
-        cs_attach(document, record, key, value);
+    if (!value || value->kind == CS_NODE_NULL)
+        return COVSTEER_OK;
+    if (term)
+        drop_from_term(term, key);
+    cs_attach(document, record, key, value);
     return COVSTEER_OK;
 }
 
