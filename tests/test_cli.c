@@ -161,7 +161,7 @@ static void a_sweep_reaches_the_general_keys(void **state) {
                                             {"costs[0].weight", "1", "0.1"},
                                             {"costs[0].by_stage.risk", "null", "[0.4,0.3,0.2]"},
                                             {"constraints[0].penalty", "1", "3"}};
-    static const char common[] = "general.json --set 'constraints[0].b=1' --set Sigma_d=0.9";
+    static const char common[] = "general.json --set 'constraints[0].b=1'";
     scratch_file("general.json", GENERAL, strlen(GENERAL));
     for (size_t i = 0; i < LENGTH(sweeps); i++) {
         const char *const *key = sweeps[i];

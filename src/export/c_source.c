@@ -8,7 +8,7 @@
 #include <math.h>
 #include <string.h>
 
-/* In these templates $ stands for the prefix, and @ for the prefix in capitals. ~A stands for the
+/* In these templates $ stands for the prefix, and @ for the prefix in capitals. ^A stands for the
  * stage's index in the table A. Every name starts with the prefix, so that controllers can share a
  * translation unit. */
 
@@ -99,16 +99,16 @@ static const char SENSOR_ENTRY[] =
     "    if (measured) {\n"
     "        for (int i = 0; i < $_p; i++)\n"
     "            state->innovation[i] = 0;\n"
-    "        $_add_product($_p, $_n, $_C[~C], state->expected, state->innovation);\n"
+    "        $_add_product($_p, $_n, $_C[^C], state->expected, state->innovation);\n"
     "        for (int i = 0; i < $_p; i++)\n"
     "            state->innovation[i] = y[i] - state->innovation[i];\n"
     "        $_add_product($_n, $_p, $_L_filter[t - $_first_y], state->innovation,\n"
     "            state->estimate);\n"
     "    }\n";
 
-static const char EXPECTATION[] = "    $_copy($_n, $_c[~c], state->expected);\n"
-                                  "    $_add_product($_n, $_n, $_A[~A], x, state->expected);\n"
-                                  "    $_add_product($_n, $_m, $_B[~B], u, state->expected);\n";
+static const char EXPECTATION[] = "    $_copy($_n, $_c[^c], state->expected);\n"
+                                  "    $_add_product($_n, $_n, $_A[^A], x, state->expected);\n"
+                                  "    $_add_product($_n, $_m, $_B[^B], u, state->expected);\n";
 
 static const char SENSOR_LAW[] = "estimate(t) = prior(t) + L_filter[t] (y(t) - C prior(t))\n"
                                  " *     u(t)        = u_bar[t] + F[t] (estimate(t) - mean[t])\n"
@@ -149,7 +149,7 @@ static bool varies(const covsteer_problem *p, char table) {
 
 static void put(const cs_c_source *s, const char *template) {
     for (const char *c = template; *c; c++) {
-        if (*c == '~' && c[1]) {
+        if (*c == '^' && c[1]) {
             (void)fputc(varies(s->solution->problem, *++c) ? 't' : '0', s->file);
             continue;
         }

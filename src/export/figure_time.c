@@ -93,8 +93,8 @@ static void mark_range(const panel *s, cs_pen *pen, bool alone, int t, double y,
         mark(s, pen, t, y, backward);
         return;
     }
-    cs_pen_to(pen, time_of(s, t + (backward ? OVERHANG : -OVERHANG)), y);
-    cs_pen_to(pen, time_of(s, t + (backward ? -OVERHANG : OVERHANG)), y);
+    for (int k = -1; k <= 1; k++)
+        cs_pen_to(pen, time_of(s, t + (backward ? -k : k) * OVERHANG), y);
 }
 
 static void trace(const panel *s, cs_pen *pen, double deviations) {
