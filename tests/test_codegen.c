@@ -185,8 +185,7 @@ static void warns_when_float_is_too_coarse(void **state) {
     assert_true(warns_in_float(example_solution(0, "scalar", "mu_0=1e8", "mu_d=1e8")));
     assert_false(warns_in_float(example_solution(0, "two_state", "T=200")));
     assert_false(warns_in_float(example_solution(0, "two_state", "gamma=5")));
-    assert_true(warns_in_float(
-        example_solution(0, "scalar", "terminal=free", "mu_0=1e8", "Q=1", "x_ref=1e8")));
+    assert_true(warns_in_float(example_solution(0, "scalar", "terminal=free", "mu_0=1e8", "Q=1")));
     assert_false(warns_in_float(example_solution(0, "planar", TRACKING)));
 }
 
