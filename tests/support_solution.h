@@ -20,9 +20,9 @@ double sorted_percentile(double *values, size_t count, double share);
         "Q=[[2,1,0,0],[1,2,0,0],[0,0,0,0],[0,0,0,0]]",                                             \
         "Q_T=[[9,0,0,0],[0,9,0,0],[0,0,0,0],[0,0,0,0]]", "x_ref=[-8,2,0,50]", "u_ref=[0.5,0]",     \
         "c=[0,0,0,0.3]",                                                                           \
-        "measurement={\"C\":[[1,0,0,0],[1,1,0,0]],\"V\":[[0.02,0.01],[0.01,0.03]],\"stages\":[1,"  \
-        "4],"                                                                                      \
-        "\"error_0\":[[0.04,0.02,0,0],[0.02,0.05,0,0],[0,0,0.01,0],[0,0,0,0]]}"
+        ("measurement={\"C\":[[1,0,0,0],[1,1,0,0]],\"V\":[[0.02,0.01],[0.01,0.03]],\"stages\":[1," \
+         "4],"                                                                                     \
+         "\"error_0\":[[0.04,0.02,0,0],[0.02,0.05,0,0],[0,0,0.01,0],[0,0,0,0]]}")
 
 /* Changes for two_state: a short plant with a drift, in which everything varies in time. */
 #define VARYING_PLANT                                                                              \

@@ -54,8 +54,8 @@ static void a_known_state_has_no_estimate(void **state) {
 /* A double integrator on the least fuel at 99%. Its position is seen at stages 2 to 16 only. */
 #define MISSION                                                                                    \
     "planar", "R=0", "costs={\"type\":\"norm\",\"on\":\"input\",\"risk\":0.01}",                   \
-        "measurement={\"C\":[[1,0,0,0],[0,1,0,0]],\"V\":[[9e-4,0],[0,9e-4]],\"stages\":[2,16],"    \
-        "\"error_0\":[[0.01,0,0,0],[0,0.01,0,0],[0,0,0.0064,0],[0,0,0,0.0064]]}"
+        ("measurement={\"C\":[[1,0,0,0],[0,1,0,0]],\"V\":[[9e-4,0],[0,9e-4]],\"stages\":[2,16],"   \
+         "\"error_0\":[[0.01,0,0,0],[0,0.01,0,0],[0,0,0.0064,0],[0,0,0,0.0064]]}")
 
 /* The mission's plant and noise, written anew. It writes each run's states and its fuel. */
 static const char PLANT[] =

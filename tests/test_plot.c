@@ -75,13 +75,13 @@ static void draws_the_right_geometry(void **state) {
 }
 
 #define MOVING_LIMITS                                                                              \
-    "constraints=[{\"type\":\"halfspace\",\"on\":\"state\",\"a\":[0,2,0,0],\"risk\":0.1,"          \
-    "\"by_stage\":{\"b\":[4,4.2,4.4,4.6,4.8,5]}},"                                                 \
-    "{\"type\":\"norm\",\"on\":\"state\",\"C\":[[2,0,0,0],[0,1,0,0]],\"center\":[-18,1.5],"        \
-    "\"bound\":1,\"risk\":0.1,\"stages\":6},"                                                      \
-    "{\"type\":\"cone\",\"on\":\"state\",\"C\":[[0,1,0,0],[0,0,0,1]],\"center\":[1.5,0],"          \
-    "\"a\":[-2,0,0,0],\"bound\":-16.2,\"risk\":0.1},"                                              \
-    "{\"type\":\"halfspace\",\"on\":\"both\",\"a\":[0,0,0,0,2,0],\"b\":2.4,\"risk\":0.1}]"
+    ("constraints=[{\"type\":\"halfspace\",\"on\":\"state\",\"a\":[0,2,0,0],\"risk\":0.1,"         \
+     "\"by_stage\":{\"b\":[4,4.2,4.4,4.6,4.8,5]}},"                                                \
+     "{\"type\":\"norm\",\"on\":\"state\",\"C\":[[2,0,0,0],[0,1,0,0]],\"center\":[-18,1.5],"       \
+     "\"bound\":1,\"risk\":0.1,\"stages\":6},"                                                     \
+     "{\"type\":\"cone\",\"on\":\"state\",\"C\":[[0,1,0,0],[0,0,0,1]],\"center\":[1.5,0],"         \
+     "\"a\":[-2,0,0,0],\"bound\":-16.2,\"risk\":0.1},"                                             \
+     "{\"type\":\"halfspace\",\"on\":\"both\",\"a\":[0,0,0,0,2,0],\"b\":2.4,\"risk\":0.1}]")
 
 static void draws_the_general_problem(void **state) {
     (void)state;

@@ -82,22 +82,22 @@ static void samples_agree_in_every_form(void **state) {
 }
 
 #define EVERY_COST                                                                                 \
-    "costs=[{\"type\":\"linear\",\"on\":\"both\",\"a\":[1,0,0,2,0,-1]},"                           \
-    "{\"type\":\"quadratic\",\"on\":\"both\",\"C\":[[0,0,1,0,1,0],[0,1,0,0,0,1]],"                 \
-    "\"weight\":[[2,1],[1,3]],\"reference\":[1,2]},"                                               \
-    "{\"type\":\"quadratic\",\"on\":\"state\",\"C\":[1,1,0,0],\"weight\":2,\"reference\":-7,"      \
-    "\"part\":\"mean\"},"                                                                          \
-    "{\"type\":\"quadratic\",\"on\":\"state\",\"C\":[1,0,1,0],\"weight\":9,\"reference\":3,"       \
-    "\"part\":\"covariance\"},"                                                                    \
-    "{\"type\":\"norm\",\"on\":\"input\",\"risk\":0.1,\"by_stage\":{\"weight\":[1,2,3,1,2,3]}},"   \
-    "{\"type\":\"norm\",\"on\":\"state\",\"C\":[[0,0,1,0],[0,0,0,1]]}]"
+    ("costs=[{\"type\":\"linear\",\"on\":\"both\",\"a\":[1,0,0,2,0,-1]},"                          \
+     "{\"type\":\"quadratic\",\"on\":\"both\",\"C\":[[0,0,1,0,1,0],[0,1,0,0,0,1]],"                \
+     "\"weight\":[[2,1],[1,3]],\"reference\":[1,2]},"                                              \
+     "{\"type\":\"quadratic\",\"on\":\"state\",\"C\":[1,1,0,0],\"weight\":2,\"reference\":-7,"     \
+     "\"part\":\"mean\"},"                                                                         \
+     "{\"type\":\"quadratic\",\"on\":\"state\",\"C\":[1,0,1,0],\"weight\":9,\"reference\":3,"      \
+     "\"part\":\"covariance\"},"                                                                   \
+     "{\"type\":\"norm\",\"on\":\"input\",\"risk\":0.1,\"by_stage\":{\"weight\":[1,2,3,1,2,3]}},"  \
+     "{\"type\":\"norm\",\"on\":\"state\",\"C\":[[0,0,1,0],[0,0,0,1]]}]")
 #define PENALTIES                                                                                  \
-    "constraints=[{\"type\":\"halfspace\",\"on\":\"both\",\"a\":[[0,1,0,0,0,0.1],[1,0,0,0,0,0]],"  \
-    "\"risk\":0.1,\"penalty\":3,\"by_stage\":{\"b\":[[1,0],[2,0],[1,0],[3,0],[1,0],[1,-9]]}},"     \
-    "{\"type\":\"norm\",\"on\":\"state\",\"C\":[[1,0,0,0],[0,1,0,0]],\"center\":[-10,1],"          \
-    "\"bound\":0.5,\"risk\":0.1,\"penalty\":2},"                                                   \
-    "{\"type\":\"cone\",\"on\":\"state\",\"C\":[0,1,0,0],\"center\":1,\"a\":[-1,0,0,0],"           \
-    "\"bound\":-9.5,\"risk\":0.1,\"penalty\":4}]"
+    ("constraints=[{\"type\":\"halfspace\",\"on\":\"both\",\"a\":[[0,1,0,0,0,0.1],[1,0,0,0,0,0]]," \
+     "\"risk\":0.1,\"penalty\":3,\"by_stage\":{\"b\":[[1,0],[2,0],[1,0],[3,0],[1,0],[1,-9]]}},"    \
+     "{\"type\":\"norm\",\"on\":\"state\",\"C\":[[1,0,0,0],[0,1,0,0]],\"center\":[-10,1],"         \
+     "\"bound\":0.5,\"risk\":0.1,\"penalty\":2},"                                                  \
+     "{\"type\":\"cone\",\"on\":\"state\",\"C\":[0,1,0,0],\"center\":1,\"a\":[-1,0,0,0],"          \
+     "\"bound\":-9.5,\"risk\":0.1,\"penalty\":4}]")
 
 static void samples_agree_on_the_general_problem(void **state) {
     (void)state;
@@ -107,7 +107,7 @@ static void samples_agree_on_the_general_problem(void **state) {
                                 example_solution(COVSTEER_FORM_DISTURBANCE, "planar", TRACKING,
                                                  "measurement=null", "gamma=1", EVERY_COST,
                                                  PENALTIES)};
-    for (size_t i = 0; i < LENGTH(all); i++) {
+    for (int i = 0; i < 4; i++) {
         assert_int_equal(all[i]->status, COVSTEER_OPTIMAL);
         expect_agreement(all[i], 20000);
         covsteer_solution_free(all[i]);

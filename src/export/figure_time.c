@@ -149,7 +149,7 @@ static void draw_blackouts(const void *scene, cs_pen *pen) {
     const int ends[2][2] = {{0, p->sensor.first}, {p->sensor.last + 1, p->T}};
     for (int k = 0; k < 2 && p->sensor.rows > 0; k++) {
         for (int corner = 0; corner < 4 && ends[k][0] < ends[k][1]; corner++)
-            cs_pen_to(pen, time_of(s, ends[k][corner / 2]),
+            cs_pen_to(pen, time_of(s, ends[k][corner > 1]),
                       corner % 3 ? s->frame.high[1] : s->frame.low[1]);
         cs_pen_lift(pen);
     }
