@@ -34,6 +34,7 @@ typedef struct {
     double borne_out;   /* the share of the last step that the best response bore out */
     double last_length; /* of a step */
     double drift;       /* what the last step left to gain by moving the deviations */
+    bool delicate; /* the variances have surprised a step badly, so directions are found finely */
     int damping_level;
     int idle_steps;   /* in a row, without progress */
     double record;    /* the error at the last progress */

@@ -302,6 +302,7 @@ bool cs_ipm_start(cs_ipm *ipm) {
     ipm->best_objective = ipm->record = INFINITY;
     ipm->damping_level = ipm->idle_steps = 0;
     ipm->least_violation = INFINITY;
+    ipm->delicate = false;
     ipm->last_length = ipm->borne_out = ipm->remaining = 1;
     ipm->drift = ipm->travelled = ipm->milestone = 0;
     return true;

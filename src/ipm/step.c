@@ -99,7 +99,7 @@ static bool as_predicted(cs_ipm *ipm, double length) {
     const cs_vectors *x = &ipm->x;
     double of_slack = q->indefinite ? 0 : CS_SURPRISE_IN_SLACK, of_variance = CS_SURPRISE_SHARE;
     if (!q->indefinite)
-        of_variance = fmin(of_variance, pow(ipm->gap / cs_ipm_size(ipm), 0.25));
+        of_variance = fmin(of_variance, sqrt(ipm->gap / cs_ipm_size(ipm)));
     for (size_t b = 0; b < q->total.spread_blocks; b++) {
         const cs_block *block = q->spreads + b;
         size_t size = (size_t)block->size, at = (size_t)block->at, e = at - q->total.rows;
@@ -222,8 +222,13 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
     cs_system_factor(s);
 
     /* The predictor need only be right on average, and the corrector in every slack. */
-    double aim = choose_aim(ipm, find_direction(ipm, 0, false, sqrt(degree)), least_gap);
-    double longest = fmin(1, CS_TO_BOUNDARY * find_direction(ipm, aim / degree, true, 1));
+    double fine = ipm->delicate ? CS_FINE_DIRECTION : 1;
+    double most = find_direction(ipm, 0, false, sqrt(degree * fine));
+    double aim = choose_aim(ipm, most, least_gap);
+    /* The corrector allows for as much of the predictor as could be taken. */
+    if (ipm->delicate && most < 1)
+        cs_scale(cs_entry_count(q), most, ipm->x.dtheta, ipm->x.dtheta);
+    double longest = fmin(1, CS_TO_BOUNDARY * find_direction(ipm, aim / degree, true, fine));
     ipm->drift = find_drift(ipm);
     if (q->indefinite && q->problem->terminal == COVSTEER_SOFT) {
         double floor = aim / (ipm->x.weight * cs_trace(q->problem->n, q->problem->Sigma_d));
@@ -232,6 +237,9 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
     double length = search(ipm, longest);
     ipm->borne_out = length / longest;
     ipm->last_length = length;
+    ipm->delicate |= !q->indefinite &&
+                     (ipm->borne_out < CS_BADLY_SURPRISED ||
+                      (length < CS_SLOW_STEP && ipm->gap < CS_NEARLY_CLOSED * cs_ipm_size(ipm)));
     cs_ipm_measure(ipm);
     return length;
 }

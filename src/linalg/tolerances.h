@@ -199,6 +199,10 @@
 #define CS_SURPRISE_IN_SLACK 0.9
 /* ... or by this many units where the program is not convex, and may have no way back. */
 #define CS_SURPRISE_NOT_CONVEX 0.01
+/* After a step that is cut to less than this share, ... */
+#define CS_BADLY_SURPRISED 0.7
+/* ... the variances' steps are found to this share of the slacks. */
+#define CS_FINE_DIRECTION 3e-3
 /* A multiplier that is moved to keep its weight on a line retains at least this share. */
 #define CS_STRAIGHT_SHARE 0.3
 /* A deviation is raised when the variance exceeds it by this share. Newton steps mend less. */
