@@ -19,7 +19,7 @@ size_t cs_precise_work(const covsteer_problem *p, covsteer_form form) {
     size_t joint = p->sensor.rows
                        ? 8 * (size + (size_t)p->sensor.rows) * (2 * size + (size_t)p->sensor.rows)
                        : 0;
-    return (joint + 5 * size * size + kept * n * (n + 2)) * sizeof(cs_wide);
+    return (joint + 5 * size * size + 2 * size + kept * n * (n + 2)) * sizeof(cs_wide);
 }
 
 /* y += G x, for each of `count` rows x. G is rows x cols. */
@@ -240,11 +240,15 @@ double cs_filtered_covariances(covsteer_solution *s, const double *known_root, c
     return spread_cost(s);
 }
 
-/* The square of the first row of x. Adds to `shift` what adding the second row would change. */
-static cs_real weighted_square(size_t size, const double *root, const cs_wide *x, cs_real *shift,
-                               cs_wide *work) {
+/* The square of the first row of x, less its reference. Adds to `shift` what adding the second row
+ * would change. */
+static cs_real weighted_square(size_t size, const double *root, const cs_wide *x,
+                               const double *reference, cs_real *shift, cs_wide *work) {
+    cs_wide *miss = work + 2 * size;
+    for (size_t i = 0; i < 2 * size; i++)
+        miss[i] = i < size ? cs_minus(x[i], cs_widen(reference[i])) : x[i];
     widen(2 * size, NULL, work);
-    apply(2, size, size, root, x, work);
+    apply(2, size, size, root, miss, work);
     cs_real sum = 0;
     for (size_t i = 0; i < size; i++) {
         cs_real value = cs_narrow(work[i]), change = cs_narrow(work[size + i]);
@@ -261,7 +265,7 @@ double cs_precise_mean(covsteer_solution *s, const double *F, const cs_plan *pla
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
     bool history = has_long_memory(s, F);
     cs_wide *x = memory, *u = x + 2 * n, *pull = u + 2 * m, *work = pull + n;
-    cs_wide *deviations = work + 2 * (n + m);
+    cs_wide *deviations = work + 4 * (n + m);
     cs_real cost = 0, shift = 0;
     widen(n, p->mu_0, x);
     widen(n, NULL, x + n);
@@ -293,8 +297,10 @@ double cs_precise_mean(covsteer_solution *s, const double *F, const cs_plan *pla
             apply(2, m, n, F + t * m * n, deviation, u);
         for (size_t tau = 0; history && tau <= t; tau++)
             apply(2, m, n, s->H + (t * T + tau) * m * n, deviations + 2 * n * tau, u);
-        cost += weighted_square(m, cs_at(p->R_root, (int)t), u, &shift, work);
-        cost += weighted_square(n, cs_at(p->Q_root, (int)t), x, &shift, work);
+        cost +=
+            weighted_square(m, cs_at(p->R_root, (int)t), u, cs_at(p->u_ref, (int)t), &shift, work);
+        cost +=
+            weighted_square(n, cs_at(p->Q_root, (int)t), x, cs_at(p->x_ref, (int)t), &shift, work);
         advance(p, (int)t, 2, x, u, x, work);
         for (size_t i = 0; i < n; i++) {
             cs_raise(&x[i], cs_widen(cs_at(p->c, (int)t)[i]));

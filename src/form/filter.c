@@ -37,7 +37,7 @@ static void fill_responses(const covsteer_problem *p, int t, const double *error
 }
 
 /* The first innovation that only repeats what is known exactly, or k. `peak` has the largest
- * deviation so far of each state's error, whose rounding is all that such an innovation holds. */
+ * term so far of each state's error, whose rounding is all that such an innovation holds. */
 static size_t first_repeat(const covsteer_problem *p, int t, const double *U, const double *heard,
                            const double *peak) {
     size_t n = (size_t)p->n, k = (size_t)p->sensor.rows;
@@ -85,19 +85,6 @@ static void measure(cs_filter *f, const covsteer_problem *p, int t, const double
     cs_transpose((int)k, p->n, K, L);
 }
 
-/* What the first estimate already holds of x(0). Where the two cancel, that is nothing. */
-static void start(cs_filter *f, const covsteer_problem *p, double *work) {
-    size_t n = (size_t)p->n;
-    double *known = cs_carve(&work, n * n);
-    cs_combine(n * n, 1, p->Sigma_0, -1, p->sensor.error_0, known);
-    for (size_t e = 0; e < n * n; e += n + 1)
-        if (known[e] <= 4 * DBL_EPSILON * p->Sigma_0[e])
-            known[e] = 0;
-    cs_root(p->n, known, f->known_root, work);
-    cs_copy(n * n, f->known_root, f->news_root);
-    cs_copy(n * n, p->sensor.error_0_root, f->error_root);
-}
-
 /* Each state's deviation, within a small factor. */
 static void find_sizes(size_t n, const double *root, double *sizes) {
     for (size_t j = 0; j < n; j++) {
@@ -134,7 +121,9 @@ static void run(cs_filter *f, const covsteer_problem *p, double *L) {
     cs_zero((T + 1) * square, f->news_root);
     cs_zero(T * gain, L);
     cs_zero(3 * n, peak);
-    start(f, p, work);
+    cs_prior_root(p, f->known_root, work);
+    cs_copy(square, f->known_root, f->news_root);
+    cs_copy(square, p->sensor.error_0_root, f->error_root);
     for (size_t t = 0; t <= T; t++) {
         double *error = f->error_root + t * square, *news = f->news_root + t * square;
         find_sizes(n, error, sizes);
@@ -151,6 +140,8 @@ static void run(cs_filter *f, const covsteer_problem *p, double *L) {
         cs_mul(CS_TN, p->n, p->n, p->n, news, news, f->news + t * square);
         if (t == T)
             break;
+        for (size_t e = 0; e < square; e++)
+            peak[e / n] = fmax(peak[e / n], fabs(cs_at(p->A, (int)t)[e]) * sizes[e % n]);
         cs_copy(n, sample, work);
         cs_mul(CS_NN, p->n, 1, p->n, cs_at(p->A, (int)t), work, sample);
         cs_mul(CS_NT, p->n, p->n, p->n, error, cs_at(p->A, (int)t), work);

@@ -11,9 +11,9 @@ static size_t mean_scaling(cs_cone_kind cone, size_t rows) {
     return cone == CS_SECOND_ORDER ? rows * (rows + 3) : rows;
 }
 
-/* A map on packed matrices, and one matrix. */
+/* A map on packed matrices, one matrix, and the frame. */
 static size_t spread_scaling(size_t order) {
-    return cs_packed_size(order) * cs_packed_size(order) + order * order;
+    return cs_packed_size(order) * cs_packed_size(order) + 2 * order * order;
 }
 
 void cs_count_mean(cs_counts *count, cs_cone_kind cone, int rows) {
@@ -225,6 +225,7 @@ static cs_block *add_block(cs_program *q, cs_stage *stage, cs_cone_kind cone, in
     if (deviation)
         q->price[stage->local_at + stage->count.locals] = 0;
     cs_count_spread(&stage->count, order, deviation);
+    cs_identity(order, 1, cs_block_frame(block));
     cs_zero((size_t)block->size, cs_new_h(q, block));
     cs_packed_shift((size_t)order, !deviation, cs_new_h(q, block));
     return block;

@@ -121,6 +121,12 @@ static inline size_t cs_block_count(const cs_program *q) {
 static inline cs_block *cs_block_at(const cs_program *q, size_t i) {
     return i < q->total.mean_blocks ? q->means + i : q->spreads + (i - q->total.mean_blocks);
 }
+/* The rotation, order x order, that takes the rows of a block on a spread from as they were posed
+ * to as they are. It follows the cone's own memory. */
+static inline double *cs_block_frame(const cs_block *block) {
+    return block->scaling + (size_t)block->size * (size_t)block->size +
+           (size_t)block->order * (size_t)block->order;
+}
 /* How many of a block's first rows may break at a price. */
 static inline int cs_priced_rows(const cs_block *block) {
     return !block->priced || block->constraint == CS_EXCESS ? 0

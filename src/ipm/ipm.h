@@ -78,6 +78,10 @@ void cs_row_room(cs_ipm *ipm, size_t t);
 /* The room of a stage's rows if each deviation were the true sigma. Work: its locals. */
 void cs_true_room(cs_ipm *ipm, size_t t, double *room);
 
+/* align.c */
+/* Turns each semidefinite block to the axes of its multiplier, and evaluates the point again. */
+bool cs_align_blocks(cs_ipm *ipm);
+
 /* step.c */
 /* One iteration, which aims at no less than `least_gap`. Returns the length of its step, or 0. */
 double cs_ipm_step(cs_ipm *ipm, double least_gap);

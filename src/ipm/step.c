@@ -213,6 +213,8 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
     const cs_program *q = &ipm->program;
     cs_system *s = &ipm->system;
     double degree = fmax(ipm->degree, 1);
+    if (ipm->delicate && ipm->gap < CS_NEARLY_CLOSED * cs_ipm_size(ipm) && !cs_align_blocks(ipm))
+        return 0;
     for (size_t b = 0; b < cs_block_count(q); b++)
         if (!cs_cone_of(cs_block_at(q, b))->scale(cs_block_at(q, b), &ipm->x))
             return 0;

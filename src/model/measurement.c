@@ -7,6 +7,7 @@
 #include "model/keys.h"
 #include "model/sized.h"
 
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -27,6 +28,17 @@ covsteer_code cs_check_prior(int n, const double *Sigma_0, const double *error_0
                      "may not exceed Sigma_0: scaled to unit diagonal, Sigma_0 - error_0 has the "
                      "eigenvalue %.6g",
                      unit[0]);
+}
+
+/* Where Sigma_0 and error_0 cancel, the prior has no variance. */
+void cs_prior_root(const covsteer_problem *p, double *root, double *work) {
+    size_t n = (size_t)p->n;
+    double *known = cs_carve(&work, n * n);
+    cs_combine(n * n, 1, p->Sigma_0, -1, p->sensor.error_0, known);
+    for (size_t e = 0; e < n * n; e += n + 1)
+        if (known[e] <= 4 * DBL_EPSILON * p->Sigma_0[e])
+            known[e] = 0;
+    cs_root(p->n, known, root, work);
 }
 
 static covsteer_code check_range(const covsteer_problem *p, const covsteer_measurement *k,

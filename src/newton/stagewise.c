@@ -35,7 +35,7 @@ size_t cs_system_stage_size(const covsteer_problem *p, const cs_counts *count) {
 size_t cs_system_work(const covsteer_problem *p, const cs_counts *count) {
     size_t packed = cs_packed_size((size_t)p->n), entries = count->entries;
     return entries * (2 * count->locals + 2 * packed + 2) + 2 * entries * entries +
-           count->outputs * (size_t)p->n + count->locals;
+           (count->outputs + 1) * (size_t)p->n + count->locals;
 }
 
 void cs_system_layout(cs_system *s, cs_feedback *feedback, cs_regulator *regulator,
@@ -120,7 +120,8 @@ static void estimate_last(const cs_system *s, double *H) {
     const cs_program *q = s->program;
     const cs_stage *stage = q->stages + q->T;
     size_t n = q->n, width = q->width, packed = cs_packed_size(n), size = stage->count.entries;
-    /* It is found in the target's frame, which is lower triangular, and carried to the others. */
+    /* It is found in the target's frame, and carried to the others. As posed, that is lower
+     * triangular. */
     bool target = q->has_target;
     size_t others = size - (target ? packed : 0);
     double *frame = s->memory + 2 * packed * packed, *work = q->work;
@@ -130,6 +131,12 @@ static void estimate_last(const cs_system *s, double *H) {
     if (target)
         cs_copy(n * width, stage->C + (stage->count.outputs - n) * width, frame);
     cs_final_curvature(s->feedback, frame, s->memory);
+
+    const double *turn =
+        target ? cs_block_frame(stage->spreads + stage->count.spread_blocks - 1) : NULL;
+    if (turn)
+        cs_mul(CS_TN, (int)n, (int)width, (int)n, turn,
+               stage->C + (stage->count.outputs - n) * width, frame);
 
     double *basis = cs_carve(&work, others * packed), *across = cs_carve(&work, others * packed);
     cs_zero(others * packed, basis);
@@ -141,6 +148,10 @@ static void estimate_last(const cs_system *s, double *H) {
             for (size_t k = n; k-- > 0;) {
                 row[k] /= frame[k * width + q->m + k];
                 cs_axpy(k, -row[k], frame + k * width + q->m, row);
+            }
+            if (turn) {
+                cs_copy(n, row, row + n);
+                cs_mul(CS_NN, (int)n, 1, (int)n, turn, row + n, row);
             }
         }
         cs_add_pair(order, n, 0.5, work, work, n, basis + at * packed, packed);

@@ -5,7 +5,6 @@
 #include "model/error.h"
 #include "model/measurement.h"
 
-#include <float.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -59,17 +58,6 @@ static void add_noise(generator *g, int n, const double *U, double *x) {
         cs_axpy(n - i, normal(g), U + i * n + i, x + i);
 }
 
-/* Where Sigma_0 and error_0 cancel, the prior has no variance. */
-static void find_prior_root(const covsteer_problem *p, double *root, double *work) {
-    size_t n = (size_t)p->n;
-    double *known = cs_carve(&work, n * n);
-    cs_combine(n * n, 1, p->Sigma_0, -1, p->sensor.error_0, known);
-    for (size_t e = 0; e < n * n; e += n + 1)
-        if (known[e] <= 4 * DBL_EPSILON * p->Sigma_0[e])
-            known[e] = 0;
-    cs_root(p->n, known, root, work);
-}
-
 covsteer_code cs_sampler_new(cs_sampler *sampler, const covsteer_solution *solution,
                              covsteer_error *error) {
     *sampler = (cs_sampler){.controller.solution = solution};
@@ -91,7 +79,7 @@ covsteer_code cs_sampler_new(cs_sampler *sampler, const covsteer_solution *solut
     sampler->y = cs_carve(&block, T * rows);
     sampler->estimate = cs_carve(&block, T * n);
     sampler->prior_root = cs_carve(&block, n * n);
-    find_prior_root(p, sampler->prior_root, block);
+    cs_prior_root(p, sampler->prior_root, block);
     return COVSTEER_OK;
 }
 

@@ -24,6 +24,14 @@ static void pose(cs_program *q, int t, int index, const cs_term *c) {
     cs_pose_whitened(q, t, CS_PSD, index, c->on, c->rows, c->C, c->root);
 }
 
+void cs_posed_weight(const cs_program *q, const cs_block *block, const cs_multipliers *found,
+                     double *K) {
+    size_t square = (size_t)block->order * (size_t)block->order;
+    cs_unpack((size_t)block->order, found->K + block->at - q->total.rows, K + square);
+    cs_congruence_t(block->order, block->order, cs_block_frame(block), K + square, K,
+                    K + 2 * square);
+}
+
 static void report(const cs_program *q, const cs_stage *stage, const cs_block *block,
                    const cs_multipliers *found, cs_term_result to) {
     int r = block->order;
@@ -31,7 +39,7 @@ static void report(const cs_program *q, const cs_stage *stage, const cs_block *b
     const double *root =
         cs_term_at(q->problem->terms + block->constraint, (int)(stage - q->stages), &room)->root;
     double *K = found->work;
-    cs_unpack((size_t)r, found->K + block->at - q->total.rows, K);
+    cs_posed_weight(q, block, found, K);
     *to.multiplier = cs_trace(r, K);
     cs_solve_upper(r, r, root, K);
     cs_transpose(r, r, K, to.covariance_weight);

@@ -59,7 +59,7 @@ static void report(const cs_program *q, const cs_stage *stage, const cs_block *b
         size_t order = (size_t)deviation->order;
         double share = head->on_local[k] * *theta / found->supply[stage->local_at + head->local[k]];
         double *corner = to.covariance_weight + (k ? rows * (outputs + 1) : 0);
-        cs_unpack(order, found->K + deviation->at - q->total.rows, found->work);
+        cs_posed_weight(q, deviation, found, found->work);
         for (size_t i = 0; i < order; i++)
             cs_scale(order, share / head->unit / head->unit, found->work + i * order,
                      corner + i * outputs);

@@ -26,7 +26,10 @@ typedef struct {
 
 extern const cs_term_kind cs_halfspace, cs_norm, cs_covariance_bound, cs_waypoint;
 
-/* covariance.c: the block Cov C z <= bound, or = bound, for an upper triangular root of it. */
+/* covariance.c: a block's weight on its rows as they were posed. Work: twice as much after K. */
+void cs_posed_weight(const cs_program *q, const cs_block *block, const cs_multipliers *found,
+                     double *K);
+/* Also there: the block Cov C z <= bound, or = bound, for an upper triangular root of it. */
 cs_block *cs_pose_whitened(cs_program *q, int t, cs_cone_kind cone, int index, covsteer_signal on,
                            int order, const double *C, const double *root);
 
