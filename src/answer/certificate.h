@@ -10,6 +10,7 @@ typedef struct {
     cs_ipm *ipm;
     double *theta, *K;
     double *supply; /* for each local: what the rows' multipliers pay for it */
+    double *fixed;  /* the part of that from rows at their price */
     double *slope;  /* the rows' multipliers, as a linear function of z */
 } cs_draft;
 

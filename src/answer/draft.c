@@ -10,7 +10,8 @@
 
 cs_draft cs_draft_of(cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
-    cs_draft d = {ipm, ipm->last.theta, ipm->system.dK, ipm->last.v, ipm->last.z};
+    cs_draft d = {ipm,         ipm->last.theta,    ipm->system.dK,
+                  ipm->last.v, ipm->system.slopes, ipm->last.z};
     cs_copy(cs_entry_count(q), ipm->point.theta, d.theta);
     cs_copy(q->total.entries, ipm->K, d.K);
     return d;
@@ -18,12 +19,9 @@ cs_draft cs_draft_of(cs_ipm *ipm) {
 
 void cs_draft_supply(cs_draft *d) {
     const cs_program *q = &d->ipm->program;
-    cs_zero(q->total.locals, d->supply);
     for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
-        for (size_t i = 0; i < stage->count.rows; i++)
-            for (int k = 0; k < stage->row[i].count; k++)
-                d->supply[stage->local_at + (size_t)stage->row[i].local[k]] +=
-                    stage->row[i].on_local[k] * d->theta[stage->row_at + i];
+        cs_stage_supply(d->ipm, stage, d->theta, d->supply + stage->local_at,
+                        d->fixed + stage->local_at);
 }
 
 void cs_draft_slope(cs_draft *d, double *sizes) {

@@ -43,15 +43,17 @@ static bool collapses(const covsteer_solution *s) {
     return false;
 }
 
-static bool agrees(const covsteer_solution *s, const double *frame, const double *predicted,
-                   double *work) {
+static bool agrees(const cs_jury *jury, const double *frame, const double *predicted) {
+    const covsteer_solution *s = jury->solution;
+    double *work = jury->work;
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, nn = n * n;
     double *found = work, *target = found + nn;
     cs_congruence(p->n, p->n, frame, s->covariance + nn * (size_t)p->T, found, target);
     cs_mul(CS_NT, p->n, p->n, p->n, frame, p->Sigma_d_root, target);
     for (size_t i = 0; i < n; i++)
-        target[i] = fmax(cs_dot(n, target + i * n, target + i * n), predicted[i * n + i]);
+        target[i] = fmax(jury->by_loop ? 0 : cs_dot(n, target + i * n, target + i * n),
+                         predicted[i * n + i]);
     double tolerance = CS_QUICK_MOMENTS * s->tolerance;
     for (size_t i = 0; i < n; i++)
         for (size_t j = i; j < n; j++) {
@@ -170,7 +172,7 @@ void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const d
         cs_scale(n, DBL_EPSILON, jury->drift, jury->drift);
         steady = is_steady(jury);
     }
-    quick = quick && agrees(s, frame, predicted, jury->work) && !collapses(s);
+    quick = quick && agrees(jury, frame, predicted) && !collapses(s);
     if (quick &&
         p->terminal == COVSTEER_SOFT) { /* the distance needs the root of a small variance */
         cs_copy(n * n, s->covariance + n * n * (size_t)p->T, jury->root);

@@ -17,6 +17,7 @@ typedef struct {
     double *root;       /* soft: of the terminal covariance */
     bool terminal_only; /* path constraints are left out */
     double undercut;    /* the tolerances by which the objective may lie below the bound */
+    bool by_loop;       /* the prediction is then held to its own size, not the target's */
     bool wary;          /* of the covariances' rounding */
     double *variances, spread_doubt; /* of x(T) under other roundings, and how far they are off */
     double *late, overdue; /* what each input answers after a window, and the largest such share */

@@ -25,6 +25,7 @@ typedef struct {
     double mean_cost, cost, objective, gap;
     double cancelled; /* what negative linear terms take from the sum of the cost's sizes */
     double violation; /* of the worst constraint, relative to its own size */
+    double unpaid;    /* the share by which a deviation's weight exceeds what a price allows */
     double *last_room, *last_V;
 
     /* Of this run. */
@@ -73,6 +74,11 @@ void cs_ipm_measure(cs_ipm *ipm);
 double cs_ipm_magnitude(const cs_ipm *ipm);
 /* What the gap is held against. */
 double cs_ipm_size(const cs_ipm *ipm);
+/* Whether a row's multiplier is so near its price that it cannot be raised. */
+bool cs_is_at_price(const cs_ipm *ipm, const cs_stage *stage, size_t row, const double *theta);
+/* What the rows' multipliers pay for each local unknown, and the part of that from such rows. */
+void cs_stage_supply(const cs_ipm *ipm, const cs_stage *stage, const double *theta, double *supply,
+                     double *fixed);
 /* Sets the room of a stage's rows. */
 void cs_row_room(cs_ipm *ipm, size_t t);
 /* The room of a stage's rows if each deviation were the true sigma. Work: its locals. */

@@ -27,8 +27,8 @@ static bool converged(const cs_ipm *ipm, double tolerance) {
     double wanted = ipm->damping_level > 0 ? fmax(tolerance, CS_STATIONARY) : tolerance;
     if (ipm->program.problem->terminal == COVSTEER_EXACT && cs_ipm_randomness(ipm) > tolerance)
         return false;
-    return ipm->remaining <= sqrt(tolerance) && ipm->violation <= tolerance &&
-           unrest(ipm) <= wanted * cs_ipm_size(ipm);
+    return ipm->remaining <= sqrt(tolerance) && fmax(ipm->violation, ipm->unpaid) <= tolerance &&
+           !isnan(ipm->violation) && unrest(ipm) <= wanted * cs_ipm_size(ipm);
 }
 
 double cs_ipm_randomness(const cs_ipm *ipm) {
@@ -107,7 +107,7 @@ cs_outcome cs_ipm_run(cs_ipm *ipm, double tolerance, bool watchful) {
         double least = tolerance * cs_ipm_size(ipm);
         if (ipm->program.problem->terminal == COVSTEER_EXACT)
             least = fmin(least, ipm->gap * tolerance / cs_ipm_randomness(ipm));
-        bool broken = !ipm->program.indefinite && ipm->violation > tolerance;
+        bool broken = !ipm->program.indefinite && fmax(ipm->violation, ipm->unpaid) > tolerance;
         double share = broken ? CS_LEAST_AIM_IF_BROKEN : CS_LEAST_AIM;
         if (!progresses(ipm, cs_ipm_step(ipm, share * least))) {
             remember(ipm);

@@ -221,12 +221,54 @@ static double violation_at(cs_ipm *ipm, size_t t) {
     return worst;
 }
 
+bool cs_is_at_price(const cs_ipm *ipm, const cs_stage *stage, size_t row, const double *theta) {
+    if (stage->row[row].count == 0)
+        return false;
+    double price =
+        ipm->point.all[CS_NU] * ipm->program.price[cs_excess_at(stage, stage->row + row)];
+    return price > 0 && 2 * theta[stage->row_at + row] > price;
+}
+
+void cs_stage_supply(const cs_ipm *ipm, const cs_stage *stage, const double *theta, double *supply,
+                     double *fixed) {
+    cs_zero(stage->count.locals, supply);
+    cs_zero(stage->count.locals, fixed);
+    for (size_t i = 0; i < stage->count.rows; i++) {
+        const cs_row *row = stage->row + i;
+        bool at_price = ipm->program.problem->has_prices && cs_is_at_price(ipm, stage, i, theta);
+        for (int k = 0; k < row->count; k++) {
+            supply[row->local[k]] += row->on_local[k] * theta[stage->row_at + i];
+            fixed[row->local[k]] += at_price ? row->on_local[k] * theta[stage->row_at + i] : 0;
+        }
+    }
+}
+
+/* The largest share by which a deviation's weight needs more than its rows pay, where those can pay
+ * no more. The need is at most 2 sqrt(tr theta K.V / s). */
+static double unpaid_at(const cs_ipm *ipm, size_t t) {
+    const cs_program *q = &ipm->program;
+    const cs_stage *stage = q->stages + t;
+    double *supply = q->work, *fixed = supply + stage->count.locals, most = 0;
+    cs_stage_supply(ipm, stage, ipm->point.theta, supply, fixed);
+    for (const cs_block *b = stage->spreads; b < stage->spreads + stage->count.spread_blocks; b++) {
+        if (b->local < 0 || 2 * fixed[b->local] <= supply[b->local])
+            continue;
+        size_t e = (size_t)b->at - q->total.rows;
+        double paid =
+            cs_dot((size_t)b->size, ipm->K + e, ipm->x.V + b->at) * ipm->inverse_divisor[e];
+        double need = 2 * sqrt(cs_packed_trace((size_t)b->order, ipm->point.theta + b->at) * paid);
+        most = fmax(most, need / supply[b->local] - 1);
+    }
+    return most;
+}
+
 void cs_ipm_measure(cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
     const double *head = ipm->point.all;
     ipm->gap = cs_dot(cs_entry_count(q), ipm->point.theta, ipm->point.slack) +
                head[CS_TEMPERATURE] * (double)ipm->feedback.inputs + head[CS_NU] * head[CS_SPARE];
     ipm->violation = NAN;
+    ipm->unpaid = 0;
     /* A convex program has no use for it before the gap closes. */
     if (q->version.elastic || (!q->indefinite && !ipm->monitor->settings.callback &&
                                ipm->gap > CS_NEARLY_CLOSED * cs_ipm_size(ipm)))
@@ -234,4 +276,6 @@ void cs_ipm_measure(cs_ipm *ipm) {
     ipm->violation = q->budget ? fmax(ipm->cost / pow(q->problem->rho, 2) - 1, 0) : 0;
     for (size_t t = 0; t <= q->T; t++)
         ipm->violation = fmax(ipm->violation, violation_at(ipm, t));
+    for (size_t t = 0; q->problem->has_prices && !q->indefinite && t <= q->T; t++)
+        ipm->unpaid = fmax(ipm->unpaid, unpaid_at(ipm, t));
 }

@@ -225,7 +225,8 @@ static void back_off(cs_ipm *ipm) {
             for (int i = 0; i < cs_priced_rows(b) && !cs_is_norm_cost(q, b); i++)
                 if (b->cone == CS_SECOND_ORDER ||
                     !is_pinned(q, stage, (size_t)b->first + (size_t)i))
-                    ipm->h[b->at + i] -= CS_BACK_OFF;
+                    ipm->h[b->at + i] -=
+                        CS_BACK_OFF * fmin(fmax(fabs(q->h[b->at + i]), CS_LEAST_EXTENT), 1);
 }
 
 static double first_scale(const cs_ipm *ipm) {

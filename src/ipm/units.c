@@ -122,6 +122,10 @@ static double revise_units(cs_ipm *ipm) {
         for (size_t t = 0; t <= q->T; t++)
             peak =
                 fabs(ipm->path[t * q->width + j]) > peak ? fabs(ipm->path[t * q->width + j]) : peak;
+        /* An input that a fuel cost leaves unused would shrink without end, and take the cost
+         * along. */
+        if (j < q->m && peak == 0 && q->problem->has_norm_cost)
+            continue;
         double extent =
             fmax(peak + sqrt(ipm->feedback.peak[j]) + (j < q->m ? 0 : hidden_peak(q, j - q->m)),
                  SHRINK * q->extent[j]);

@@ -188,7 +188,8 @@
 #define CS_BOUND_ROUNDING 1e-15
 /* The most that a unit of excess costs, at first. */
 #define CS_DEAREST 1e6
-/* A penalised row is tightened by this, which is above the rounding of its mean and its deviation.
+/* A penalised row is tightened by this share of its bound, which is above the rounding of its mean
+ * and its deviation.
  */
 #define CS_BACK_OFF 1e-12
 /* The share of the way to the cones' boundary that a step takes. */

@@ -78,6 +78,7 @@ void cs_course_solve(cs_course *c) {
     const covsteer_problem *p = s->problem;
     c->kept_objective = INFINITY;
     c->jury->undercut = CS_UNDERCUT;
+    c->jury->by_loop = true;
     c->jury->wary |= cs_may_widen(p);
     start_bound(s);
     if (p->terminal == COVSTEER_FREE && !p->has_norm_cost)
@@ -103,6 +104,11 @@ void cs_course_solve(cs_course *c) {
             if (!cs_is_optimal(c) && ipm->program.indefinite)
                 cs_derandomize(c);
         }
+    } else if (!ipm->program.indefinite &&
+               fabs(c->kept_objective) > CS_RUNAWAY * ipm->program.scale &&
+               !ipm->program.discounted) {
+        ipm->program.scale = fabs(c->kept_objective);
+        solve_as_given(c, false);
     }
     while (cs_has_kept(c) && !cs_is_optimal(c) && ipm->program.discounted &&
            !cs_must_stop(ipm->monitor)) {
@@ -112,7 +118,7 @@ void cs_course_solve(cs_course *c) {
     if (!cs_has_kept(c) && p->terminal == COVSTEER_SOFT && cs_spend_least(c))
         return;
     /* No relative gap closes on a cost of zero, which the loop can only approach. */
-    if (!cs_is_optimal(c) && c->kept_objective < sqrt(CS_LEAST_OBJECTIVE) * ipm->scale &&
+    if (!cs_is_optimal(c) && fabs(c->kept_objective) < sqrt(CS_LEAST_OBJECTIVE) * ipm->scale &&
         !p->plain_cost)
         cs_offer_idle(c);
     if (cs_has_kept(c) && !cs_is_optimal(c)) {

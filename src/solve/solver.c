@@ -104,7 +104,9 @@ static void choose_stabilizer(covsteer_solver *solver, covsteer_form asked) {
     covsteer_solution *s = solver->solution;
     covsteer_form form = cs_stable_form(s->problem, asked);
     if (form != COVSTEER_FORM_DEFAULT && solver->has_course && s->method == COVSTEER_DUAL &&
-        s->problem->T > 1 && cs_open_loop_growth(s->problem, s->covariance) > CS_RISKY_GROWTH)
+        s->problem->T > 1 &&
+        ((form == COVSTEER_FORM_STATE && !cs_may_widen(s->problem)) ||
+         cs_open_loop_growth(s->problem, s->covariance) > CS_RISKY_GROWTH))
         solver->stabilizer.form = form;
 }
 
@@ -239,6 +241,8 @@ static void explain_missing_proof(const covsteer_solver *solver) {
     if (cs_must_stop(&solver->monitor))
         cs_remark(s, "Stopped after %d iterations. ", s->iterations);
     cs_remark(s, "The policy is feasible, but not proved optimal.");
+    if (s->problem->has_linear_cost && !s->has_certificate && !solver->filter.guarded)
+        cs_remark(s, " The cost may have no lower bound: a linear cost can outweigh a norm cost.");
     if (solver->filter.guarded)
         cs_remark(s, " The best filter for this sensor is unstable, so a stable one is given.");
 }
@@ -263,6 +267,7 @@ static bool solve_without_path(covsteer_solver *solver, bool *failed) {
         solver->monitor.settings.max_iterations = TERMINAL_ITERATIONS;
     solver->jury.terminal_only = true;
     solver->jury.undercut = 1;
+    solver->jury.by_loop = false;
     cs_solve_terminal(solver);
     solver->jury.terminal_only = false;
     solver->monitor.settings.max_iterations = limit;
@@ -293,8 +298,9 @@ static void solve_with_path(covsteer_solver *solver, bool failed) {
                                              solver->mean.rank < s->problem->n;
     if (!hopeless || (!failed && s->problem->terminal == COVSTEER_HARD)) {
         cs_course_solve(&solver->course);
-        if (!can_turn || s->status != COVSTEER_INACCURATE || (is_feasible(solver) && !hopeless) ||
-            cs_must_stop(&solver->monitor))
+        bool good = is_feasible(solver) && !hopeless &&
+                    (cs_may_widen(s->problem) || solver->jury.gap < CS_NEARLY_CLOSED);
+        if (!can_turn || s->status != COVSTEER_INACCURATE || good || cs_must_stop(&solver->monitor))
             return;
     }
     cs_stabilize(solver, true);
