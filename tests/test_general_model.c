@@ -96,8 +96,8 @@ static void every_shape_with_one_reading_is_accepted(void **state) {
 static void refusals_name_the_entry(void **state) {
     (void)state;
     static const char *const cases[][3] = {
-        {"terminal=free", "mu_d", "a free end has no target"},
-        {"terminal=free mu_d=null", "Sigma_d", "a free end has no target"},
+        {"terminal=free mu_d=[0,0]", "mu_d", "a free end has no target"},
+        {"terminal=free Sigma_d=[[1,0],[0,1]]", "Sigma_d", "a free end has no target"},
         {"mu_d=null", "mu_d", "set terminal to \"free\""},
         {FREE "weight=1", "weight", "applies only when"},
         {"x_ref=[[1,2],[1,2],[1,2],[1,2]]", "x_ref", "for all 5 stages, but is 4 x 2"},

@@ -18,6 +18,10 @@
 /* The order from which LAPACK's Cholesky factor is worth trying. */
 enum { BLOCKED_ORDER = 40 };
 
+/* Six entries are the deviation of a thrust in three dimensions. */
+#define WITH_ENTRIES(size, function, ...)                                                          \
+    ((size) == 6 ? function(6, __VA_ARGS__) : WITH_SIZE(1, size, function, __VA_ARGS__))
+
 static void stage_layout(cs_system_stage *s, const cs_counts *count, cs_arena *arena) {
     s->estimate = cs_take(arena, count->entries * count->entries);
     s->lower = cs_take(arena, count->entries * count->entries);
@@ -399,7 +403,7 @@ static void solve(cs_system *s, request r, cs_point *step) {
     const cs_vectors *x = s->x;
     for (size_t t = 0; t <= q->T; t++)
         if (q->stages[t].count.entries + q->stages[t].count.locals > 0)
-            WITH_SIZE(1, q->stages[t].count.entries, eliminate_spreads, s, t, r, step);
+            WITH_ENTRIES(q->stages[t].count.entries, eliminate_spreads, s, t, r, step);
     for (size_t i = 0; r.whole && i < q->total.rows; i++)
         s->targets[i] = x->room[i] - (x->slack[i] + x->aim[i]) - s->offsets[i];
     if (q->problem->has_prices && r.whole + r.dnu != 0)
@@ -414,7 +418,7 @@ static void solve(cs_system *s, request r, cs_point *step) {
         cs_axpy(q->total.rows, -1, x->theta, step->theta);
     for (size_t t = 0; t <= q->T; t++)
         if (q->stages[t].count.entries + q->stages[t].count.locals > 0)
-            WITH_SIZE(1, q->stages[t].count.entries, recover_spreads, s, t, r, step);
+            WITH_ENTRIES(q->stages[t].count.entries, recover_spreads, s, t, r, step);
     step->all[CS_NU] = r.dnu * s->point->all[CS_NU];
     step->all[CS_TEMPERATURE] = r.dtemperature;
     step->all[CS_SPARE] = 0;
@@ -452,7 +456,7 @@ void cs_system_factor(cs_system *s) {
     const cs_program *q = s->program;
     for (size_t t = 0; t <= q->T; t++)
         if (q->stages[t].count.entries + q->stages[t].count.locals > 0)
-            WITH_SIZE(1, q->stages[t].count.entries, factor_stage, s, t);
+            WITH_ENTRIES(q->stages[t].count.entries, factor_stage, s, t);
     weigh_rows(s);
     cs_regulator_factor(s->regulator, s->point->all[CS_NU], s->weights, true);
     cs_krylov_reset(s);
