@@ -1,3 +1,4 @@
+import json
 import os
 import re
 import runpy
@@ -5,6 +6,7 @@ import subprocess
 import sys
 
 import joblib
+import numpy as np
 import pytest
 
 import covsteer
@@ -41,8 +43,14 @@ def numbers_apart(text):
     return words.replace("NUMBER", f"({number})"), list(map(float, re.findall(number, text)))
 
 
-def test_the_tutorial_runs_and_prints_what_it_says(examples, command, tmp_path):
-    page = (examples.parent / "docs/tutorial.md").read_text()
+# How many lines of output each page quotes, at least.
+PAGES = {"tutorial": 11, "constraints": 2, "costs": 6, "output-feedback": 11, "extra-states": 4}
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_runs_and_prints_what_it_says(name, examples, command, tmp_path):
+    page = (examples.parent / f"docs/{name}.md").read_text()
+    (tmp_path / "examples").symlink_to(examples)
     environment = os.environ | {"PATH": f"{command.parent}{os.pathsep}{os.environ['PATH']}"}
     checked = 0
     for kind, block in re.findall(r"```(sh|text)\n(.*?)```", page, re.DOTALL):
@@ -50,9 +58,60 @@ def test_the_tutorial_runs_and_prints_what_it_says(examples, command, tmp_path):
             shell = ["sh", "-ec", "exec 2>&1\n" + block]
             output = subprocess.check_output(shell, cwd=tmp_path, env=environment, text=True)
             continue
-        for pattern, numbers in map(numbers_apart, block.splitlines()):
+        for pattern, numbers in map(numbers_apart, filter(None, block.splitlines())):
             found = [list(map(float, each.groups())) for each in re.finditer(pattern, output)]
             assert pytest.approx(numbers, rel=1e-5) in found, (pattern, output)
             checked += 1
-    assert checked > 10
-    assert "</svg>" in (tmp_path / "cart.svg").read_text()
+    assert checked >= PAGES[name]
+    for figure in re.findall(r"\(figures/(.*?)\)", page):
+        assert "</svg>" in (tmp_path / figure).read_text()
+        assert (examples.parent / "docs/figures" / figure).exists()
+
+
+# Computed apart from covsteer, with general conic solvers.
+OPTIMA = {
+    "belief_edge": 3.3525218,
+    "delta_v": 20.667453,
+    "input_delay": 3.4425384,
+    "lane_change": 14.772695,
+    "rate_limit": 3.9064252,
+}
+
+
+@pytest.mark.parametrize("name", OPTIMA)
+def test_an_example_has_its_known_optimum(name, examples):
+    solution = covsteer.solve(covsteer.load_problem(examples / f"{name}.json"))
+    assert solution.status == "optimal" and solution.verify()
+    assert solution.objective == pytest.approx(OPTIMA[name], rel=1e-7)
+
+
+def test_the_belief_edge_has_its_two_costs(examples, capsys):
+    runpy.run_path(examples / "belief_edge.py")
+    assert re.findall(r"[\d.]+", capsys.readouterr().out) == ["3.301382", "0.047225", "0.003915"]
+
+
+def test_the_manual_lists_the_examples_with_extra_states(examples):
+    page = (examples.parent / "docs/extra-states.md").read_text()
+    listings = re.findall(r"```json\n(.*?)```", page, re.DOTALL)
+    for name, listing in zip(("rate_limit", "input_delay"), listings, strict=True):
+        keys = json.loads((examples / f"{name}.json").read_text())
+        del keys["description"], keys["state_names"], keys["input_names"]
+        assert json.loads(listing) == keys
+
+
+def test_the_rate_limit_is_passed_at_its_risk(examples):
+    runs = 20_000
+    _, u = covsteer.solve(covsteer.load_problem(examples / "rate_limit.json")).sample_paths(runs)
+    changes = np.diff(u[:, :, 0], prepend=0)
+    worst = max(np.mean(side * changes > 0.25, axis=0).max() for side in (1, -1))
+    assert worst == pytest.approx(0.01, abs=4 * np.sqrt(0.01 / runs))
+
+
+def test_the_delayed_controller_steers_a_mass_whose_force_comes_late(examples):
+    solution = covsteer.solve(covsteer.load_problem(examples / "input_delay.json"))
+    controller, position, speed, queue = solution.controller(), 0.0, 0.0, [0.0, 0.0]
+    for _ in range(15):
+        queue.append(controller.step([position, speed, *queue])[0])
+        force = queue.pop(0)
+        position, speed = position + 0.2 * speed + 0.02 * force, speed + 0.2 * force
+    assert (position, speed) == pytest.approx((1, 0), abs=1e-8)
