@@ -8,7 +8,7 @@ import covsteer
 
 problem = covsteer.load_problem(Path(__file__).with_suffix(".json"))
 solution = covsteer.solve(problem)
-mean, feedback, spread = (cost.value.sum() for cost in solution.costs)
+mean, feedback, spread = (np.asarray(cost.value).sum() for cost in solution.costs)
 
 # Cov x is the estimate's covariance plus the filter's error, which is L_filter V as C = I.
 errors = solution.policy.L_filter @ problem["measurement"]["V"]
