@@ -92,6 +92,9 @@ static void centre(cs_ipm *ipm, double mu) {
         for (size_t b = 0; b < stage->count.spread_blocks; b++) {
             const cs_block *block = stage->spreads + b;
             x->room[block->at] = block->local < 0 ? 1 : v[block->local];
+            /* A random input that only its deviation weighs has the variance s times the slack. */
+            if (block->local >= 0 && q->indefinite && q->problem->has_norm_cost)
+                x->room[block->at] /= 2 * block->order;
             cs_cone_of(block)->start(block, x, 0, mu);
         }
     }

@@ -15,7 +15,7 @@ static const double MOST_RISE = 10;
  * in motion. */
 static const double AIM_PER_MISS = 0.4, AIM_IF_RANDOM = 0.1, AIM_IF_DAMPED = 0.2,
                     AIM_PER_UNREST = 0.3;
-/* The same in a convex program, after a step that shows the point to be off the central path. */
+/* The same in any program, after a step that shows the point to be off the central path. */
 static const double AIM_IF_SLOW = 0.5, AIM_IF_SURPRISED = 0.3;
 
 bool cs_ipm_convex_under(cs_ipm *ipm, double share) {
@@ -195,9 +195,9 @@ static double choose_aim(const cs_ipm *ipm, double most, double least_gap) {
          */
         aim = fmax(aim, miss * miss * cs_ipm_worth(ipm));
     }
-    if (!q->indefinite && ipm->last_length < CS_SLOW_STEP)
+    if (ipm->last_length < CS_SLOW_STEP)
         aim = fmax(aim, gap * AIM_IF_SLOW);
-    if (!q->indefinite && ipm->borne_out < 1)
+    if (ipm->borne_out < 1)
         aim = fmax(aim, gap * AIM_IF_SURPRISED);
     aim = fmin(aim, gap);
     /* The target needs more randomness than this temperature gives short of the domain's edge. */
@@ -239,9 +239,8 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
     double length = search(ipm, longest);
     ipm->borne_out = length / longest;
     ipm->last_length = length;
-    ipm->delicate |= !q->indefinite &&
-                     (ipm->borne_out < CS_BADLY_SURPRISED ||
-                      (length < CS_SLOW_STEP && ipm->gap < CS_NEARLY_CLOSED * cs_ipm_size(ipm)));
+    ipm->delicate |= ipm->borne_out < CS_BADLY_SURPRISED ||
+                     (length < CS_SLOW_STEP && ipm->gap < CS_NEARLY_CLOSED * cs_ipm_size(ipm));
     cs_ipm_measure(ipm);
     return length;
 }
