@@ -86,6 +86,17 @@ void cs_label_axis(const cs_figure *f, char axis, covsteer_signal of, int index)
                       of == COVSTEER_ON_STATE ? 'x' : 'u', index + 1);
 }
 
+bool cs_target_is_loose(const cs_figure *figure, int state) {
+    static const double DWARFS = 100; /* times the state's whole range */
+    const covsteer_problem *p = figure->problem;
+    size_t n = (size_t)p->n, i = (size_t)state;
+    double range = 0;
+    for (size_t t = 0; t <= (size_t)p->T; t++)
+        range = fmax(range, fabs(figure->solution->mean[t * n + i] - p->mu_d[i]) +
+                                sqrt(figure->solution->covariance[(t * n + i) * n + i]));
+    return range > 0 && sqrt(p->Sigma_d[i * n + i]) > DWARFS * range;
+}
+
 bool cs_prepare_figure(cs_figure *f) {
     const covsteer_problem *p = f->problem;
     size_t size = (size_t)p->n + (size_t)p->m, work = cs_outline_work(p), joint = size * (size + 1);

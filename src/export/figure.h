@@ -37,6 +37,10 @@ typedef struct {
 /* Makes the last three in one block, to be freed as `work`. False when memory runs out. */
 bool cs_prepare_figure(cs_figure *figure);
 
+/* Whether a state's variance in Sigma_d only says "any", and would dwarf all else if it were drawn.
+ */
+bool cs_target_is_loose(const cs_figure *figure, int state);
+
 /* In inches: the size, and the room around the axes. */
 typedef struct {
     double width, height, left, right, bottom, top;

@@ -74,7 +74,9 @@ static void draw_final_centre(const void *scene, cs_pen *pen) {
 }
 
 static void draw_target(const void *scene, cs_pen *pen) {
-    if (has_target(scene))
+    const plane *s = scene;
+    if (has_target(s) && !cs_target_is_loose(s->figure, s->axes[0]) &&
+        !cs_target_is_loose(s->figure, s->axes[1]))
         ellipse(pen, target(scene), 2);
 }
 

@@ -172,6 +172,8 @@ static void draw_target(const void *scene, cs_pen *pen) {
     if (s->of != COVSTEER_ON_STATE || s->constraint || p->terminal == COVSTEER_FREE)
         return;
     double mean = p->mu_d[s->index], reach = 2 * sqrt(p->Sigma_d[s->index * p->n + s->index]);
+    if (cs_target_is_loose(s->figure, s->index))
+        reach = 0;
     for (int side = -1; side <= 1; side++) {
         double end = time_of(s, p->T), half = end * (side ? 0.008 : 0.014);
         cs_pen_to(pen, end - half, mean + side * reach);

@@ -185,7 +185,8 @@ static covsteer_code arrange(const reading *r, int key, const double **values, s
         return cs_refuse(error, field->key, "is null or NaN; leave the key out for its default");
     if (array->count == 0)
         return COVSTEER_OK;
-    if (!rule->required && key < CS_D && cs_is_bare_zero(field))
+    if ((!rule->required || key == COVSTEER_SIGMA_0 || key == COVSTEER_W) && key < CS_D &&
+        cs_is_bare_zero(field))
         return cs_repeat_number(field, *count = shape.rows * shape.cols, values, error);
     if (rule->staged)
         return cs_arrange_staged(field, array, shape, cs_key_stages(r->T, key), values, error);

@@ -167,7 +167,10 @@ covsteer_code cs_accept_symmetric(const cs_symmetric *matrix, double *work, covs
     if (matrix->definite)
         return cs_refuse(error, matrix->key,
                          "must be positive definite, but is singular%s: it has the eigenvalue 0 "
-                         "(rank %d of %d)",
-                         at_stage(matrix->stage).text, rank, matrix->n);
+                         "(rank %d of %d)%s",
+                         at_stage(matrix->stage).text, rank, matrix->n,
+                         strcmp(matrix->key, "R") == 0
+                             ? "; only costs that charge for the other inputs allow that"
+                             : "");
     return COVSTEER_OK;
 }
