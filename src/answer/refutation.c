@@ -43,7 +43,7 @@ static double prune(cs_draft *d, double share) {
 /* The least relative change of the rows' multipliers after which no input moves their function, but
  * for a cost of weight nu. An entry below the share `faint` of its block is what rounding left of
  * zero. Returns whether any block vanished or left its cone, which takes another pass. */
-static bool project_once(cs_draft *d, double nu, double faint) {
+static bool project_once(cs_draft *d, double nu, double faint, int pass) {
     cs_ipm *ipm = d->ipm;
     const cs_program *q = &ipm->program;
     double *weights = ipm->system.weights, *targets = ipm->system.targets;
@@ -74,7 +74,7 @@ static bool project_once(cs_draft *d, double nu, double faint) {
                           ? sqrt(cs_dot((size_t)block->size - 1, head + 1, head + 1)) - *head
                           : 0;
         if (lack > 0) {
-            *head += CS_OVERSHOOT * lack;
+            *head += lack + fmin(pow(CS_OVERSHOOT, pass + 1) * lack, fabs(*head));
             vanished = true;
         }
     }
@@ -253,8 +253,8 @@ static double settle_weights(cs_draft *d, double nu, double *doubt) {
 static bool holds(cs_draft *d, double pruned, double weak) {
     const cs_program *q = &d->ipm->program;
     double most = prune(d, pruned);
-    for (int pass = 0; project_once(d, weak * most * most / q->scale, CS_LEAST_SCALE * pruned);
-         pass++)
+    for (int pass = 0;
+         project_once(d, weak * most * most / q->scale, CS_LEAST_SCALE * pruned, pass); pass++)
         if (pass == MOST_PROJECTIONS)
             return false;
     double constant = constant_part(d), size = 0;

@@ -294,7 +294,8 @@
 #define CS_FIXED_EXCESS 1e-9
 /* A multiplier that a projection takes below this share of itself had no place in the proof. */
 #define CS_VANISHED 1e-3
-/* A multiplier that has left its cone is put this many times as far inside, so that it stays. */
+/* A multiplier that has left its cone is put this many times as far inside, and again that many
+ * times further whenever the next projection takes it out. */
 #define CS_OVERSHOOT 10
 /* The deviations' weights have settled when scaling them all costs the proof this share. */
 #define CS_WEIGHTS_SETTLED 1e-7
