@@ -192,11 +192,12 @@ cs_block *cs_add_mean(cs_program *q, cs_stage *stage, cs_cone_kind cone, int con
 cs_row *cs_add_row(cs_program *q, cs_stage *stage, covsteer_signal on, const double *a, double h,
                    double unit) {
     size_t i = stage->count.rows++;
-    stage->means[stage->count.mean_blocks - 1].size++;
+    cs_block *block = stage->means + stage->count.mean_blocks - 1;
+    block->size++;
     place(q, on, 1 / unit, a, stage->a + i * q->width);
     bool endless = h / unit > CS_NO_BOUND; /* its multiplier then reaches the user as zero */
     q->h[stage->row_at + i] = endless ? CS_NO_BOUND : h / unit;
-    stage->row[i] = (cs_row){.unit = endless ? INFINITY : unit};
+    stage->row[i] = (cs_row){.unit = endless ? INFINITY : unit, .cone = block->cone};
     return stage->row + i;
 }
 

@@ -41,6 +41,7 @@ typedef struct {
 
 typedef struct {
     double unit;
+    cs_cone_kind cone; /* of its block */
     int count, local[CS_ROW_LOCALS];
     double on_local[CS_ROW_LOCALS];
 } cs_row;

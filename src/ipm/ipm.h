@@ -59,6 +59,12 @@ double cs_solve_unconstrained(cs_ipm *ipm);
 /* The weight on the cost that a solve starts from. */
 double cs_first_nu(const covsteer_problem *p);
 
+/* bounds.c */
+/* Sets `h` from the program's. */
+void cs_set_bounds(cs_ipm *ipm);
+/* Then, at an evaluated point, frees the rows that no input reaches and that hold. */
+void cs_loosen_fixed(cs_ipm *ipm);
+
 /* start.c */
 /* A first point for the program as posed. False if there is none in double precision. */
 bool cs_ipm_start(cs_ipm *ipm);

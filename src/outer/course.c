@@ -72,57 +72,54 @@ static void start_bound(covsteer_solution *s) {
     s->lower_bound = s->has_certificate ? 0 : NAN;
 }
 
-void cs_course_solve(cs_course *c) {
-    cs_ipm *ipm = &c->ipm;
-    covsteer_solution *s = c->jury->solution;
-    const covsteer_problem *p = s->problem;
-    c->kept_objective = INFINITY;
-    c->jury->undercut = CS_UNDERCUT;
-    c->jury->by_loop = true;
-    c->jury->wary |= cs_may_widen(p);
-    start_bound(s);
-    if (p->terminal == COVSTEER_FREE && !p->has_norm_cost)
-        solve_unconstrained(c);
-    if (cs_is_optimal(c))
-        return;
-    cs_find_units(ipm);
-    solve_as_given(c, true);
-    bool diverged = c->outcome == CS_DIVERGING ||
-                    (!cs_has_kept(c) && s->lower_bound > s->objective + fabs(s->objective));
-    if (!cs_is_optimal(c) && ipm->program.indefinite && !diverged)
+/* Returns whether a watchful run was given up because its multipliers ran away. */
+static bool solve_and_derandomize(cs_course *c, bool watchful) {
+    const covsteer_solution *s = c->jury->solution;
+    solve_as_given(c, watchful);
+    bool ran_away =
+        watchful && (c->outcome == CS_DIVERGING ||
+                     (!cs_has_kept(c) && s->lower_bound > s->objective + fabs(s->objective)));
+    if (!cs_is_optimal(c) && c->ipm.program.indefinite && !ran_away)
         cs_derandomize(c);
-    if (cs_is_optimal(c))
+    return ran_away;
+}
+
+/* A first run that found no feasible policy. Returns whether the problem is proved infeasible. */
+static bool seek_feasibility(cs_course *c, bool ran_away) {
+    const cs_program *q = &c->ipm.program;
+    double scale = q->scale;
+    bool scale_in_doubt = ran_away || q->discounted;
+    if (cs_prove_infeasible(c))
+        return true;
+    /* Multipliers also run away when the optimum costs far more than the first scale. */
+    if (scale_in_doubt || q->scale > scale)
+        solve_and_derandomize(c, false);
+    return false;
+}
+
+/* A convex program whose feasible policies cost far more than the scale that it was posed in. */
+static void solve_at_own_scale(cs_course *c) {
+    cs_program *q = &c->ipm.program;
+    if (q->indefinite || q->discounted || !(fabs(c->kept_objective) > CS_RUNAWAY * q->scale))
         return;
-    if (!cs_has_kept(c)) {
-        double scale = ipm->program.scale;
-        bool discounted = ipm->program.discounted;
-        if (cs_prove_infeasible(c))
-            return;
-        /* Multipliers also run away when the optimum costs far more than the first scale. */
-        if (diverged || ipm->program.scale > scale || discounted) {
-            solve_as_given(c, false);
-            if (!cs_is_optimal(c) && ipm->program.indefinite)
-                cs_derandomize(c);
-        }
-    } else if (!ipm->program.indefinite &&
-               fabs(c->kept_objective) > CS_RUNAWAY * ipm->program.scale &&
-               !ipm->program.discounted) {
-        ipm->program.scale = fabs(c->kept_objective);
+    q->scale = fabs(c->kept_objective);
+    solve_as_given(c, false);
+}
+
+/* A row that breaks at a discounted penalty needs more of the true one. */
+static void raise_penalties(cs_course *c) {
+    cs_program *q = &c->ipm.program;
+    while (cs_has_kept(c) && !cs_is_optimal(c) && q->discounted && !cs_must_stop(c->ipm.monitor)) {
+        q->scale *= CS_DEAREST;
         solve_as_given(c, false);
     }
-    while (cs_has_kept(c) && !cs_is_optimal(c) && ipm->program.discounted &&
-           !cs_must_stop(ipm->monitor)) {
-        ipm->program.scale *= CS_DEAREST;
-        solve_as_given(c, false);
-    }
-    if (!cs_has_kept(c) && p->terminal == COVSTEER_SOFT && cs_spend_least(c))
-        return;
-    /* No relative gap closes on a cost of zero, which the loop can only approach. */
-    if (!cs_is_optimal(c) && fabs(c->kept_objective) < sqrt(CS_LEAST_OBJECTIVE) * ipm->scale &&
-        !p->plain_cost)
-        cs_offer_idle(c);
+}
+
+/* Returns the best policy that was kept, with a bound that it does not contradict. */
+static void conclude(cs_course *c) {
+    covsteer_solution *s = c->jury->solution;
     if (cs_has_kept(c) && !cs_is_optimal(c)) {
-        cs_candidate_write(&c->kept, ipm, c->jury, c->sources, NULL);
+        cs_candidate_write(&c->kept, &c->ipm, c->jury, c->sources, NULL);
         cs_judge(c->jury, 0);
     }
     /* A bound that a feasible policy beats by far is rounding. */
@@ -134,4 +131,34 @@ void cs_course_solve(cs_course *c) {
         s->lower_bound = NAN;
     else if (cs_has_kept(c) && !cs_is_optimal(c))
         s->lower_bound -= CS_UNCONFIRMED_BOUND * fabs(s->lower_bound);
+}
+
+void cs_course_solve(cs_course *c) {
+    covsteer_solution *s = c->jury->solution;
+    const covsteer_problem *p = s->problem;
+    c->kept_objective = INFINITY;
+    c->jury->undercut = CS_UNDERCUT;
+    c->jury->by_loop = true;
+    c->jury->wary |= cs_may_widen(p);
+    start_bound(s);
+    if (p->terminal == COVSTEER_FREE && !p->has_norm_cost)
+        solve_unconstrained(c);
+    if (cs_is_optimal(c))
+        return;
+    cs_find_units(&c->ipm);
+    bool ran_away = solve_and_derandomize(c, true);
+    if (cs_is_optimal(c))
+        return;
+    if (cs_has_kept(c))
+        solve_at_own_scale(c);
+    else if (seek_feasibility(c, ran_away))
+        return;
+    raise_penalties(c);
+    if (!cs_has_kept(c) && p->terminal == COVSTEER_SOFT && cs_spend_least(c))
+        return;
+    /* No relative gap closes on a cost of zero, which the loop can only approach. */
+    if (!cs_is_optimal(c) && fabs(c->kept_objective) < sqrt(CS_LEAST_OBJECTIVE) * c->ipm.scale &&
+        !p->plain_cost)
+        cs_offer_idle(c);
+    conclude(c);
 }
