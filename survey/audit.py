@@ -16,6 +16,8 @@ TOLERANCE = 1e-6
 LEAST_SCALE = 1e-3
 # The share of its scale to which a priced quantity is known here. A dear penalty magnifies it.
 PRICED_ROUNDING = 1e-11
+# The share of its size to which a mean is known here. Feedback passes that on to the inputs.
+MEAN_ROUNDING = 4 * np.finfo(float).eps
 
 
 class Amount(NamedTuple):
@@ -79,8 +81,8 @@ def _excess(term: Json, whole: Signal, T: int) -> tuple[Array, Array]:
     return excess, (np.abs(bound) + np.abs(y.mean) + y.deviation() + floor.max()).T
 
 
-def _charge(term: Json, whole: Signal, T: int) -> Amount:
-    """A cost's value at each stage."""
+def _charge(term: Json, whole: Signal, T: int, blur: float) -> Amount:
+    """A cost's value at each stage. `blur` is the rounding in a mean input."""
     z = whole.during(stages_of(term, T))
     if term["type"] == "linear":
         parts = _given(term, "a") * z.mean
@@ -89,8 +91,8 @@ def _charge(term: Json, whole: Signal, T: int) -> Amount:
     if term["type"] == "norm":
         size = np.linalg.norm(y.mean, axis=1)
         size = _reach(term, y, _given(term, "risk")) if _has(term, "risk") else size
-        value = _given(term, "weight", 1) * size
-        return Amount(value, TOLERANCE * value)
+        value = (price := _given(term, "weight", 1)) * size
+        return Amount(value, TOLERANCE * value + price * blur * (term["on"] != "state"))
     part, weight = term.get("part", "all"), root(_given(term, "weight")).mT
     miss = Signal(y.mean - _given(term, "reference", 0), y.root).through(weight)
     value = (part != "covariance") * miss.mean**2 + (part != "mean") * miss.deviation() ** 2
@@ -134,7 +136,8 @@ def faults(problem: Json, policy: Feedback, claimed_cost: float) -> Iterator[str
         return
     if problem["terminal"] in ("hard", "exact"):
         yield from _terminal_faults(problem, signals["state"])
-    amounts = [_charge(term, signals[term["on"]], T) for term in _costs(problem)]
+    blur = MEAN_ROUNDING * (np.abs(policy.F) @ np.abs(signals["state"].mean).max(axis=0)).mean()
+    amounts = [_charge(term, signals[term["on"]], T, blur) for term in _costs(problem)]
     for index, term in enumerate(problem.get("constraints", [])):
         excess, scale = _excess(term, signals[term["on"]], T)
         if _has(term, "penalty"):

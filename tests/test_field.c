@@ -45,6 +45,18 @@ static void rounding_in_the_plant_is_no_input(void **state) {
     expect_conflict(BIASED("mu_d=[2,0.1]", "Sigma_d=[[1,0],[0,1]]"), "mu_d");
 }
 
+/* The offset starts at exactly zero, so only what it does to x1 tells its size. Were the rounding
+ * real, no input could be used without moving it. */
+static void rounding_is_no_input_at_a_free_end(void **state) {
+    (void)state;
+    const char *end =
+        "constraints={\"type\":\"mean\",\"on\":\"state\",\"value\":[2,0],\"stages\":4}";
+    expect_relative(optimum(BIASED("Sigma_0=0", "terminal=free", "mu_d=null", "Sigma_d=null",
+                                   "mu_0=[1,0]", end),
+                            NULL),
+                    0.25, 1e-8);
+}
+
 /* The other three stages share the move, each with an input of 1/3. */
 static void a_coast_has_no_interior(void **state) {
     (void)state;
@@ -114,6 +126,7 @@ int main(void) {
         cmocka_unit_test(a_huge_variance_leaves_a_state_free),
         cmocka_unit_test(a_huge_variance_does_not_excuse_the_mean),
         cmocka_unit_test(rounding_in_the_plant_is_no_input),
+        cmocka_unit_test(rounding_is_no_input_at_a_free_end),
         cmocka_unit_test(a_coast_has_no_interior),
         cmocka_unit_test(a_stage_out_of_reach_may_be_broken_by_rounding),
         cmocka_unit_test(a_conserved_quantity_repeats_the_target),

@@ -81,7 +81,16 @@ static bool is_pinned(const cs_program *q, const cs_stage *stage, size_t row) {
     return false;
 }
 
-/* A dear penalty would magnify the last rounding of its row into the cost. */
+/* A dear penalty would magnify the last rounding of its row into the cost. Where the program may
+ * not be convex the loop ends sooner, and that would be its last residual. */
+static double back_off_by(const cs_ipm *ipm, const cs_stage *stage, const cs_block *block, int i) {
+    const cs_program *q = &ipm->program;
+    double price = q->price[cs_excess_at(stage, stage->row + block->first + i)];
+    if (q->indefinite && price > CS_DEAREST * q->scale)
+        return CS_LOOP_TOLERANCE * ipm->monitor->settings.tolerance / (double)q->T;
+    return CS_BACK_OFF * fmin(fmax(fabs(q->h[block->at + i]), CS_LEAST_EXTENT), 1);
+}
+
 static void back_off(cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
     for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
@@ -89,8 +98,7 @@ static void back_off(cs_ipm *ipm) {
             for (int i = 0; i < cs_priced_rows(b) && !cs_is_norm_cost(q, b); i++)
                 if (b->cone == CS_SECOND_ORDER ||
                     !is_pinned(q, stage, (size_t)b->first + (size_t)i))
-                    ipm->h[b->at + i] -=
-                        CS_BACK_OFF * fmin(fmax(fabs(q->h[b->at + i]), CS_LEAST_EXTENT), 1);
+                    ipm->h[b->at + i] -= back_off_by(ipm, stage, b, i);
 }
 
 void cs_set_bounds(cs_ipm *ipm) {
