@@ -304,6 +304,7 @@ typedef struct {
     double ccp_tolerance; /* change of the objective that ends COVSTEER_CCP; default 1e-3 */
     int (*callback)(const covsteer_progress *progress, void *context); /* nonzero cancels */
     void *context;
+    double time_limit; /* seconds for each solve; default none */
 } covsteer_settings;
 
 /* Checks and copies the problem, and takes all the memory. `settings` may be NULL. */
@@ -316,8 +317,12 @@ COVSTEER_API void covsteer_solver_free(covsteer_solver *solver);
 COVSTEER_API covsteer_code covsteer_solver_update(covsteer_solver *solver, covsteer_key key,
                                                   const double *values, size_t count,
                                                   covsteer_error *error);
+/* Moves the last answer one stage earlier, as the start of the next solve. The problem and the
+ * solution stay as they are. */
+COVSTEER_API void covsteer_solver_shift(covsteer_solver *solver);
 /* Solves, starting from the last answer if there is one. Allocates nothing. The solution belongs to
- * the solver and holds until its next update or solve. It is set on COVSTEER_CANCELLED too. */
+ * the solver and holds until its next update or solve. It is set on COVSTEER_CANCELLED too. If a
+ * limit ends the solve, it holds the best feasible policy so far, as COVSTEER_STATIONARY. */
 COVSTEER_API covsteer_code covsteer_solve(covsteer_solver *solver,
                                           const covsteer_solution **solution,
                                           covsteer_error *error);

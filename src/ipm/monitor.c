@@ -1,8 +1,10 @@
 #include "ipm/monitor.h"
 
+#include "platform/clock.h"
 #include "platform/subnormals.h"
 
 bool cs_proceed(cs_monitor *monitor, double objective, double lower_bound, double violation) {
+    monitor->late |= monitor->settings.time_limit > 0 && cs_now() > monitor->deadline;
     if (cs_must_stop(monitor))
         return false;
     if (monitor->settings.callback) {

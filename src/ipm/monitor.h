@@ -17,11 +17,13 @@ typedef enum {
 typedef struct {
     covsteer_settings settings; /* with the defaults filled in */
     int iterations;
-    bool cancelled;
+    double deadline; /* on the clock of cs_now, if there is a time limit */
+    bool cancelled, late;
 } cs_monitor;
 
 static inline bool cs_must_stop(const cs_monitor *monitor) {
-    return monitor->cancelled || monitor->iterations >= monitor->settings.max_iterations;
+    return monitor->cancelled || monitor->late ||
+           monitor->iterations >= monitor->settings.max_iterations;
 }
 
 /* Before each iteration. False if it is not to be made. */

@@ -14,6 +14,7 @@ typedef struct {
     cs_candidate now, kept;
     double kept_objective; /* of the best feasible policy; infinite if there is none */
     double *predicted;     /* Cov x(T), as the loop has it */
+    size_t shifts;         /* stages that have passed since the last solve */
     cs_outcome outcome;    /* of the last descent */
 } cs_course;
 
