@@ -16,6 +16,7 @@ const cli_option cli_solver_options[] = {
     {"tolerance", 0, "X", "relative gap and violation (default 1e-8)"},
     {"ccp-tolerance", 0, "X", "change of objective that ends ccp (default 1e-3)"},
     {"max-iterations", 0, "N", "default 500, or 10000 with ccp"},
+    {"time-limit", 0, "SECONDS", "for each solve; default none"},
     {"kernels", 0, "PATH", "auto (default), portable, avx2, avx512 or neon"},
     {"verbose", 'v', NULL, "report every iteration"},
     {"quiet", 'q', NULL, "print no summary and no progress"},
@@ -60,6 +61,7 @@ bool cli_read_settings(const cli_arguments *arguments, covsteer_settings *settin
                  cli_choice(arguments, "method", cs_method_names, &method) &&
                  cli_choice(arguments, "kernels", cs_kernel_names, &kernels) &&
                  cli_integer(arguments, "max-iterations", 1, 10000000, &iterations) &&
+                 cli_number(arguments, "time-limit", 1e-9, 1e9, &settings->time_limit) &&
                  cli_number(arguments, "tolerance", 1e-15, 0.1, &settings->tolerance) &&
                  cli_number(arguments, "ccp-tolerance", 1e-300, 1e300, &settings->ccp_tolerance);
     settings->form = form + 1;

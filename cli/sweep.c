@@ -99,6 +99,7 @@ static covsteer_code take_problem(sweep *s, const covsteer_problem *problem,
     size_t count = 0;
     const double *values = covsteer_problem_get(problem, key, &count);
     if (s->solver && values && problem->m == s->solution->problem->m &&
+        problem->channels == s->solution->problem->channels &&
         covsteer_solver_update(s->solver, key, values, count, NULL) == COVSTEER_OK)
         return COVSTEER_OK;
     covsteer_solver_free(s->solver);

@@ -67,7 +67,9 @@ typedef enum {
     COVSTEER_Q_T,           /* n x n; positive semidefinite; default 0 */
     COVSTEER_MEASUREMENT_C, /* these three need covsteer_problem_set_measurement first */
     COVSTEER_MEASUREMENT_V,
-    COVSTEER_ERROR_0
+    COVSTEER_ERROR_0,
+    COVSTEER_D, /* these two need covsteer_problem_set_noise first */
+    COVSTEER_V
 } covsteer_key;
 
 /* A free end has no target, and takes neither mu_d nor Sigma_d. */
@@ -317,6 +319,14 @@ COVSTEER_API void covsteer_solver_free(covsteer_solver *solver);
 COVSTEER_API covsteer_code covsteer_solver_update(covsteer_solver *solver, covsteer_key key,
                                                   const double *values, size_t count,
                                                   covsteer_error *error);
+/* The same for a key of one constraint or added cost, named as in a file: "a", "b", "risk" and so
+ * on. A key that was given by stage takes the values of all its stages. */
+COVSTEER_API covsteer_code covsteer_solver_update_constraint(covsteer_solver *solver, int index,
+                                                             const char *key, const double *values,
+                                                             size_t count, covsteer_error *error);
+COVSTEER_API covsteer_code covsteer_solver_update_cost(covsteer_solver *solver, int index,
+                                                       const char *key, const double *values,
+                                                       size_t count, covsteer_error *error);
 /* Moves the last answer one stage earlier, as the start of the next solve. The problem and the
  * solution stay as they are. */
 COVSTEER_API void covsteer_solver_shift(covsteer_solver *solver);

@@ -3,6 +3,7 @@
 #include "support.h"
 
 #include "covsteer_export.h"
+#include "model/problem.h"
 
 #include <errno.h>
 #include <jansson.h>
@@ -154,6 +155,19 @@ static covsteer_code load_general_problem(covsteer_error *error) {
     return code;
 }
 
+/* Gives each key of each constraint and cost its values again. */
+static void update_terms(covsteer_solver *solver) {
+    for (int i = 0; i < problem->term_count; i++) {
+        const cs_term *c = problem->terms + i;
+        bool cost = i >= problem->constraint_count;
+        for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS; slot++)
+            if (c->given >> slot & 1)
+                expect_ok((cost ? covsteer_solver_update_cost : covsteer_solver_update_constraint)(
+                    solver, cost ? i - problem->constraint_count : i, cs_slot_key(c, slot),
+                    c->slots[slot].data, cs_slot_count(c, slot), NULL));
+    }
+}
+
 static covsteer_code solve(covsteer_error *error) {
     covsteer_solver *solver = NULL;
     const covsteer_solution *solved = NULL;
@@ -162,14 +176,16 @@ static covsteer_code solve(covsteer_error *error) {
     if (code == COVSTEER_OK) {
         long before = calls;
         expect_ok(covsteer_solver_update(solver, COVSTEER_MU_0, VALUES(1, 0.5), error));
-        for (covsteer_key key = COVSTEER_DT; key <= COVSTEER_ERROR_0; key++) {
+        for (covsteer_key key = COVSTEER_DT; key <= COVSTEER_V; key++) {
             size_t count = 0;
             const double *values = covsteer_problem_get(problem, key, &count);
             if (values)
                 expect_ok(covsteer_solver_update(solver, key, values, count, error));
         }
+        update_terms(solver);
         expect_ok(covsteer_solve(solver, &solved, error));
-        assert_int_equal(calls, before); /* neither allocates */
+        covsteer_solver_shift(solver);
+        assert_int_equal(calls, before); /* none of these allocates */
         if (covsteer_solution_status(solved) == COVSTEER_INFEASIBLE)
             code = covsteer_diagnose(solver, error);
     }
@@ -239,6 +255,7 @@ static void solving(void **state) {
         example_problem("two_state", "T=4", "B=[[1,0],[0,1]]", "mu_d=[1,0]", CONSTRAINTS),
         example_problem("two_state", "T=4", "B=[[1,0],[0,1]]", "mu_d=[1,20]", CONSTRAINTS),
         example_problem("two_state", GENERAL),
+        example_problem("two_state", "T=4", "W=null", "D=[1,2]", "V=[1,2,3,4]"),
         example_problem("two_state", "terminal=soft", "weight=10"),
         example_problem("two_state", "terminal=soft", "rho=270"),
         NULL};

@@ -53,6 +53,8 @@ static void each_outcome_has_its_exit_code(void **state) {
     } cases[] = {
         {"solve " TWO " --set gamma=0", 3, "least gamma that works is 1"},
         {"solve " TWO " --max-iterations 1", 4, "covsteer: "},
+        {"solve " TWO " --time-limit 1e-9", 4, "covsteer: "},
+        {"solve " TWO " --time-limit 0", 2, "time-limit"},
         {"solve " TWO " -v -o absent/s.json", 1, "cannot write absent/s.json"},
         {"solve " TWO " >/dev/full", 1, "No space left"},
         {"solve " TWO " --set T=100000 --policy disturbance", 2, "policy: disturbance gains"},

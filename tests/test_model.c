@@ -1,6 +1,8 @@
 /* The problem object: validation, quantiles, discretisation and updates. */
 #include "support.h"
 
+#include "model/update.h"
+
 #include "model/quantile.h"
 #include "model/solution.h"
 

@@ -26,6 +26,16 @@ const cs_term *cs_cost_at(const covsteer_problem *p, int i, int t, cs_term *room
     return room;
 }
 
+static bool is_zero(const covsteer_problem *p, int key) {
+    return !p->entries[key].given || cs_all_zero(p->entries[key].count, p->entries[key].values);
+}
+
+void cs_describe_cost(covsteer_problem *p) {
+    p->has_Q = !is_zero(p, COVSTEER_Q);
+    p->plain_cost = cs_cost_count(p) == 0 && is_zero(p, COVSTEER_X_REF) &&
+                    is_zero(p, COVSTEER_U_REF) && is_zero(p, COVSTEER_Q_T);
+}
+
 size_t cs_charge_work(const covsteer_problem *p) {
     size_t m = (size_t)p->m, rows = 0;
     for (const cs_term *c = p->terms + p->constraint_count; c < p->terms + p->term_count; c++)
@@ -97,4 +107,12 @@ covsteer_code cs_check_charges(const covsteer_problem *p, const double *R, doubl
     if (metric)
         cs_copy(size, root, metric);
     return COVSTEER_OK;
+}
+
+void cs_find_metric(covsteer_problem *p) {
+    p->metric_root = p->R_root;
+    if (cs_may_be_singular(p)) {
+        cs_check_charges(p, NULL, p->metric, p->work, NULL);
+        p->metric_root = (cs_staged){p->metric, 0};
+    }
 }

@@ -57,8 +57,7 @@ static bool idle_in_own_units(const covsteer_problem *p, const double *fallbacks
 }
 
 /* The array itself, or its copy in `room` if it has dust. */
-static cs_staged without_dust(const covsteer_problem *p, cs_staged given, size_t cols,
-                              double *room) {
+static cs_staged without_dust(covsteer_problem *p, cs_staged given, size_t cols, double *room) {
     size_t n = (size_t)p->n, count = given.stride ? given.stride * (size_t)p->T : n * cols;
     cs_staged clean = given;
     bool sized = false;
@@ -73,7 +72,7 @@ static cs_staged without_dust(const covsteer_problem *p, cs_staged given, size_t
                     continue;
                 if (!sized)
                     find_fallbacks(p, p->work);
-                sized = true;
+                sized = p->has_specks = true;
                 if (!idle_in_own_units(p, p->work, column, cols, i))
                     continue;
                 if (clean.data != room)
@@ -87,6 +86,7 @@ static cs_staged without_dust(const covsteer_problem *p, cs_staged given, size_t
 void cs_drop_dust(covsteer_problem *p) {
     p->clean_A = p->A;
     p->clean_B = p->B;
+    p->has_specks = false;
     if (!isnan(p->dt)) /* the library's own discretisation keeps zeros */
         return;
     p->clean_A = without_dust(p, p->A, (size_t)p->n, p->dusted);

@@ -6,7 +6,7 @@
 
 #include "model/problem.h"
 
-/* Sets clean_A and clean_B of a prepared problem. */
+/* Sets clean_A, clean_B and has_specks of a prepared problem. */
 void cs_drop_dust(covsteer_problem *p);
 
 /* A shallow copy whose plant is the clean one. */

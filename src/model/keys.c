@@ -8,7 +8,7 @@
 #include <stdlib.h>
 
 const char *cs_key_name(covsteer_key key) {
-    return (unsigned)key <= COVSTEER_ERROR_0 ? cs_key_rules[key].name : NULL;
+    return (unsigned)key < CS_ARRAY_KEYS ? cs_key_rules[key].name : NULL;
 }
 
 size_t cs_key_work_size(int rows) {

@@ -38,8 +38,8 @@ static const cs_key_rule cs_key_rules[CS_ARRAY_KEYS] = {
                                 false},
     [COVSTEER_ERROR_0] = {"measurement.error_0", CS_STATES, CS_STATES, CS_SEMIDEFINITE, false,
                           false},
-    [CS_D] = {"D", CS_STATES, CS_CHANNELS, CS_GENERAL, true, false},
-    [CS_V] = {"V", CS_CHANNELS, CS_CHANNELS, CS_SEMIDEFINITE, true, false},
+    [COVSTEER_D] = {"D", CS_STATES, CS_CHANNELS, CS_GENERAL, true, false},
+    [COVSTEER_V] = {"V", CS_CHANNELS, CS_CHANNELS, CS_SEMIDEFINITE, true, false},
 };
 
 static inline int cs_extent_of(const covsteer_problem *p, cs_extent extent) {
@@ -64,9 +64,18 @@ static inline bool cs_key_is_target(int key) {
 static inline bool cs_key_is_sensor(int key) {
     return key >= COVSTEER_MEASUREMENT_C && key <= COVSTEER_ERROR_0;
 }
+static inline bool cs_key_is_factor(int key) {
+    return key == COVSTEER_D || key == COVSTEER_V;
+}
 /* How many arrays an entry's block holds. */
 static inline size_t cs_key_parts(int key) {
     return cs_key_rules[key].structure == CS_GENERAL ? 1 : 3;
+}
+typedef enum { CS_AS_SET, CS_CLEANED, CS_FACTORED } cs_entry_part;
+static inline cs_staged cs_key_part(const covsteer_problem *p, int key, cs_entry_part which) {
+    const cs_entry *entry = &p->entries[key];
+    size_t size = cs_key_size(p, key);
+    return (cs_staged){entry->values + which * entry->count, entry->count > size ? size : 0};
 }
 /* What to add to "is missing". */
 static inline const char *cs_missing_hint(int key) {
@@ -74,7 +83,7 @@ static inline const char *cs_missing_hint(int key) {
            : cs_key_is_target(key) ? "; for no target, set terminal to \"free\""
                                    : "";
 }
-/* The name of a public key, or NULL if there is no such key. */
+/* The name of a key, or NULL if there is no such key. */
 const char *cs_key_name(covsteer_key key);
 
 /* Checks the count and the values. Fills `block` as for a cs_entry; without one, it only checks.

@@ -1,12 +1,12 @@
 /* A problem while the user fills it in. Each key is checked, and factored, as it is set. */
 #include "model/problem.h"
 
-#include "linalg/dense.h"
 #include "model/block.h"
 #include "model/error.h"
 #include "model/keys.h"
 #include "model/measurement.h"
-#include "model/validate.h"
+#include "model/noise.h"
+#include "model/update.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -69,6 +69,19 @@ static void replace(covsteer_problem *p, int key, cs_entry entry) {
     p->entries[key] = entry;
 }
 
+/* One of D and V, with the other as it is. */
+static covsteer_code set_noise_key(covsteer_problem *p, covsteer_key key, const double *values,
+                                   size_t count, covsteer_error *error) {
+    cs_entry D = p->entries[COVSTEER_D], V = p->entries[COVSTEER_V];
+    if (!D.given)
+        return cs_refuse(error, cs_key_name(key), "needs covsteer_problem_set_noise first");
+    if (!values)
+        return cs_refuse(error, cs_key_name(key), "the values are NULL");
+    if (key == COVSTEER_D)
+        return covsteer_problem_set_noise(p, p->channels, values, count, V.values, V.count, error);
+    return covsteer_problem_set_noise(p, p->channels, D.values, D.count, values, count, error);
+}
+
 covsteer_code covsteer_problem_set(covsteer_problem *problem, covsteer_key key,
                                    const double *values, size_t count, covsteer_error *error) {
     if (problem->prepared)
@@ -77,6 +90,8 @@ covsteer_code covsteer_problem_set(covsteer_problem *problem, covsteer_key key,
         return cs_refuse(error, "", "there is no key number %d", (int)key);
     if (cs_key_is_sensor((int)key))
         return cs_set_sensor_key(problem, key, values, count, error);
+    if (cs_key_is_factor((int)key))
+        return set_noise_key(problem, key, values, count, error);
     if (cs_key_is_scalar((int)key)) {
         CS_TRY(cs_key_accept_scalar(key, values, count, error));
         *cs_key_scalar(problem, key) = *values;
@@ -88,35 +103,22 @@ covsteer_code covsteer_problem_set(covsteer_problem *problem, covsteer_key key,
     if (key == COVSTEER_DT)
         problem->dt = *values;
     if (key == COVSTEER_W) {
-        replace(problem, CS_D, (cs_entry){0});
-        replace(problem, CS_V, (cs_entry){0});
+        replace(problem, COVSTEER_D, (cs_entry){0});
+        replace(problem, COVSTEER_V, (cs_entry){0});
         problem->channels = 0;
     }
     return COVSTEER_OK;
 }
 
-/* W = G G' with G = D V_root', which no cancellation can make indefinite. */
 static covsteer_code multiply_noise(const covsteer_problem *shape, cs_entry D, cs_entry V,
                                     cs_entry *W, covsteer_error *error) {
-    int n = shape->n, p = shape->channels;
-    size_t size = (size_t)n * n, D_size = (size_t)n * p, V_size = (size_t)p * p;
-    size_t stages = D.count > D_size || V.count > V_size ? (size_t)shape->T : 1;
-    double *product = malloc((stages * size + D_size) * sizeof *product);
+    size_t count = cs_noise_count(shape, D, V);
+    double *product = malloc((count + cs_key_size(shape, COVSTEER_D)) * sizeof *product);
     if (!product)
         return cs_out_of_memory(error);
-    for (size_t t = 0; t < stages; t++) {
-        double *G = D.values + t * D_size % D.count;
-        if (V.given) {
-            const double *root = V.values + 2 * V.count + t * V_size % V.count;
-            cs_mul(CS_NT, n, p, p, G, root, product + stages * size);
-            G = product + stages * size;
-        }
-        cs_mul(CS_NT, n, n, p, G, G, product + t * size);
-    }
-    covsteer_code code =
-        cs_check_finite("D", n, n, product, stages * size, NULL)
-            ? cs_refuse(error, "D", "the product D V D' overflows")
-            : cs_new_entry(shape, COVSTEER_W, product, stages * size, shape->work, W, error);
+    covsteer_code code = cs_multiply_noise(shape, D, V, "D", product, product + count, error);
+    if (!code)
+        code = cs_new_entry(shape, COVSTEER_W, product, count, shape->work, W, error);
     free(product);
     return code;
 }
@@ -131,9 +133,9 @@ covsteer_code covsteer_problem_set_noise(covsteer_problem *problem, int p, const
     if (!work)
         return cs_out_of_memory(error);
     cs_entry new_D = {0}, new_V = {0}, new_W = {0};
-    covsteer_code code = cs_new_entry(&shape, CS_D, D, D_count, work, &new_D, error);
+    covsteer_code code = cs_new_entry(&shape, COVSTEER_D, D, D_count, work, &new_D, error);
     if (code == COVSTEER_OK && V)
-        code = cs_new_entry(&shape, CS_V, V, V_count, work, &new_V, error);
+        code = cs_new_entry(&shape, COVSTEER_V, V, V_count, work, &new_V, error);
     free(work);
     if (code == COVSTEER_OK && new_D.given)
         code = multiply_noise(&shape, new_D, new_V, &new_W, error);
@@ -142,8 +144,8 @@ covsteer_code covsteer_problem_set_noise(covsteer_problem *problem, int p, const
         free(new_V.values);
         return code;
     }
-    replace(problem, CS_D, new_D);
-    replace(problem, CS_V, new_V);
+    replace(problem, COVSTEER_D, new_D);
+    replace(problem, COVSTEER_V, new_V);
     replace(problem, COVSTEER_W, new_W);
     problem->channels = p;
     return COVSTEER_OK;

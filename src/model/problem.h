@@ -11,9 +11,8 @@ enum {
     CS_MAX_NUMBERS = 100000000 /* in a solution's moments, in its gains, or in its multipliers */
 };
 
-/* The keys that have an entry: the public ones, then the noise's factors. Those of rho and weight
- * stay empty. */
-enum { CS_D = COVSTEER_ERROR_0 + 1, CS_V, CS_ARRAY_KEYS };
+/* Each key has an entry. Those of rho and weight stay empty. */
+enum { CS_ARRAY_KEYS = COVSTEER_V + 1 };
 
 typedef struct {
     int rows;        /* 0 if the state is known exactly */
@@ -64,8 +63,11 @@ struct covsteer_problem {
     int channels;       /* the columns of D, or 0 when W itself was given */
     size_t term_values; /* the doubles that a solution holds for the terms */
     bool prepared;      /* then all of the above lies in one block with this struct */
+    bool has_specks;    /* A or B has an entry so small that it may be dust */
+    size_t bytes;       /* of that block */
     double *dusted;     /* room for clean_A and clean_B */
     double *metric;     /* room for a metric_root that is not that of R */
+    double *spare;      /* for an update's values, until they are accepted */
     double *work;
 };
 
@@ -108,9 +110,8 @@ covsteer_code cs_problem_check(const covsteer_problem *problem, covsteer_error *
 /* A copy that is complete, consistent and in discrete time. Free it by covsteer_problem_free. */
 covsteer_code cs_problem_prepare(covsteer_problem **copy, const covsteer_problem *problem,
                                  covsteer_error *error);
-/* Replaces a key of a prepared problem by as many new values, and keeps it prepared. Allocates
- * nothing, moves no array, and changes nothing when it fails. */
-covsteer_code cs_problem_update(covsteer_problem *problem, covsteer_key key, const double *values,
-                                size_t count, covsteer_error *error);
+/* The same, of a prepared problem that only updates have changed. It derives nothing anew. */
+covsteer_code cs_problem_copy(covsteer_problem **copy, const covsteer_problem *problem,
+                              covsteer_error *error);
 
 #endif

@@ -74,7 +74,7 @@ static covsteer_code gather_arrays(reading *r, covsteer_error *error) {
         if (!is_plain_array(key))
             continue;
         *field = key_field(r, cs_key_rules[key].name);
-        if (key >= CS_D && has_W)
+        if (key >= COVSTEER_D && has_W)
             field->node = NULL;
         r->arrays[key].count = 0;
         if (cs_is_given(field))
@@ -185,7 +185,7 @@ static covsteer_code arrange(const reading *r, int key, const double **values, s
         return cs_refuse(error, field->key, "is null or NaN; leave the key out for its default");
     if (array->count == 0)
         return COVSTEER_OK;
-    if ((!rule->required || key == COVSTEER_SIGMA_0 || key == COVSTEER_W) && key < CS_D &&
+    if ((!rule->required || key == COVSTEER_SIGMA_0 || key == COVSTEER_W) && key < COVSTEER_D &&
         cs_is_bare_zero(field))
         return cs_repeat_number(field, *count = shape.rows * shape.cols, values, error);
     if (rule->staged)
@@ -200,13 +200,13 @@ static covsteer_code set_arrays(covsteer_problem *p, const reading *r, covsteer_
     for (int key = 0; key < CS_ARRAY_KEYS; key++) {
         if (is_plain_array(key))
             CS_TRY(arrange(r, key, &values[key], &counts[key], error));
-        if (key < CS_D && values[key])
+        if (key < COVSTEER_D && values[key])
             CS_TRY(covsteer_problem_set(p, key, values[key], counts[key], error));
     }
-    if (!values[CS_D])
+    if (!values[COVSTEER_D])
         return COVSTEER_OK;
-    return covsteer_problem_set_noise(p, r->channels, values[CS_D], counts[CS_D], values[CS_V],
-                                      counts[CS_V], error);
+    return covsteer_problem_set_noise(p, r->channels, values[COVSTEER_D], counts[COVSTEER_D],
+                                      values[COVSTEER_V], counts[COVSTEER_V], error);
 }
 
 static covsteer_code set_gamma(covsteer_problem *p, const cs_field *field, covsteer_error *error) {
@@ -325,8 +325,8 @@ covsteer_code cs_read_problem(covsteer_problem **problem, const cs_field *record
     CS_TRY(cs_read_integer(&horizon, 1, CS_MAX_HORIZON, &r.T, error));
     r.n = count_states(&r);
     CS_TRY(count_columns(&r, COVSTEER_B, COVSTEER_R, &r.m, error));
-    if (r.arrays[CS_D].count)
-        CS_TRY(count_columns(&r, CS_D, CS_V, &r.channels, error));
+    if (r.arrays[COVSTEER_D].count)
+        CS_TRY(count_columns(&r, COVSTEER_D, COVSTEER_V, &r.channels, error));
     CS_TRY(covsteer_problem_new(problem, r.n, r.m, r.T, error));
     covsteer_code code = fill(*problem, &r, error);
     if (code != COVSTEER_OK) {

@@ -48,31 +48,55 @@ static covsteer_code check_own_keys(const cs_field *record, const char *const *c
     return COVSTEER_OK;
 }
 
-static covsteer_code read_words(const cs_field *record, bool cost, cs_term *c,
+static covsteer_code check_keys(const cs_field *record, int type, covsteer_error *error) {
+    const char *const *keys = (type >= CS_FIRST_COST ? COST_KEYS : CONSTRAINT_KEYS) + COMMON_KEYS;
+    CS_TRY(check_own_keys(record, keys, type, true, error));
+    cs_field field = cs_subfield(record, "by_stage");
+    if (!cs_is_given(&field))
+        return COVSTEER_OK;
+    CS_TRY(cs_need_record(&field, error));
+    CS_TRY(cs_check_members(&field, keys, error));
+    return check_own_keys(&field, keys, type, false, error);
+}
+
+/* A word that is left out stays as it is in `c`, unless the term `is_new` and needs it. */
+static covsteer_code read_words(const cs_field *record, bool is_new, cs_term *c,
                                 covsteer_error *error) {
-    const char *const *keys = cost ? COST_KEYS : CONSTRAINT_KEYS;
+    bool cost = c->type >= CS_FIRST_COST;
+    int first_type = cost ? CS_FIRST_COST : 0, type = c->type - first_type;
+    int on = (int)c->on, part = (int)c->part, any = c->any_distribution;
     CS_TRY(cs_need_record(record, error));
-    CS_TRY(cs_check_members(record, keys, error));
-    int on = 0, part = 0, any = 0;
+    CS_TRY(cs_check_members(record, cost ? COST_KEYS : CONSTRAINT_KEYS, error));
     cs_field field = cs_subfield(record, "type");
-    CS_TRY(cs_read_choice(&field, cost ? cs_cost_type_names : cs_constraint_type_names, &c->type,
-                          error));
-    c->type += cost ? CS_FIRST_COST : 0;
+    if (is_new || cs_is_given(&field))
+        CS_TRY(cs_read_choice(&field, cost ? cs_cost_type_names : cs_constraint_type_names, &type,
+                              error));
     field = cs_subfield(record, "on");
-    CS_TRY(cs_read_choice(&field, cs_signal_names, &on, error));
-    CS_TRY(check_own_keys(record, keys + COMMON_KEYS, c->type, true, error));
-    field = cs_subfield(record, "by_stage");
-    if (cs_is_given(&field)) {
-        CS_TRY(cs_need_record(&field, error));
-        CS_TRY(cs_check_members(&field, keys + COMMON_KEYS, error));
-        CS_TRY(check_own_keys(&field, keys + COMMON_KEYS, c->type, false, error));
-    }
+    if (is_new || cs_is_given(&field))
+        CS_TRY(cs_read_choice(&field, cs_signal_names, &on, error));
+    c->type = first_type + type;
+    CS_TRY(check_keys(record, c->type, error));
     CS_TRY(cs_read_optional_choice(record, "part", cs_part_names, &part, error));
     CS_TRY(cs_read_optional_choice(record, "distribution", cs_distribution_names, &any, error));
     c->on = on;
     c->part = part;
     c->any_distribution = any;
     return COVSTEER_OK;
+}
+
+covsteer_code cs_check_same_term(const cs_field *record, const cs_term *c, covsteer_error *error) {
+    cs_term given = *c;
+    CS_TRY(read_words(record, false, &given, error));
+    CS_TRY(cs_read_stages(record, CS_MAX_HORIZON, &given.first, &given.last, error));
+    const char *other = given.type != c->type                              ? "type"
+                        : given.on != c->on                                ? "on"
+                        : given.first != c->first || given.last != c->last ? "stages"
+                        : given.part != c->part                            ? "part"
+                        : given.any_distribution != c->any_distribution    ? "distribution"
+                                                                           : NULL;
+    if (!other)
+        return COVSTEER_OK;
+    return cs_refuse(error, cs_subfield(record, other).key, "cannot be updated; make a new Solver");
 }
 
 covsteer_code cs_read_stages(const cs_field *record, int end, int *first, int *last,
@@ -148,7 +172,7 @@ static covsteer_code count_rows(const cs_field *field, bool varies, cs_term *c,
 /* A key of by_stage as one array, with time first or last. */
 static covsteer_code read_stack(const cs_field *field, cs_term *c, cs_slot slot,
                                 const double **values, covsteer_error *error) {
-    if (slot == CS_MATRIX)
+    if (c->rows == 0)
         CS_TRY(count_rows(field, true, c, error));
     cs_node array;
     CS_TRY(cs_read_numbers(field, &array, error));
@@ -171,9 +195,30 @@ static covsteer_code read_by_stage(const cs_field *field, cs_term *c, cs_slot sl
     if (field->document->failed)
         return cs_out_of_memory(error);
     cs_field first = cs_item_field(field, list->first, 0);
-    if (slot == CS_MATRIX)
+    if (c->rows == 0)
         CS_TRY(count_rows(&first, false, c, error));
     return cs_read_entries(field, shape_of(c, slot), values, error);
+}
+
+/* While the term has no rows, the field is its matrix, and sets them. */
+static covsteer_code read_values(const cs_field *field, cs_term *c, cs_slot slot,
+                                 const double **values, covsteer_error *error) {
+    if (c->by_stage >> slot & 1)
+        return read_by_stage(field, c, slot, values, error);
+    double number = 0;
+    if (slot == CS_RISK || slot == CS_PRICE) /* which refuses true and false */
+        CS_TRY(cs_read_number(field, &number, error));
+    if (c->rows == 0)
+        CS_TRY(count_rows(field, false, c, error));
+    if (slot == CS_CENTER && cs_is_bare_number(field))
+        return cs_repeat_number(field, (size_t)c->rows, values, error);
+    return cs_read_array(field, shape_of(c, slot), values, error);
+}
+
+covsteer_code cs_read_slot(const cs_field *field, const cs_term *c, cs_slot slot,
+                           const double **values, covsteer_error *error) {
+    cs_term same = *c;
+    return read_values(field, &same, slot, values, error);
 }
 
 static covsteer_code read_slot(const cs_field *record, cs_term *c, cs_slot slot,
@@ -182,16 +227,9 @@ static covsteer_code read_slot(const cs_field *record, cs_term *c, cs_slot slot,
     CS_TRY(find_slot(record, c, slot, &field, error));
     if (!cs_is_given(&field) && !cs_slot_required(c->type, slot))
         return COVSTEER_OK;
-    if (c->by_stage >> slot & 1)
-        return read_by_stage(&field, c, slot, values, error);
-    double number = 0;
-    if (slot == CS_RISK || slot == CS_PRICE) /* which refuses true and false */
-        CS_TRY(cs_read_number(&field, &number, error));
     if (slot == CS_MATRIX)
-        CS_TRY(count_rows(&field, false, c, error));
-    if (slot == CS_CENTER && cs_is_bare_number(&field))
-        return cs_repeat_number(&field, (size_t)c->rows, values, error);
-    return cs_read_array(&field, shape_of(c, slot), values, error);
+        c->rows = 0;
+    return read_values(&field, c, slot, values, error);
 }
 
 covsteer_code cs_read_terms(covsteer_problem *problem, const cs_field *list, bool costs,
@@ -199,8 +237,8 @@ covsteer_code cs_read_terms(covsteer_problem *problem, const cs_field *list, boo
     int index = 0;
     for (const cs_node *item = cs_first_record(list); item; item = cs_next_record(list, item)) {
         cs_field record = cs_item_field(list, item, index++);
-        cs_term c = {0};
-        CS_TRY(read_words(&record, costs, &c, error));
+        cs_term c = {.type = costs ? CS_FIRST_COST : 0};
+        CS_TRY(read_words(&record, true, &c, error));
         c.rows = c.cols = cs_signal_size(problem, c.on);
         c.first = c.on == COVSTEER_ON_STATE;
         c.last = cs_last_stage(problem, c.on);

@@ -3,7 +3,7 @@
 #define CS_SCHEMA_H
 
 #include "model/field.h"
-#include "model/problem.h"
+#include "model/update.h"
 
 enum { CS_FORMAT = 1 };
 
@@ -21,6 +21,21 @@ covsteer_code cs_read_measurement(covsteer_problem *problem, const cs_field *rec
 /* The record's `stages`, up to `end`. Leaves the range alone if there are none. */
 covsteer_code cs_read_stages(const cs_field *record, int end, int *first, int *last,
                              covsteer_error *error);
+
+/* Refuses a record with a key that the term's type lacks, or whose type, signal, stages, part or
+ * distribution are not the term's. It may leave any out. */
+covsteer_code cs_check_same_term(const cs_field *record, const cs_term *c, covsteer_error *error);
+/* A slot's numbers, in the shape that the term has. */
+covsteer_code cs_read_slot(const cs_field *field, const cs_term *c, cs_slot slot,
+                           const double **values, covsteer_error *error);
+
+/* The changes that a document of new values asks for. They last as long as it does. */
+typedef struct {
+    cs_change *items;
+    size_t count;
+} cs_changes;
+covsteer_code cs_read_changes(const covsteer_problem *p, cs_document *document, cs_changes *changes,
+                              covsteer_error *error);
 
 /* A number that is in no list. MATLAB's are 1 x 1. */
 bool cs_is_bare_number(const cs_field *field);

@@ -134,6 +134,22 @@ static void lay_out(covsteer_solution *s, size_t trace_capacity, cs_arena *block
         }
 }
 
+/* Takes over the problem of `start`. */
+static covsteer_code new_block(covsteer_solution **solution, covsteer_solution *start,
+                               size_t trace_capacity, covsteer_error *error) {
+    cs_arena block = {.used = sizeof *start};
+    lay_out(start, trace_capacity, &block);
+    covsteer_solution *s = malloc(block.used);
+    if (!s) {
+        covsteer_problem_free(start->problem);
+        return cs_out_of_memory(error);
+    }
+    *s = *start;
+    lay_out(s, trace_capacity, &(cs_arena){.base = (char *)s, .used = sizeof *s});
+    *solution = s;
+    return COVSTEER_OK;
+}
+
 covsteer_code cs_solution_new(covsteer_solution **solution, const covsteer_problem *problem,
                               covsteer_form form, int trace_capacity, covsteer_error *error) {
     *solution = NULL;
@@ -150,17 +166,7 @@ covsteer_code cs_solution_new(covsteer_solution **solution, const covsteer_probl
                                .Sigma_d_factor = NAN,
                                .least_gamma = NAN};
     CS_TRY(cs_problem_prepare(&start.problem, problem, error));
-    cs_arena block = {.used = sizeof start};
-    lay_out(&start, (size_t)trace_capacity, &block);
-    covsteer_solution *s = malloc(block.used);
-    if (!s) {
-        covsteer_problem_free(start.problem);
-        return cs_out_of_memory(error);
-    }
-    *s = start;
-    lay_out(s, (size_t)trace_capacity, &(cs_arena){.base = (char *)s, .used = sizeof *s});
-    *solution = s;
-    return COVSTEER_OK;
+    return new_block(solution, &start, (size_t)trace_capacity, error);
 }
 
 void covsteer_solution_free(covsteer_solution *solution) {
@@ -171,19 +177,18 @@ void covsteer_solution_free(covsteer_solution *solution) {
 
 covsteer_code covsteer_solution_copy(covsteer_solution **copy, const covsteer_solution *solution,
                                      covsteer_error *error) {
-    CS_TRY(cs_solution_new(copy, solution->problem, solution->form, solution->trace_count, error));
+    *copy = NULL;
+    covsteer_solution start = *solution;
+    CS_TRY(cs_problem_copy(&start.problem, solution->problem, error));
+    CS_TRY(new_block(copy, &start, (size_t)start.trace_count, error));
     covsteer_solution *s = *copy;
-    covsteer_problem *problem = s->problem;
-    *s = *solution;
-    s->problem = problem;
-    lay_out(s, (size_t)s->trace_count, &(cs_arena){.base = (char *)s, .used = sizeof *s});
     size_t count;
     for (int item = 0; item < ARRAYS; item++) {
         const double *from = covsteer_solution_array(solution, item, &count);
         if (from)
             cs_copy(count, from, *cs_solution_slot(s, item));
     }
-    for (int i = 0; i < problem->term_count; i++)
+    for (int i = 0; i < s->problem->term_count; i++)
         for (int item = 0; item < CONSTRAINT_ARRAYS; item++) {
             const double *from = cs_term_array(solution, i, item, &count);
             if (from)

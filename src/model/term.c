@@ -3,40 +3,17 @@
 #include "model/error.h"
 #include "model/keys.h"
 #include "model/names.h"
-#include "model/quantile.h"
 #include "model/sized.h"
-#include "model/validate.h"
 
-#include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 
-static const double LEAST_RISK = 1e-100;
-
-typedef struct {
-    char text[64];
-} key_path;
-
-/* A member of the term being added, as the file format names it. */
-static key_path member(const covsteer_problem *p, const cs_term *c, const char *name) {
-    key_path path;
-    bool cost = c->type >= CS_FIRST_COST;
-    (void)snprintf(path.text, sizeof path.text, "%s[%d].%s", cost ? "costs" : "constraints",
-                   cost ? cs_cost_count(p) : p->constraint_count, name);
-    return path;
+/* Where the term being added will be in its list. */
+static int next_index(const covsteer_problem *p, const cs_term *c) {
+    return c->type >= CS_FIRST_COST ? cs_cost_count(p) : p->constraint_count;
 }
 
-/* With `k` from 0, one entry of a list in by_stage. */
-static key_path slot_path(const covsteer_problem *p, const cs_term *c, cs_slot slot, int k) {
-    const char *name = slot == CS_RISK && c->joint ? "joint_risk" : cs_slot_name(c->type, slot);
-    char text[32];
-    if (!(c->by_stage >> slot & 1))
-        return member(p, c, name);
-    if (k < 0)
-        (void)snprintf(text, sizeof text, "by_stage.%s", name);
-    else
-        (void)snprintf(text, sizeof text, "by_stage.%s[%d]", name, k);
-    return member(p, c, text);
+static cs_key_path member(const covsteer_problem *p, const cs_term *c, const char *name) {
+    return cs_member_path(c, next_index(p, c), name);
 }
 
 static covsteer_code check_head(const covsteer_problem *p, const cs_term *c, bool identity,
@@ -47,7 +24,7 @@ static covsteer_code check_head(const covsteer_problem *p, const cs_term *c, boo
     if (c->first < 0 || c->first > c->last || c->last > end)
         return cs_refuse(error, member(p, c, "stages").text,
                          "needs 0 <= first <= last <= %d, but is [%d, %d]", end, c->first, c->last);
-    key_path matrix = slot_path(p, c, CS_MATRIX, -1);
+    cs_key_path matrix = cs_slot_path(c, next_index(p, c), CS_MATRIX, -1);
     if (c->rows < 1 || c->rows > CS_MAX_DIMENSION)
         return cs_refuse(error, matrix.text, "must have from 1 to %d rows, but has %d",
                          CS_MAX_DIMENSION, c->rows);
@@ -68,83 +45,21 @@ static covsteer_code check_head(const covsteer_problem *p, const cs_term *c, boo
     return COVSTEER_OK;
 }
 
-/* Without a distribution, these are the bounds of Cantelli and of Chebyshev. */
-static double side_quantile(const cs_term *c, double risk) {
-    return c->any_distribution ? sqrt(1 / risk - 1) : cs_normal_quantile(risk);
-}
-
-static double norm_quantile(const cs_term *c, double risk) {
-    return c->any_distribution ? sqrt(c->rows / risk) : cs_chi_quantile(c->rows, risk);
-}
-
-/* Boole's inequality: the shares of a risk add up to at most the whole. */
-static void find_quantiles(const cs_term *c, double risk, double *quantiles) {
-    if (c->type == COVSTEER_HALFSPACE) {
-        quantiles[0] =
-            side_quantile(c, risk / (c->joint ? (double)c->rows * cs_term_stages(c) : 1));
-    } else if (c->type == COVSTEER_CONE) {
-        quantiles[0] = norm_quantile(c, risk / 2);
-        quantiles[1] = side_quantile(c, risk / 2);
-    } else {
-        quantiles[0] = norm_quantile(c, risk);
+static covsteer_code fill_slots(cs_term *c, int index, const double *const values[CS_GIVEN_SLOTS],
+                                covsteer_error *error) {
+    size_t size = cs_slot_work_size(c);
+    double *work = size ? malloc(size * sizeof *work) : NULL;
+    covsteer_code code = work || !size ? COVSTEER_OK : cs_out_of_memory(error);
+    for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS && !code; slot++) {
+        if (!values[slot] && slot == CS_MATRIX)
+            cs_identity(c->cols, 1, c->slots[slot].data);
+        else if (values[slot] || cs_slot_required(c->type, slot))
+            code = cs_accept_slot(c, index, slot, values[slot], work, error);
+        else if (slot == CS_PRICE)
+            *c->slots[slot].data = 1;
     }
-}
-
-static covsteer_code accept_square(const char *key, cs_term *c, int k, const double *given,
-                                   covsteer_error *error) {
-    double *work = malloc(cs_symmetric_work_size(c->rows) * sizeof *work);
-    if (!work)
-        return cs_out_of_memory(error);
-    cs_symmetric matrix = {key,
-                           -1,
-                           c->rows,
-                           c->type == COVSTEER_COVARIANCE_BOUND,
-                           given,
-                           cs_at(c->slots[CS_BOUND], k),
-                           cs_at(c->slots[CS_ROOT], k)};
-    covsteer_code code = cs_accept_symmetric(&matrix, work, error);
     free(work);
     return code;
-}
-
-/* The k-th value of a slot, which is finite and has been copied. */
-static covsteer_code accept_value(const char *key, cs_term *c, cs_slot slot, int k,
-                                  const double *given, covsteer_error *error) {
-    if (slot == CS_RISK && !(*given >= LEAST_RISK && *given <= 0.5))
-        return cs_refuse(error, key, "must be a probability from %g to 0.5, but is %g", LEAST_RISK,
-                         *given);
-    if (slot == CS_RISK)
-        find_quantiles(c, *given, cs_at(c->slots[CS_QUANTILES], k));
-    if (slot == CS_PRICE && c->type == CS_NORM_COST && *given < 0)
-        return cs_refuse(error, key, "must not be negative, but is %g", *given);
-    bool positive = (slot == CS_PRICE && c->type != CS_NORM_COST) ||
-                    (slot == CS_BOUND && c->type == COVSTEER_NORM);
-    if (positive && !(*given > 0))
-        return cs_refuse(error, key, "must be positive, but is %g", *given);
-    if (slot == CS_BOUND && (c->type == COVSTEER_COVARIANCE_BOUND || c->type == CS_QUADRATIC_COST))
-        return accept_square(key, c, k, given, error);
-    return COVSTEER_OK;
-}
-
-static covsteer_code accept_slot(const covsteer_problem *p, cs_term *c, cs_slot slot,
-                                 const double *given, covsteer_error *error) {
-    size_t rows = 0, cols = 0;
-    cs_slot_shape(c, slot, &rows, &cols);
-    if (!given && slot == CS_MATRIX)
-        cs_identity(c->cols, 1, c->slots[slot].data);
-    else if (!given && slot == CS_PRICE)
-        *c->slots[slot].data = 1;
-    else if (!given && cs_slot_required(c->type, slot))
-        return cs_refuse(error, slot_path(p, c, slot, -1).text, "the values are NULL");
-    int count = !given ? 0 : c->by_stage >> slot & 1 ? cs_term_stages(c) : 1;
-    for (int k = 0; k < count; k++, given += rows * cols) {
-        key_path key = slot_path(p, c, slot, k);
-        if (slot != CS_RISK)
-            CS_TRY(cs_check_finite(key.text, (int)rows, (int)cols, given, rows * cols, error));
-        cs_copy(rows * cols, given, cs_at(c->slots[slot], k));
-        CS_TRY(accept_value(key.text, c, slot, k, given, error));
-    }
-    return COVSTEER_OK;
 }
 
 /* The list doubles whenever its length reaches a power of two. */
@@ -180,9 +95,7 @@ covsteer_code cs_problem_add_term(covsteer_problem *p, cs_term c,
     if (!block)
         return cs_out_of_memory(error);
     cs_term_lay_out(&c, block);
-    covsteer_code code = COVSTEER_OK;
-    for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS && !code; slot++)
-        code = accept_slot(p, &c, slot, values[slot], error);
+    covsteer_code code = fill_slots(&c, next_index(p, &c), values, error);
     if (code) {
         free(block);
         return code;

@@ -100,11 +100,29 @@ static inline const cs_term *cs_term_at(const cs_term *c, int t, cs_term *room) 
 
 /* The key of a slot in the file format, or NULL if the type has no such key. */
 const char *cs_slot_name(int type, cs_slot slot);
+/* The same for one term, whose risk may be a joint_risk. */
+const char *cs_slot_key(const cs_term *c, cs_slot slot);
 bool cs_slot_required(int type, cs_slot slot);
 /* The rows and columns of one stage of a slot. */
 void cs_slot_shape(const cs_term *c, cs_slot slot, size_t *rows, size_t *cols);
+/* The doubles of all its stages. */
+size_t cs_slot_count(const cs_term *c, cs_slot slot);
 /* Points the slots into `block`, unless that is NULL, and returns its size in doubles. */
 size_t cs_term_lay_out(cs_term *c, double *block);
+
+typedef struct {
+    char text[64];
+} cs_key_path;
+
+/* As the file format names it. `index` is the term's place among the constraints, or the costs. */
+cs_key_path cs_member_path(const cs_term *c, int index, const char *name);
+/* With `k` from 0, one entry of a list in by_stage. */
+cs_key_path cs_slot_path(const cs_term *c, int index, cs_slot slot, int k);
+/* Checks all stages of a slot, and fills it and what follows from it. A refusal leaves that half
+ * done. Work: cs_slot_work_size. */
+covsteer_code cs_accept_slot(cs_term *c, int index, cs_slot slot, const double *given, double *work,
+                             covsteer_error *error);
+size_t cs_slot_work_size(const cs_term *c);
 
 /* Checks a term whose head is filled in, and adds a copy to the problem. `values` has the numbers
  * of each slot or NULL, and `by_stage` tells which of them have one value for each stage. */

@@ -24,6 +24,10 @@ const char *cs_slot_name(int type, cs_slot slot) {
     return KEYS[type].names[slot];
 }
 
+const char *cs_slot_key(const cs_term *c, cs_slot slot) {
+    return slot == CS_RISK && c->joint ? "joint_risk" : cs_slot_name(c->type, slot);
+}
+
 bool cs_slot_required(int type, cs_slot slot) {
     return KEYS[type].required >> slot & 1;
 }
@@ -43,6 +47,12 @@ void cs_slot_shape(const cs_term *c, cs_slot slot, size_t *rows, size_t *cols) {
         [CS_ROOT] = {square ? r : 0, r}};
     *rows = shapes[slot][0];
     *cols = shapes[slot][1];
+}
+
+size_t cs_slot_count(const cs_term *c, cs_slot slot) {
+    size_t rows = 0, cols = 0;
+    cs_slot_shape(c, slot, &rows, &cols);
+    return rows * cols * (c->by_stage >> slot & 1 ? (size_t)cs_term_stages(c) : 1);
 }
 
 size_t cs_term_lay_out(cs_term *c, double *block) {

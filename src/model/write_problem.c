@@ -54,7 +54,7 @@ static void write_stages(cs_document *document, cs_node *record, int first, int 
 
 /* What can only be one number or one row is written as that. */
 static void write_slot(cs_document *document, cs_node *record, const cs_term *c, cs_slot slot) {
-    const char *name = slot == CS_RISK && c->joint ? "joint_risk" : cs_slot_name(c->type, slot);
+    const char *name = cs_slot_key(c, slot);
     bool one_row = (c->type == COVSTEER_HALFSPACE || c->type == CS_LINEAR_COST) && c->rows == 1;
     bool round = c->type == COVSTEER_NORM || c->type == COVSTEER_CONE;
     bool square = c->type == COVSTEER_COVARIANCE_BOUND || c->type == CS_QUADRATIC_COST;
@@ -104,14 +104,10 @@ static void write_names(cs_document *document, cs_node *record, const char *key,
 }
 
 void cs_write_problem(cs_document *document, cs_node *record, const covsteer_problem *problem) {
-    static const int order[] = {COVSTEER_DT,    COVSTEER_A,
-                                COVSTEER_B,     COVSTEER_C,
-                                COVSTEER_W,     CS_D,
-                                CS_V,           COVSTEER_Q,
-                                COVSTEER_R,     COVSTEER_Q_T,
-                                COVSTEER_X_REF, COVSTEER_U_REF,
-                                COVSTEER_MU_0,  COVSTEER_SIGMA_0,
-                                COVSTEER_MU_D,  COVSTEER_SIGMA_D};
+    static const int order[] = {COVSTEER_DT,   COVSTEER_A,       COVSTEER_B,     COVSTEER_C,
+                                COVSTEER_W,    COVSTEER_D,       COVSTEER_V,     COVSTEER_Q,
+                                COVSTEER_R,    COVSTEER_Q_T,     COVSTEER_X_REF, COVSTEER_U_REF,
+                                COVSTEER_MU_0, COVSTEER_SIGMA_0, COVSTEER_MU_D,  COVSTEER_SIGMA_D};
     if (problem->description)
         cs_add_text(document, record, "description", problem->description);
     write_names(document, record, "state_names", problem->state_names, problem->n);

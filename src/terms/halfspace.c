@@ -7,7 +7,7 @@
 
 static void count(const cs_term *c, cs_counts *count) {
     cs_count_mean(count, CS_ORTHANT, c->rows);
-    for (int i = 0; (c->quantile > 0 || c->by_stage >> CS_RISK & 1) && i < c->rows; i++)
+    for (int i = 0; i < c->rows; i++) /* also at a risk of 0.5, which an update may lower */
         cs_count_spread(count, 1, true);
 }
 
