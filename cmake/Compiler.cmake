@@ -58,7 +58,7 @@ function(covsteer_tune)
         list(APPEND flags $<$<NOT:$<CONFIG:Debug>>:-O3>)
       endif()
     endif()
-    if(name MATCHES "^src/lq/(chain|sources|large|kernels)_(portable|vector|avx512)\\.c$" AND NOT COVSTEER_SANITIZE)
+    if(name MATCHES "^src/(lq|newton)/.*_(portable|vector|avx512)\\.c$" AND NOT name MATCHES "spreads_vector" AND NOT COVSTEER_SANITIZE)
       # The kernels unroll and vectorise themselves; -O3 only doubles their build time.
       list(APPEND flags $<$<NOT:$<CONFIG:Debug>>:-O2> $<$<C_COMPILER_ID:GNU>:-fpeel-loops>)
     endif()

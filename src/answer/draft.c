@@ -84,7 +84,7 @@ double cs_draft_respond(cs_draft *d, double nu) {
     f->watch = false;
     if (!inside)
         return INFINITY;
-    cs_propagate(f);
+    cs_propagate(f, false);
     return fabs(nu * f->cost[0] + cs_dot(f->program->total.entries, d->K, f->V) - f->value);
 }
 

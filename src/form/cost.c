@@ -85,11 +85,19 @@ static double load_stage(cs_program *q, int t, cs_stage_cost to) {
     return pow(mean[size * size - 1], 2);
 }
 
+static bool is_diagonal(const cs_program *q, const double *triangle) {
+    for (size_t a = 0; a + 1 < q->n + q->m; a++)
+        if (!cs_all_zero(q->n + q->m - a - 1, triangle + a * (q->width + 1) + 1))
+            return false;
+    return true;
+}
+
 void cs_load_cost(cs_program *q) {
     const covsteer_problem *p = q->problem;
     size_t n = q->n, m = q->m, width = q->width;
     int stages = q->cost.stride ? p->T : 1;
     q->cost_floor = 0;
+    q->diagonal_cost = true;
     q->weighs_state = p->has_Q || !p->plain_cost;
     for (int k = 0; k <= stages; k++) {
         int t = k < stages ? k : p->T;
@@ -101,6 +109,7 @@ void cs_load_cost(cs_program *q) {
             load_root(m, cs_at(p->R_root, t), m, width, to.mean);
             load_root(n, cs_at(p->Q_root, t), n, width, to.mean + m * width + m);
         }
+        q->diagonal_cost = q->diagonal_cost && is_diagonal(q, to.mean) && is_diagonal(q, to.spread);
     }
 }
 
@@ -112,7 +121,9 @@ static double pair_paths(const cs_program *q, const double *x, const double *y, 
         cs_stage_cost cost = cs_cost_of(q, t);
         for (size_t a = 0; a < rows; a++) {
             const double *row = cost.mean + a * width;
-            if (row[a] > 0)
+            if (row[a] > 0 && q->diagonal_cost)
+                sum += (row[a] * x[a] - cost.goal[a]) / row[a] * (row[a] * y[a] - y_share * cost.goal[a]);
+            else if (row[a] > 0)
                 sum += (cs_dot(width, row, x) - cost.goal[a]) / row[a] *
                        (cs_dot(width, row, y) - y_share * cost.goal[a]);
         }

@@ -6,9 +6,9 @@
 
 #include <math.h>
 
-/* A diagonal on the mean, with its axes for a second-order cone. */
+/* A diagonal on the mean, with its axes for a second-order cone. An orthant has the program's. */
 static size_t mean_scaling(cs_cone_kind cone, size_t rows) {
-    return cone == CS_SECOND_ORDER ? rows * (rows + 3) : rows;
+    return cone == CS_SECOND_ORDER ? rows * (rows + 3) : cone == CS_ORTHANT ? 0 : rows;
 }
 
 /* A map on packed matrices, one matrix, and the frame. */
@@ -46,24 +46,39 @@ static cs_staged take_staged(const cs_program *q, bool varies, size_t rows, cs_a
 }
 
 void cs_program_layout(cs_program *q, const covsteer_problem *p, const cs_counts *most,
-                       double *work, cs_arena *arena) {
+                       bool in_batches, double *work, cs_arena *arena) {
     *q = (cs_program){.problem = p, .n = (size_t)p->n, .m = (size_t)p->m, .T = (size_t)p->T};
     q->width = cs_width(p);
     q->work = work;
+    q->in_batches = in_batches;
     q->plant = take_staged(q, p->A.stride || p->B.stride, q->n, arena);
+    size_t source = 2 * q->n * cs_state_width(q);
+    bool varies = p->W.stride || p->sensor.rows > 0;
+    q->sources = (cs_staged){cs_take_aligned(arena, source * (varies ? q->T + 1 : 2)), varies ? source : 0};
     cs_cost_layout(q, arena);
     q->a = cs_take_aligned(arena, most->rows * q->width);
     q->C = cs_take_aligned(arena, most->outputs * q->width);
     q->extent = cs_take(arena, q->width);
     q->stages = cs_take_bytes(arena, (q->T + 1) * sizeof *q->stages);
+    q->batches = cs_take_bytes(arena, (q->T + 1) * sizeof *q->batches);
     q->means = cs_take_bytes(arena, most->mean_blocks * sizeof *q->means);
     q->spreads = cs_take_bytes(arena, most->spread_blocks * sizeof *q->spreads);
     q->row = cs_take_bytes(arena, most->rows * sizeof *q->row);
-    q->scaling = cs_take(arena, most->scaling);
+    q->scaling = cs_take(arena, 1 + most->scaling);
+    q->compliance = cs_take(arena, most->rows + most->entries);
     q->h = cs_take(arena, most->rows + most->entries);
     q->price = cs_take(arena, most->locals);
     q->hidden = cs_take(arena, most->entries);
     q->spread_h = cs_take(arena, most->entries);
+}
+
+static void load_source(size_t n, size_t width, const double *root, double *to) {
+    cs_zero(2 * n * width, to);
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = i; j < n; j++) {
+            to[i * width + j] = root[i * n + i] * root[i * n + j];
+            to[(n + j) * width + i] = root[i * n + j];
+        }
 }
 
 void cs_program_load(cs_program *q) {
@@ -77,6 +92,9 @@ void cs_program_load(cs_program *q) {
             cs_copy(n, cs_at(p->clean_A, t) + i * n, row + m);
         }
     }
+    for (int t = 0; t <= (q->sources.stride ? p->T : 1); t++)
+        load_source(n, cs_state_width(q), t ? cs_at(p->W_root, t - 1) : p->Sigma_0_root,
+                    (double *)cs_source_of(q, (size_t)t));
     if (!p->has_norm_cost && !p->has_linear_cost)
         cs_load_cost(q);
 }
@@ -88,7 +106,8 @@ void cs_program_begin(cs_program *q, cs_version version) {
     q->indefinite = version.target == CS_AS_GIVEN && cs_may_widen(p);
     q->budget = q->indefinite && !isnan(p->rho) && version.weight == 0;
     q->weight = q->budget ? 1 : version.weight > 0 ? version.weight : p->weight;
-    q->total = (cs_counts){0};
+    q->scaling[0] = 1; /* the frame of every orthant */
+    q->total = (cs_counts){.scaling = 1};
     q->hidden_cost = 0;
     q->discounted = false;
     if (p->has_norm_cost || p->has_linear_cost)
@@ -128,23 +147,67 @@ static void add_hidden(cs_program *q, const cs_stage *stage, size_t t) {
                 pow(cs_dot(n, root + k * n, cost + a * width + q->m), 2) / cost[a * width + a];
 }
 
-void cs_stage_end(cs_program *q, cs_stage *stage) {
+static void close_stage(cs_program *q, cs_stage *stage) {
     if (q->problem->hidden_root.data)
         add_hidden(q, stage, (size_t)(stage - q->stages));
     else
         cs_zero(stage->count.entries, q->hidden + stage->entry_at);
+    cs_counts_add(&q->total, 1, &stage->count);
+}
+
+void cs_stage_end(cs_program *q, cs_stage *stage) {
     for (size_t i = 0; i < stage->count.mean_blocks; i++) {
         cs_block *block = stage->means + i;
         block->scaling = q->scaling + q->total.scaling + stage->count.scaling;
         stage->count.scaling += mean_scaling(block->cone, (size_t)block->size);
     }
-    cs_counts_add(&q->total, 1, &stage->count);
+    close_stage(q, stage);
+}
+
+void cs_stage_repeat(cs_program *q, int t) {
+    cs_stage *stage = cs_stage_begin(q, t);
+    const cs_stage *before = stage - 1;
+    cs_counts count = stage->count = before->count;
+    stage->round = before->round;
+    memcpy(stage->row, before->row, count.rows * sizeof *stage->row);
+    cs_copy(count.rows * q->width, before->a, stage->a);
+    cs_copy(count.outputs * q->width, before->C, stage->C);
+    cs_copy(count.rows, q->h + before->row_at, q->h + stage->row_at);
+    cs_copy(count.entries, q->spread_h + before->entry_at, q->spread_h + stage->entry_at);
+    cs_copy(count.locals, q->price + before->local_at, q->price + stage->local_at);
+    for (size_t b = 0; b < count.mean_blocks; b++) {
+        stage->means[b] = before->means[b];
+        stage->means[b].at += (int)count.rows;
+        stage->means[b].scaling += count.scaling;
+    }
+    for (size_t b = 0; b < count.spread_blocks; b++) {
+        cs_block *block = stage->spreads + b;
+        *block = before->spreads[b];
+        block->at += (int)count.entries;
+        block->unknown += block->local >= 0 ? (int)count.locals : 0;
+        block->scaling += count.scaling;
+        if (block->cone != CS_ORTHANT)
+            cs_identity(block->order, 1, cs_block_frame(q, block));
+    }
+    close_stage(q, stage);
 }
 
 void cs_program_end(cs_program *q) {
     cs_copy(q->total.entries, q->spread_h, q->h + q->total.rows);
     for (size_t i = 0; i < q->total.spread_blocks; i++)
         q->spreads[i].at += (int)q->total.rows;
+    cs_group_stages(q);
+}
+
+/* The only entry of a row that is not zero, or -1. */
+static int only_column(const cs_program *q, const double *row) {
+    int column = 0, count = 0;
+    for (size_t j = 0; j < q->n + q->m; j++)
+        if (row[j] != 0) {
+            column = (int)j;
+            count++;
+        }
+    return count > 1 ? -1 : column;
 }
 
 /* Where entry i of a signal is in z. */
@@ -180,11 +243,13 @@ static void place(const cs_program *q, covsteer_signal on, double factor, const 
 
 cs_block *cs_add_mean(cs_program *q, cs_stage *stage, cs_cone_kind cone, int constraint) {
     cs_block *block = stage->means + stage->count.mean_blocks++;
+    stage->round |= cone == CS_SECOND_ORDER;
     *block = (cs_block){.cone = cone,
                         .constraint = constraint,
                         .at = (int)(stage->row_at + stage->count.rows),
                         .first = (int)stage->count.rows,
                         .local = -1,
+                        .unknown = -1,
                         .elasticity = q->version.elastic};
     return block;
 }
@@ -197,7 +262,7 @@ cs_row *cs_add_row(cs_program *q, cs_stage *stage, covsteer_signal on, const dou
     place(q, on, 1 / unit, a, stage->a + i * q->width);
     bool endless = h / unit > CS_NO_BOUND; /* its multiplier then reaches the user as zero */
     q->h[stage->row_at + i] = endless ? CS_NO_BOUND : h / unit;
-    stage->row[i] = (cs_row){.unit = endless ? INFINITY : unit, .cone = block->cone};
+    stage->row[i] = (cs_row){.unit = endless ? INFINITY : unit, .cone = block->cone, .column = only_column(q, stage->a + i * q->width)};
     return stage->row + i;
 }
 
@@ -221,12 +286,14 @@ static cs_block *add_block(cs_program *q, cs_stage *stage, cs_cone_kind cone, in
                         .first = (int)stage->count.outputs,
                         .order = order,
                         .local = deviation ? (int)stage->count.locals : -1,
+                        .unknown = deviation ? (int)(stage->local_at + stage->count.locals) : -1,
+                        .column = order == 1 && cone == CS_PSD ? only_column(q, stage->C + stage->count.outputs * q->width) : -1,
                         .elasticity = q->version.elastic && !deviation,
                         .scaling = q->scaling + q->total.scaling + stage->count.scaling};
     if (deviation)
         q->price[stage->local_at + stage->count.locals] = 0;
     cs_count_spread(&stage->count, order, deviation);
-    cs_identity(order, 1, cs_block_frame(block));
+    cs_identity(order, 1, cs_block_frame(q, block));
     cs_zero((size_t)block->size, cs_new_h(q, block));
     cs_packed_shift((size_t)order, !deviation, cs_new_h(q, block));
     return block;

@@ -37,11 +37,15 @@ typedef struct {
     double ceiling; /* if positive, a deviation divides by this bound on s: a convex relaxation */
     double elasticity; /* the block may break by this times its multiplier, at a quadratic cost */
     double *scaling;   /* the cone's own memory */
+    int unknown;       /* `local` among those of all stages */
+    int column;        /* the entry of z, if its C z is a multiple of one; else -1 */
+    int run, run_size; /* the orthants that start with this one, and their entries */
 } cs_block;
 
 typedef struct {
     double unit;
     cs_cone_kind cone; /* of its block */
+    int column; /* the entry of z, if its a z is a multiple of one; else -1 */
     int count, local[CS_ROW_LOCALS];
     double on_local[CS_ROW_LOCALS];
 } cs_row;
@@ -58,7 +62,14 @@ typedef struct {
     cs_block *means, *spreads;
     cs_row *row;
     double *a, *C;
+    bool round; /* it has a second-order cone */
 } cs_stage;
+
+/* Stages in a row that differ only in their numbers. Work within a stage is done for all of them at
+ * once, one to each entry of a vector. */
+typedef struct {
+    size_t first, count; /* the count is 1, or up to 1 short of CS_CHUNK */
+} cs_batch;
 
 /* The version of the problem that is posed. */
 typedef struct {
@@ -90,15 +101,20 @@ typedef struct {
     double *final_cost;
     size_t spread_offset;
     double cost_floor, hidden_cost; /* what no policy changes, of the mean's and the spread's */
-    bool weighs_state;
+    bool weighs_state, diagonal_cost;
+    cs_staged sources; /* see cs_source_of */
     double *extent; /* of each entry of z over the horizon */
     double scale;   /* of the cost */
 
     cs_stage *stages;
+    cs_batch *batches;
+    size_t batch_count;
+    bool in_batches; /* else each batch is one stage */
     cs_counts total;
     cs_block *means, *spreads; /* of all stages in turn */
     cs_row *row;
     double *a, *C, *scaling;
+    double *compliance; /* the scaling of all orthants, like `h` */
     double *h;        /* over the rows, then over the entries on spreads */
     double *price;    /* of each local unknown */
     double *hidden;   /* the error's part of Cov C z, over the entries on spreads */
@@ -112,6 +128,15 @@ static inline size_t cs_padded(size_t count) {
 static inline size_t cs_width(const covsteer_problem *p) {
     return cs_padded((size_t)p->n + (size_t)p->m);
 }
+/* The width of a row over x alone. */
+static inline size_t cs_state_width(const cs_program *q) {
+    return cs_padded(q->n);
+}
+/* The covariance of the source that enters at stage t: a triangle of n rows over x, and after it
+ * the transpose of its root. */
+static inline const double *cs_source_of(const cs_program *q, size_t t) {
+    return q->sources.data + (t > 0 ? 2 * q->n * cs_state_width(q) + (t - 1) * q->sources.stride : 0);
+}
 static inline size_t cs_entry_count(const cs_program *q) {
     return q->total.rows + q->total.entries;
 }
@@ -122,11 +147,19 @@ static inline size_t cs_block_count(const cs_program *q) {
 static inline cs_block *cs_block_at(const cs_program *q, size_t i) {
     return i < q->total.mean_blocks ? q->means + i : q->spreads + (i - q->total.mean_blocks);
 }
+/* The same, but orthants in a row come as one. Moves `i` past them. */
+static inline cs_block cs_next_run(const cs_program *q, size_t *i) {
+    cs_block run = *cs_block_at(q, *i);
+    run.size = run.run_size;
+    *i += (size_t)run.run;
+    return run;
+}
 /* The rotation, order x order, that takes the rows of a block on a spread from as they were posed
  * to as they are. It follows the cone's own memory. */
-static inline double *cs_block_frame(const cs_block *block) {
-    return block->scaling + (size_t)block->size * (size_t)block->size +
-           (size_t)block->order * (size_t)block->order;
+static inline double *cs_block_frame(const cs_program *q, const cs_block *block) {
+    return block->cone == CS_ORTHANT ? q->scaling
+                                     : block->scaling + (size_t)block->size * (size_t)block->size +
+                                           (size_t)block->order * (size_t)block->order;
 }
 /* How many of a block's first rows may break at a price. */
 static inline int cs_priced_rows(const cs_block *block) {
@@ -169,13 +202,26 @@ void cs_counts_add(cs_counts *count, size_t times, const cs_counts *more);
 /* ---- Building: begin, then each stage in turn, then end. ---- */
 
 void cs_program_layout(cs_program *q, const covsteer_problem *p, const cs_counts *most,
-                       double *work, cs_arena *arena);
+                       bool in_batches, double *work, cs_arena *arena);
 /* Takes in the plant and the cost, which may have been updated. Norm costs wait for the units. */
 void cs_program_load(cs_program *q);
 void cs_program_begin(cs_program *q, cs_version version);
 cs_stage *cs_stage_begin(cs_program *q, int t);
 void cs_stage_end(cs_program *q, cs_stage *stage);
+/* In place of those two and all between, for a stage that is the same as the one before. */
+void cs_stage_repeat(cs_program *q, int t);
 void cs_program_end(cs_program *q);
+
+/* batch.c: finds the batches and the runs. */
+void cs_group_stages(cs_program *q);
+/* The memory of all batches, if each of their stages takes `size`. */
+static inline size_t cs_batch_memory(bool in_batches, size_t size) {
+    return in_batches ? cs_padded(size + size / (CS_CHUNK - 1) + 1) : size;
+}
+/* How many stages a batch keeps room for. */
+static inline size_t cs_batch_room(cs_batch batch) {
+    return batch.count > 1 ? CS_CHUNK : 1;
+}
 
 /* Writes a row over a signal into one over z, and leaves its other entries alone. */
 void cs_place(const cs_program *q, covsteer_signal on, double factor, const double *row,

@@ -33,7 +33,7 @@ static void align(cs_ipm *ipm, const cs_stage *stage, const cs_block *block) {
     for (size_t i = 0; i < sizeof matrices / sizeof *matrices; i++)
         turn_packed(block->order, axes, matrices[i], work);
     turn_rows(block->order, q->width, axes, stage->C + (size_t)block->first * q->width, work);
-    turn_rows(block->order, order, axes, cs_block_frame(block), work);
+    turn_rows(block->order, order, axes, cs_block_frame(q, block), work);
 }
 
 bool cs_align_blocks(cs_ipm *ipm) {

@@ -13,7 +13,7 @@ static size_t larger(size_t a, size_t b) {
     return a > b ? a : b;
 }
 
-static census take_census(const covsteer_problem *p) {
+static census take_census(const covsteer_problem *p, bool vectors) {
     census c = {.work = cs_cost_work(p)};
     for (int t = 0; t <= p->T;) {
         cs_counts count;
@@ -22,9 +22,9 @@ static census take_census(const covsteer_problem *p) {
         cs_counts_add(&c.most, times, &count);
         c.feedback += times * cs_feedback_stage_size(p, &count);
         c.regulator += times * cs_regulator_stage_size(p, &count);
-        c.system += times * cs_system_stage_size(p, &count);
+        c.system += times * cs_system_stage_size(&count);
         c.work = larger(larger(c.work, cs_feedback_work(p, &count)),
-                        larger(cs_regulator_work(p, &count), cs_system_work(p, &count)));
+                        larger(cs_regulator_work(p, &count, vectors), cs_system_work(p, &count, vectors)));
         c.work = larger(c.work, 3 * cs_work_size((int)width) + count.entries + count.locals);
         t = end;
     }
@@ -33,14 +33,14 @@ static census take_census(const covsteer_problem *p) {
 
 void cs_ipm_layout(cs_ipm *ipm, const covsteer_problem *p, bool vectors, cs_monitor *monitor,
                    cs_arena *arena) {
-    census c = take_census(p);
+    census c = take_census(p, vectors);
     cs_program *q = &ipm->program;
     size_t entries = c.most.rows + c.most.entries;
     ipm->monitor = monitor;
-    cs_program_layout(q, p, &c.most, cs_take_aligned(arena, c.work), arena);
+    cs_program_layout(q, p, &c.most, vectors, cs_take_aligned(arena, c.work), arena);
     cs_feedback_layout(&ipm->feedback, q, &c.most, c.feedback, vectors, arena);
-    cs_regulator_layout(&ipm->regulator, q, c.regulator, vectors, arena);
-    cs_system_layout(&ipm->system, &ipm->feedback, &ipm->regulator, &c.most, c.system, arena);
+    cs_regulator_layout(&ipm->regulator, q, &c.most, c.regulator, vectors, arena);
+    cs_system_layout(&ipm->system, &ipm->feedback, &ipm->regulator, &c.most, c.system, vectors, arena);
     cs_point *points[] = {&ipm->point, &ipm->step, &ipm->last, &ipm->best};
     for (size_t i = 0; i < sizeof points / sizeof(cs_point *); i++)
         points[i]->all = cs_take_aligned(arena, cs_point_size(q, &c.most));

@@ -80,7 +80,7 @@ bool cs_ipm_evaluate(cs_ipm *ipm) {
     f->temperature = ipm->point.all[CS_TEMPERATURE];
     if (!cs_riccati_sweep(f, ipm->K, ipm->point.all[CS_NU], NULL))
         return false;
-    cs_propagate(f);
+    cs_propagate(f, true);
     for (size_t t = 0; t <= q->T; t++)
         find_room(ipm, t);
     ipm->mean_cost = cs_path_cost(q, ipm->point.z);

@@ -54,8 +54,10 @@ static double find_direction(cs_ipm *ipm, double mu, bool correct, double accura
     cs_system *s = &ipm->system;
     const double *head = ipm->point.all;
     double *change = ipm->step.all, nu = head[CS_NU], spare_aim = 0;
-    for (size_t b = 0; b < cs_block_count(q); b++)
-        cs_cone_of(cs_block_at(q, b))->aim(cs_block_at(q, b), &ipm->x, mu, correct);
+    for (size_t b = 0; b < cs_block_count(q);) {
+        cs_block run = cs_next_run(q, &b);
+        cs_cone_of(&run)->aim(&run, &ipm->x, mu, correct);
+    }
     s->dtemperature = q->indefinite ? mu - head[CS_TEMPERATURE] : 0;
     s->dnu = 0;
     if (q->version.elastic) {
@@ -71,8 +73,10 @@ static double find_direction(cs_ipm *ipm, double mu, bool correct, double accura
 
     double most = within(head[CS_SPARE], change[CS_SPARE], 1 / CS_TO_BOUNDARY);
     most = within(nu, change[CS_NU], most);
-    for (size_t b = 0; b < cs_block_count(q); b++)
-        most = cs_cone_of(cs_block_at(q, b))->follow(cs_block_at(q, b), &ipm->x, most);
+    for (size_t b = 0; b < cs_block_count(q);) {
+        cs_block run = cs_next_run(q, &b);
+        most = cs_cone_of(&run)->follow(&run, &ipm->x, most);
+    }
     for (size_t l = 0; l < q->total.locals && !q->version.chords; l++)
         if (q->price[l] == 0)
             most = within(ipm->point.v[l], ipm->step.v[l], most);
@@ -215,9 +219,11 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
     double degree = fmax(ipm->degree, 1);
     if (ipm->delicate && ipm->gap < CS_NEARLY_CLOSED * cs_ipm_size(ipm) && !cs_align_blocks(ipm))
         return 0;
-    for (size_t b = 0; b < cs_block_count(q); b++)
-        if (!cs_cone_of(cs_block_at(q, b))->scale(cs_block_at(q, b), &ipm->x))
+    for (size_t b = 0; b < cs_block_count(q);) {
+        cs_block run = cs_next_run(q, &b);
+        if (!cs_cone_of(&run)->scale(&run, &ipm->x))
             return 0;
+    }
     s->mu = fmax(ipm->gap, least_gap) / degree;
     s->proximal = CS_DUAL_PROXIMAL / ipm->scale;
     s->damping = choose_damping(ipm);

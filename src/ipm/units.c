@@ -109,7 +109,7 @@ static void find_spread(cs_ipm *ipm) {
     cs_zero(q->total.entries, ipm->K);
     ipm->feedback.watch = true;
     cs_riccati_sweep(&ipm->feedback, ipm->K, 1, ridge);
-    cs_propagate(&ipm->feedback);
+    cs_propagate(&ipm->feedback, false);
     ipm->feedback.watch = false;
 }
 

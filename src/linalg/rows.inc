@@ -13,8 +13,25 @@
 #define ROWS static inline __attribute__((always_inline))
 #endif
 
+/* Whether there are the registers to work on several chunks at a time. */
+#if defined(__AVX2__) || defined(__aarch64__)
+#define ROWS_TILES true
+#else
+#define ROWS_TILES false
+#endif
+
 typedef double chunk __attribute__((vector_size(32), aligned(8)));
 #define CHUNK(row, j) (*(chunk *)((row) + (j)))
+
+#define TRANSPOSE(a, b, c, d)                                                                      \
+    do {                                                                                           \
+        chunk even_ = {(a)[0], (b)[0], (a)[2], (b)[2]}, odd_ = {(a)[1], (b)[1], (a)[3], (b)[3]};   \
+        chunk EVEN_ = {(c)[0], (d)[0], (c)[2], (d)[2]}, ODD_ = {(c)[1], (d)[1], (c)[3], (d)[3]};   \
+        (a) = (chunk){even_[0], even_[1], EVEN_[0], EVEN_[1]};                                     \
+        (b) = (chunk){odd_[0], odd_[1], ODD_[0], ODD_[1]};                                         \
+        (c) = (chunk){even_[2], even_[3], EVEN_[2], EVEN_[3]};                                     \
+        (d) = (chunk){odd_[2], odd_[3], ODD_[2], ODD_[3]};                                         \
+    } while (0)
 
 /* Stands in for a zero pivot; far below any weight that matters, and its inverse is finite. */
 #define EMPTY_PIVOT 1e-200
@@ -45,61 +62,140 @@ ROWS double rows_dot(size_t width, const double *x, const double *y) {
     return (sum[0] + sum[2]) + (sum[1] + sum[3]);
 }
 
-/* The factors of a product: entry (i, k) of the left one is c[i down + k across]. */
+/* to = the transpose of `count` rows, which are filled up with rows of zeros to a multiple of four.
+ */
+ROWS void rows_transpose(size_t count, size_t width, const double *from, size_t from_stride,
+                         double *to, size_t to_stride) {
+    for (size_t i = 0; i < count; i += 4)
+        for (size_t j = 0; j < width; j += 4) {
+            const double *at = from + i * from_stride + j;
+            chunk a = CHUNK(at, 0), b = {0}, c = {0}, d = {0};
+            if (i + 1 < count)
+                b = CHUNK(at, from_stride);
+            if (i + 2 < count)
+                c = CHUNK(at, 2 * from_stride);
+            if (i + 3 < count)
+                d = CHUNK(at, 3 * from_stride);
+            TRANSPOSE(a, b, c, d);
+            CHUNK(to, j * to_stride + i) = a;
+            CHUNK(to, (j + 1) * to_stride + i) = b;
+            CHUNK(to, (j + 2) * to_stride + i) = c;
+            CHUNK(to, (j + 3) * to_stride + i) = d;
+        }
+}
+
+/* The left factor of a product has c[i down + k across] at (i, k). */
 typedef struct {
-    size_t width, count, down, across;
-    const double *c, *B, *start;
+    const double *c;
+    size_t down, across;
+    bool upper; /* it is zero where k < i */
+} rows_left;
+
+#define PLAIN(c, stride) ((rows_left){c, stride, 1, false})
+#define UPPER_TRIANGLE(c, stride) ((rows_left){c, stride, 1, true})
+#define TRANSPOSED(c, stride) ((rows_left){c, 1, stride, false})
+
+typedef struct {
+    size_t rows, count, width;
+    rows_left left;
+    const double *B;
+    size_t B_stride;
+    const double *start;
     double *to;
+    size_t stride;
 } rows_job;
 
-ROWS void product_tile(rows_job p, size_t i, size_t height, size_t j, size_t chunks) {
-    chunk sum[4][4];
+ROWS void product_tile(const rows_job *p, size_t i, size_t height, size_t j, size_t chunks) {
+    size_t first = p->left.upper ? i : 0, down = p->left.down, stride = p->stride;
+    const double *c = p->left.c + i * down + first * p->left.across;
+    const double *B = p->B + first * p->B_stride + j;
+    double *to = p->to + i * stride + j;
+    chunk sum[4][3];
     for (size_t r = 0; r < height; r++)
         for (size_t e = 0; e < chunks; e++)
-            sum[r][e] = p.start ? CHUNK(p.start, (i + r) * p.width + j + 4 * e) : (chunk){0};
-    for (size_t k = 0; k < p.count; k++)
+            sum[r][e] = p->start ? CHUNK(p->start, (i + r) * stride + j + 4 * e) : (chunk){0};
+    for (size_t k = first; k < p->count; k++, c += p->left.across, B += p->B_stride)
         for (size_t r = 0; r < height; r++)
             for (size_t e = 0; e < chunks; e++)
-                sum[r][e] +=
-                    p.c[(i + r) * p.down + k * p.across] * CHUNK(p.B, k * p.width + j + 4 * e);
+                sum[r][e] += c[r * down] * CHUNK(B, 4 * e);
     for (size_t r = 0; r < height; r++)
         for (size_t e = 0; e < chunks; e++)
-            CHUNK(p.to, (i + r) * p.width + j + 4 * e) = sum[r][e];
+            CHUNK(to, r * stride + 4 * e) = sum[r][e];
 }
 
-ROWS void product_strip(rows_job p, size_t i, size_t height) {
-    size_t j = 0;
-    for (; j + 12 <= p.width && p.width - j != 16; j += 12)
-        product_tile(p, i, height, j, 3);
-    for (; j + 8 <= p.width; j += 8)
-        product_tile(p, i, height, j, 2);
-    if (j < p.width)
-        product_tile(p, i, height, j, 1);
-}
+#define WHOLE static __attribute__((noinline, unused))
 
-/* to = start + the sum over k < count of c[k step] times row k of B. `start` may be NULL. */
-ROWS void rows_mix(size_t width, size_t count, const double *c, size_t step, const double *B,
-                   const double *start, double *to) {
-    product_strip((rows_job){width, count, 0, step, c, B, start, to}, 0, 1);
-}
-
-/* That for `rows` rows of `to`, whose c are `down` apart. With `add`, each starts as it is. */
-ROWS void rows_product(size_t width, size_t rows, size_t count, const double *c, size_t down,
-                       size_t across, const double *B, bool add, double *to) {
-    rows_job p = {width, count, down, across, c, B, add ? to : NULL, to};
+ROWS void product_columns(const rows_job *p, size_t j, size_t chunks) {
     size_t i = 0;
-    for (; i + 3 <= rows && rows - i != 4; i += 3)
-        product_strip(p, i, 3);
-    for (; i + 2 <= rows; i += 2)
-        product_strip(p, i, 2);
-    if (i < rows)
-        product_strip(p, i, 1);
+    for (; ROWS_TILES && i + 4 <= p->rows; i += 4)
+        product_tile(p, i, 4, j, chunks);
+    for (; i + 2 <= p->rows; i += 2)
+        product_tile(p, i, 2, j, chunks);
+    if (i < p->rows)
+        product_tile(p, i, 1, j, chunks);
+}
+
+WHOLE void product_of_any_size(const rows_job *p) {
+    size_t j = 0;
+    for (; ROWS_TILES && j + 12 <= p->width && p->width - j != 16; j += 12)
+        product_columns(p, j, 3);
+    for (; ROWS_TILES && j + 8 <= p->width; j += 8)
+        product_columns(p, j, 2);
+    for (; j < p->width; j += 4)
+        product_columns(p, j, 1);
+}
+
+/* to = start + left B, where `to` is rows x width and B is count x width. `start` may be NULL or
+ * `to`, and has its stride. */
+ROWS void rows_product(size_t rows, size_t count, size_t width, rows_left left,
+                       const double *restrict B, size_t B_stride, const double *start, double *to,
+                       size_t stride) {
+    if (!__builtin_constant_p(count)) {
+        product_of_any_size(&(rows_job){rows, count, width, left, B, B_stride, start, to, stride});
+        return;
+    }
+    const double *restrict c = left.c;
+    for (size_t j = 0; j < width; j += 4)
+        for (size_t i = 0; i < rows; i++) {
+            size_t first = left.upper ? i : 0;
+            chunk sum = c[i * left.down + first * left.across] * CHUNK(B, first * B_stride + j);
+            if (start)
+                sum += CHUNK(start, i * stride + j);
+            for (size_t k = first + 1; k < count; k++)
+                sum += c[i * left.down + k * left.across] * CHUNK(B, k * B_stride + j);
+            CHUNK(to, i * stride + j) = sum;
+        }
+}
+
+/* to = start + the sum over k < count of c[k] times row k of B. `start` may be NULL. */
+ROWS void rows_mix(size_t width, size_t count, const double *c, const double *B,
+                   const double *start, double *to) {
+    rows_product(1, count, width, PLAIN(c, 0), B, width, start, to, width);
+}
+
+/* `keep`, unless NULL, is 0 under the columns of the first chunk that are done with. */
+ROWS void rotate_chunks(size_t width, size_t j, size_t chunks, const chunk *keep, size_t count,
+                        double *restrict rows, double *restrict pivot, const double *restrict take,
+                        const double *restrict give) {
+    chunk sum[3];
+    for (size_t e = 0; e < chunks; e++)
+        sum[e] = CHUNK(pivot, j + 4 * e);
+    for (size_t i = 0; i < count; i++)
+        for (size_t e = 0; e < chunks; e++) {
+            chunk old = CHUNK(rows, i * width + j + 4 * e);
+            if (keep && e == 0)
+                old *= *keep;
+            CHUNK(rows, i * width + j + 4 * e) = old - take[i] * sum[e];
+            sum[e] += give[i] * old;
+        }
+    for (size_t e = 0; e < chunks; e++)
+        CHUNK(pivot, j + 4 * e) = sum[e];
 }
 
 /* Rotates column a of `count` rows into `pivot`, which is row a of a triangle. Each row in turn
  * gives `give` of itself to the pivot and takes `take` of the pivot as it was. Columns up to a of
  * the rows are left undefined. Returns 1 / pivot[a], which negative weights can make negative. */
-ROWS double rows_eliminate(size_t width, size_t a, size_t count, double *rows,
+ROWS double rows_eliminate(bool tiles, size_t width, size_t a, size_t count, double *rows,
                            double *restrict weights, double *restrict pivot, double *restrict take,
                            double *restrict give) {
     double alpha = pivot[a] + EMPTY_PIVOT, inverse = 1 / alpha;
@@ -107,29 +203,47 @@ ROWS double rows_eliminate(size_t width, size_t a, size_t count, double *rows,
         double entry = rows[i * width + a], before = alpha;
         take[i] = entry * inverse;
         give[i] = weights[i] * entry;
-        if (entry == 0)
-            continue;
         alpha += give[i] * entry;
         inverse = 1 / alpha;
         weights[i] *= before * inverse;
     }
     static const double after[] = {0, 0, 0, 1, 1, 1, 1};
     size_t j = a & ~(size_t)3;
-    chunk keep = CHUNK(after, 3 - (a - j)), sum = CHUNK(pivot, j);
-    for (size_t i = 0; i < count; i++) {
-        chunk old = CHUNK(rows, i * width + j) * keep;
-        CHUNK(rows, i * width + j) = old - take[i] * sum;
-        sum += give[i] * old;
-    }
-    CHUNK(pivot, j) = sum;
-    for (j += 4; j < width; j += 4) {
-        sum = CHUNK(pivot, j);
-        for (size_t i = 0; i < count; i++) {
-            chunk old = CHUNK(rows, i * width + j);
-            CHUNK(rows, i * width + j) = old - take[i] * sum;
-            sum += give[i] * old;
-        }
-        CHUNK(pivot, j) = sum;
-    }
+    chunk keep = CHUNK(after, 3 - (a - j));
+    size_t chunks = !tiles ? 1 : width - j < 12 ? (width - j) / 4 : 3;
+    if (chunks == 1)
+        rotate_chunks(width, j, 1, &keep, count, rows, pivot, take, give);
+    else if (tiles && chunks == 2)
+        rotate_chunks(width, j, 2, &keep, count, rows, pivot, take, give);
+    else if (tiles)
+        rotate_chunks(width, j, 3, &keep, count, rows, pivot, take, give);
+    for (j += 4 * chunks; tiles && j + 8 <= width; j += 8)
+        rotate_chunks(width, j, 2, NULL, count, rows, pivot, take, give);
+    for (; j < width; j += 4)
+        rotate_chunks(width, j, 1, NULL, count, rows, pivot, take, give);
     return inverse;
+}
+
+/* The inverse pivots of a triangle, and the rotations that made it: `count` for each column. */
+typedef struct {
+    double *inverse, *take, *give;
+} rows_record;
+
+WHOLE void merge_of_any_size(size_t width, size_t first, size_t end, size_t count, double *rows,
+                             double *weights, double *triangle, rows_record to) {
+    for (size_t a = first; a < end; a++)
+        to.inverse[a] = rows_eliminate(ROWS_TILES, width, a, count, rows, weights, triangle + a * width,
+                                       to.take + a * count, to.give + a * count);
+}
+
+/* Rotates columns first .. end - 1 of the rows into a triangle. */
+ROWS void rows_merge(size_t width, size_t first, size_t end, size_t count, double *rows,
+                     double *weights, double *triangle, rows_record to) {
+    if (!__builtin_constant_p(count)) {
+        merge_of_any_size(width, first, end, count, rows, weights, triangle, to);
+        return;
+    }
+    for (size_t a = first; a < end; a++)
+        to.inverse[a] = rows_eliminate(false, width, a, count, rows, weights, triangle + a * width,
+                                       to.take + a * count, to.give + a * count);
 }

@@ -232,6 +232,9 @@
 #define CS_LEAST_PIVOT 1e-14
 /* The same among the spreads' multipliers, where a vanishing weight swells the whole diagonal. */
 #define CS_LEAST_SPREAD_PIVOT 3e-16
+/* On the central path, a block's weighted variance over mu is its variance over its slack. Below
+ * this, an error in its curvature hardly changes the Newton system. */
+#define CS_SLACK_BLOCK 0.3
 /* The share of a soft target's variance that stands in where nothing gives x(T) any. The transport
  * would otherwise grow without end. It costs the bound its square root. */
 #define CS_LEAST_VARIANCE 2.5e-19

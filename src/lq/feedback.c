@@ -13,27 +13,29 @@ size_t cs_lane_count(const covsteer_problem *p) {
 
 static void node_layout(cs_lq_node *node, const covsteer_problem *p, size_t outputs,
                         cs_arena *arena) {
-    size_t n = (size_t)p->n, m = (size_t)p->m, width = cs_width(p);
-    node->J = cs_take(arena, m * width);
-    node->E = cs_take(arena, (n + outputs) * width);
-    node->Et = cs_take(arena, (n + m) * width);
-    node->Sigma = cs_take(arena, n * width);
-    node->change = cs_take(arena, m * width);
-    node->anchor = cs_take(arena, cs_may_widen(p) ? m * width : 0);
-    node->V = cs_take(arena, cs_padded(outputs * outputs));
-    node->Y = cs_take(arena, cs_padded(outputs * outputs));
+    size_t n = (size_t)p->n, m = (size_t)p->m, X = cs_padded(n), O = cs_padded(outputs);
+    size_t M = cs_may_widen(p) ? cs_padded(m) : 0;
+    node->J = cs_take(arena, m * cs_width(p));
+    node->Gt = cs_take(arena, (n + m) * X);
+    node->Ct = cs_take(arena, (n + m) * O);
+    node->on_x = cs_take(arena, (X + O) * X);
+    node->on_xi = cs_take(arena, (X + O) * M);
+    node->Sigma = cs_take(arena, n * X);
+    node->change = cs_take(arena, m * (X + M));
+    node->anchor = cs_take(arena, M ? m * cs_width(p) : 0);
 }
 
 size_t cs_feedback_stage_size(const covsteer_problem *p, const cs_counts *count) {
     cs_arena arena = {0};
     node_layout(&(cs_lq_node){0}, p, count->outputs, &arena);
-    return cs_lane_count(p) * arena.used / sizeof(double);
+    return cs_lane_count(p) *
+           (arena.used / sizeof(double) + 2 * count->outputs * cs_padded(count->outputs));
 }
 
 size_t cs_feedback_work(const covsteer_problem *p, const cs_counts *count) {
-    size_t width = cs_width(p), rows = count->outputs + 4 * width;
-    return (8 * cs_lane_count(p) + 4) * width * (width + 1) + 4 * rows * (width + 2) +
-           3 * cs_work_size((int)count->outputs) + 64 * cs_packed_size((size_t)p->n);
+    size_t width = cs_width(p), outputs = cs_padded(count->outputs);
+    return (4 * cs_lane_count(p) + 10) * width * (width + 1) + 5 * outputs * width +
+           3 * cs_work_size((int)outputs) + 64 * cs_packed_size((size_t)p->n);
 }
 
 void cs_feedback_layout(cs_feedback *f, const cs_program *q, const cs_counts *most, size_t memory,
@@ -68,15 +70,26 @@ void cs_feedback_bind(cs_feedback *f) {
     cs_arena arena = {.base = (char *)f->memory};
     for (size_t i = 0; i < (q->T + 1) * f->lanes; i++)
         f->nodes[i].sources = 0;
-    f->inputs = 0;
+    f->inputs = f->most_outputs = 0;
+    /* These lie evenly spaced, for nodes in use or not, so that a batch can gather them. */
+    for (size_t t = 0; t <= q->T; t++) {
+        size_t outputs = q->stages[t].count.outputs;
+        f->most_outputs = outputs > f->most_outputs ? outputs : f->most_outputs;
+        for (cs_lq_node *node = cs_node_at(f, t, 0); node < cs_node_at(f, t + 1, 0); node++) {
+            node->V = cs_take(&arena, outputs * cs_padded(outputs));
+            node->Y = cs_take(&arena, outputs * cs_padded(outputs));
+        }
+    }
     for (size_t t = 0; t <= q->T; t++)
         for (size_t lane = 0; lane < f->lanes; lane++) {
             cs_lq_node *node = cs_node_at(f, t, lane);
             node->entered = lane == cs_first_lane(p, (int)t) &&
                             !cs_all_zero(q->n * q->n, cs_source_root(p, (int)t));
             node->sources += node->entered;
-            if (!node->sources)
+            if (!node->sources) {
+                cs_zero(2 * (size_t)(node->Y - node->V), node->V);
                 continue;
+            }
             node->controlled = t < q->T && (lane != CS_OPEN_LANE || f->late_price > 0);
             node->next = next_lane(f, t, lane);
             node_layout(node, p, q->stages[t].count.outputs, &arena);

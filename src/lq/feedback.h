@@ -23,12 +23,12 @@ typedef struct {
     bool controlled; /* the inputs may answer it */
     bool entered;    /* this stage's source joins it */
     double *J;       /* m rows: u, over [xi; x] */
-    double *E;       /* n + outputs rows: x(t+1) and C z, over [xi; x] */
-    double *Et;      /* n + m rows: the transpose of the first n, under the columns of x */
-    double *Sigma;   /* n rows: Cov x, random inputs included */
-    double *change;  /* m rows: of the cost-to-go, in a product with the curvature */
-    double *anchor;  /* m rows: u - F x in units, for an earlier F */
-    double *V, *Y;   /* outputs x outputs: Cov C z with xi = 0, and from xi of unit variance */
+    double *Gt, *Ct; /* n + m rows: x(t+1) and C z, as columns over [xi; x] */
+    double *on_x, *on_xi; /* the same as rows over x and over xi, with those of x(t+1) padded */
+    double *Sigma;   /* n rows over x: Cov x, random inputs included */
+    double *change;  /* of the cost-to-go in a product with the curvature: m rows over x, m over xi */
+    double *anchor;  /* m rows over z: u - F x in units, for an earlier F */
+    double *V, *Y;   /* rows over the outputs, whose product estimates the curvature */
 } cs_lq_node;
 
 enum { CS_SHARED_LANE, CS_OPEN_LANE, CS_NEWEST_LANE };
@@ -45,7 +45,7 @@ typedef struct {
 struct cs_feedback {
     const cs_program *program;
     cs_feedback_kernels kernels;
-    size_t lanes;
+    size_t lanes, most_outputs;
     cs_lq_node *nodes; /* `lanes` at each stage */
     double *memory, *work;
     size_t inputs;      /* the entries of xi, over all nodes */
@@ -56,6 +56,8 @@ struct cs_feedback {
     /* What cs_propagate finds, each with xi = 0 and from xi of unit variance. */
     double *V, *Y; /* packed, for each block */
     double cost[2], anchor_cost[2];
+
+    bool newton; /* the Gramians and what the curvature needs are found too */
 
     /* Found only while `watch` is set. */
     bool watch;
@@ -82,8 +84,9 @@ static inline bool cs_riccati_sweep(cs_feedback *f, const double *K, double nu,
                                     const double *ridge) {
     return f->kernels.sweep(f, K, nu, ridge);
 }
-/* The covariances under the last sweep's gains. */
-static inline void cs_propagate(cs_feedback *f) {
+/* The covariances under the last sweep's gains, and with `newton` all that its system needs. */
+static inline void cs_propagate(cs_feedback *f, bool newton) {
+    f->newton = newton || f->program->indefinite;
     f->kernels.propagate(f);
 }
 /* The change of V + temperature Y when K changes by dK: minus the curvature H times dK. */

@@ -3,7 +3,7 @@
  *     minimise   nu cost(z + dz) + the sum over rows of weight (a dz + on_local dv - target)^2 / 2
  *                + the sum over stages of dv' H dv / 2 + slope' (dv, dz)
  *
- * It is factored by rotations, backwards in time. They are kept, and run in reverse to give each
+ * It is factored by rotations: first within each stage, and then backwards in time. They are kept, and run in reverse to give each
  * row's multiplier, weight times residual. That keeps its digits under any weight, so an equality
  * is just a very heavy row. */
 #ifndef CS_REGULATOR_H
@@ -12,15 +12,12 @@
 #include "form/program.h"
 
 typedef struct {
-    double *local;         /* H as a triangle of locals x locals, which the caller fills */
-    double *triangle;      /* over (v, z), with v padded */
-    double *inverse;       /* of its diagonal */
-    double *take, *give;   /* the rotations */
-    double *left;          /* the weights that the rows keep */
-    double *sums, *shares; /* a solve's targets and multipliers, for the rows of the triangle */
-    double *slope;         /* its linear term on z */
-    double *pull; /* a solve's multipliers: of the stage's rows, then of the next stage's */
-} cs_regulator_stage;
+    /* It starts with `locals` rows over (v, z), which the caller of a conic factor sets to H as a
+     * triangle. */
+    double *memory;
+    int *order; /* each row's place when sorted; then for each local, the rows that it may meet */
+    bool idle;  /* no row has a weight */
+} cs_regulator_batch;
 
 /* Without `z` there are only the slopes, and a solve is much cheaper. A conic factor needs
  * `local_slope`; otherwise NULL stands for zero. */
@@ -33,41 +30,55 @@ typedef struct {
 
 typedef struct cs_regulator cs_regulator;
 
+/* Each works on one batch of stages. */
 typedef struct {
-    void (*factor)(cs_regulator *r, const double *weights);
-    void (*solve)(cs_regulator *r, const cs_demand *demand, double *dz, double *dv,
-                  double *multipliers);
+    void (*factor)(cs_regulator *r, size_t batch, const double *weights);
+    void (*condense)(const cs_regulator *r, size_t batch, const cs_demand *demand);
+    void (*expand)(const cs_regulator *r, size_t batch, const cs_demand *demand, const double *dz,
+                   double *dv, double *multipliers);
+} cs_condensing_kernels;
+
+typedef struct {
+    void (*factor)(cs_regulator *r);
+    void (*aim)(const cs_regulator *r, const cs_demand *demand);
+    void (*solve)(const cs_regulator *r, const cs_demand *demand, double *dz, bool shares);
 } cs_regulator_kernels;
 
 struct cs_regulator {
     const cs_program *program;
     cs_regulator_kernels kernels;
-    cs_regulator_stage *stages;
+    const cs_condensing_kernels *condensing[2]; /* for one stage, and for more */
+    cs_regulator_batch *batches;
     double *memory;
+    int *orders;
     double nu;
     bool conic; /* the locals take part, and a second-order cone's weights are along its axes */
+    bool cleared;
+
+    /* For each stage, over z. */
+    double *triangle, *inverse; /* and that of its diagonal */
+    double *sums, *shares;      /* a solve's targets and multipliers, for the rows of the triangle */
+    double *slope;              /* its linear term */
+    /* For each stage but the last, over the next one's rows in x. */
+    double *take, *give; /* the rotations */
+    double *left, *pull; /* the weights and a solve's targets that those leave */
 };
 
 size_t cs_regulator_stage_size(const covsteer_problem *p, const cs_counts *count);
-size_t cs_regulator_work(const covsteer_problem *p, const cs_counts *count);
-void cs_regulator_layout(cs_regulator *r, const cs_program *q, size_t memory, bool vectors,
-                         cs_arena *arena);
+size_t cs_regulator_work(const covsteer_problem *p, const cs_counts *count, bool in_batches);
+void cs_regulator_layout(cs_regulator *r, const cs_program *q, const cs_counts *most, size_t memory,
+                         bool vectors, cs_arena *arena);
 void cs_regulator_bind(cs_regulator *r);
 
-static inline void cs_regulator_factor(cs_regulator *r, double nu, const double *weights,
-                                       bool conic) {
-    r->nu = nu;
-    r->conic = conic;
-    r->kernels.factor(r, weights);
-}
+void cs_regulator_factor(cs_regulator *r, double nu, const double *weights, bool conic);
 /* `dv` is left alone unless the factor is conic. `multipliers` may be the targets, or NULL. */
-static inline void cs_regulator_solve(cs_regulator *r, const cs_demand *demand, double *dz,
-                                      double *dv, double *multipliers) {
-    r->kernels.solve(r, demand, dz, dv, multipliers);
-}
+void cs_regulator_solve(cs_regulator *r, const cs_demand *demand, double *dz, double *dv,
+                        double *multipliers);
 /* The m x n gain of each stage: how the step's input answers a change of the state. */
 void cs_regulator_gains(const cs_regulator *r, double *F);
 
+extern const cs_condensing_kernels cs_condensing_portable, cs_condensing_vector,
+    cs_condensing_batch_vector;
 cs_regulator_kernels cs_regulator_portable(const cs_program *q),
     cs_regulator_vector(const cs_program *q);
 

@@ -28,18 +28,30 @@ typedef struct {
     double *all, *z, *theta, *slack, *v;
 } cs_point;
 
-typedef struct {
-    double *estimate; /* H~, entries x entries */
-    double *lower;    /* the multipliers' own system, as a triangle with inverse pivots */
-    double *side;     /* locals x entries: how dtheta follows dv */
-    double *slope;    /* locals: their stationarity, less the rows' part */
-} cs_system_stage;
+typedef struct cs_system cs_system;
 
 typedef struct {
+    bool whole; /* else only the part that is linear in w */
+    bool rows;  /* the multipliers are wanted */
+    double dnu, dtemperature;
+    const double *w;
+} cs_request;
+
+/* Each works on one batch of stages. */
+typedef struct {
+    void (*factor)(cs_system *s, size_t batch);
+    void (*eliminate)(cs_system *s, size_t batch, const cs_request *r);
+    void (*recover)(cs_system *s, size_t batch, const cs_request *r, cs_point *step);
+} cs_spread_kernels;
+
+extern const cs_spread_kernels cs_spreads_portable, cs_spreads_vector, cs_spreads_batch_vector;
+
+struct cs_system {
     const cs_program *program;
     cs_feedback *feedback;
     cs_regulator *regulator;
-    cs_system_stage *stages;
+    const cs_spread_kernels *kernels[2]; /* for one stage, and for more */
+    double **batches;
     double *memory;
 
     /* Set by the caller before a factoring. */
@@ -66,7 +78,7 @@ typedef struct {
     cs_point correction;
     double *first_dV;
     int pair_count;
-} cs_system;
+};
 
 static inline size_t cs_point_size(const cs_program *q, const cs_counts *count) {
     return CS_POINT_HEAD + (q->T + 1) * q->width + 2 * (count->rows + count->entries) +
@@ -88,10 +100,10 @@ static inline void cs_point_add(const cs_program *q, double factor, const cs_poi
 }
 
 /* stagewise.c */
-size_t cs_system_stage_size(const covsteer_problem *p, const cs_counts *count);
-size_t cs_system_work(const covsteer_problem *p, const cs_counts *count);
+size_t cs_system_stage_size(const cs_counts *count);
+size_t cs_system_work(const covsteer_problem *p, const cs_counts *count, bool in_batches);
 void cs_system_layout(cs_system *s, cs_feedback *feedback, cs_regulator *regulator,
-                      const cs_counts *most, size_t memory, cs_arena *arena);
+                      const cs_counts *most, size_t memory, bool vectors, cs_arena *arena);
 void cs_system_bind(cs_system *s);
 void cs_system_factor(cs_system *s);
 typedef enum {
@@ -102,6 +114,9 @@ typedef enum {
 /* The direction under the estimate and `w`, which may be NULL, with its dK and dV. Leaves the
  * slacks' step alone. */
 void cs_system_estimate(cs_system *s, cs_part part, const double *w, cs_point *step);
+
+/* last_stage.c: fills H~ for stage T, unless the estimate that the other stages get will do. */
+bool cs_estimate_last(const cs_system *s, double *H);
 
 /* krylov.c */
 void cs_krylov_layout(cs_system *s, const cs_counts *most, cs_arena *arena);

@@ -38,7 +38,7 @@ bool cs_offer(cs_course *c) {
     const cs_lq_node *last = cs_node_at(&ipm->feedback, q->T, 0);
     bool predicts = !q->indefinite && last->sources;
     for (size_t i = 0; predicts && i < q->n; i++)
-        cs_copy(q->n, last->Sigma + i * q->width + q->m, c->predicted + i * q->n);
+        cs_copy(q->n, last->Sigma + i * cs_state_width(q), c->predicted + i * q->n);
     cs_candidate_take(&c->now, ipm);
     if (q->version.target == CS_AS_GIVEN && !q->version.elastic)
         cs_certify(ipm, s);

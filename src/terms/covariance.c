@@ -28,7 +28,7 @@ void cs_posed_weight(const cs_program *q, const cs_block *block, const cs_multip
                      double *K) {
     size_t square = (size_t)block->order * (size_t)block->order;
     cs_unpack((size_t)block->order, found->K + block->at - q->total.rows, K + square);
-    cs_congruence_t(block->order, block->order, cs_block_frame(block), K + square, K,
+    cs_congruence_t(block->order, block->order, cs_block_frame(q, block), K + square, K,
                     K + 2 * square);
 }
 

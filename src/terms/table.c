@@ -12,13 +12,22 @@ static const cs_term_kind *kind_of(const cs_term *c) {
     return kinds[c->type];
 }
 
-int cs_count_stage(const covsteer_problem *p, int t, cs_counts *count) {
+/* The first stage after t that has other terms, or with `numbers`, other numbers in them. */
+static int next_change(const covsteer_problem *p, int t, bool numbers) {
     int change = t < p->T ? p->T : t + 1;
+    for (const cs_term *c = p->terms; c < p->terms + p->term_count; c++) {
+        int next = t < c->first ? c->first : c->last + 1;
+        if (numbers && c->by_stage && kind_of(c) && cs_term_covers(c, t))
+            next = t + 1;
+        change = next > t && next < change ? next : change;
+    }
+    return change;
+}
+
+int cs_count_stage(const covsteer_problem *p, int t, cs_counts *count) {
     *count = (cs_counts){0};
     for (int i = 0; i < p->term_count; i++) {
         const cs_term *c = p->terms + i;
-        int next = t < c->first ? c->first : c->last + 1;
-        change = next > t && next < change ? next : change;
         if (!cs_term_covers(c, t) || !kind_of(c))
             continue;
         kind_of(c)->count(c, count);
@@ -27,7 +36,7 @@ int cs_count_stage(const covsteer_problem *p, int t, cs_counts *count) {
     }
     if (t == p->T && p->terminal != COVSTEER_FREE)
         cs_count_target(p, count);
-    return change;
+    return next_change(p, t, false);
 }
 
 static void pose_term(cs_program *q, int t, int index) {
@@ -44,7 +53,12 @@ static void pose_term(cs_program *q, int t, int index) {
 void cs_pose(cs_program *q, cs_version version) {
     const covsteer_problem *p = q->problem;
     cs_program_begin(q, version);
-    for (int t = 0; t <= p->T; t++) {
+    for (int t = 0, change = 0; t <= p->T; t++) {
+        if (t < change) {
+            cs_stage_repeat(q, t);
+            continue;
+        }
+        change = version.unconstrained ? p->T : next_change(p, t, true);
         cs_stage *stage = cs_stage_begin(q, t);
         for (int i = 0; !version.unconstrained && i < p->term_count; i++)
             if (cs_term_covers(p->terms + i, t))
