@@ -5,7 +5,7 @@ function solution = covsteer(problem, varargin)
 %   Sigma_d. Time is the last index, in the problem and in the solution.
 %
 %   SOLUTION = COVSTEER(PROBLEM, NAME, VALUE, ...) takes the options policy, method, tolerance,
-%   ccp_tolerance, max_iterations and kernels.
+%   ccp_tolerance, max_iterations, time_limit (in seconds) and kernels.
 %
 %   SOLUTION.status is 'optimal', 'stationary', 'infeasible' or 'inaccurate'. The last two also
 %   raise a warning, covsteer:infeasible or covsteer:inaccurate. Bad input raises the error
@@ -67,7 +67,8 @@ text = quote(text);
 end
 
 function text = options(pairs)
-known = {'policy', 'method', 'tolerance', 'ccp_tolerance', 'max_iterations', 'kernels'};
+known = {'policy', 'method', 'tolerance', 'ccp_tolerance', 'max_iterations', 'time_limit', ...
+         'kernels'};
 text = '';
 for i = 1:2:numel(pairs)
     if i == numel(pairs) || ~ischar(pairs{i}) || ~any(strcmp(pairs{i}, known))

@@ -3,7 +3,10 @@ classdef covsteer_solver < handle
 %   SOLVER = COVSTEER_SOLVER(PROBLEM, NAME, VALUE, ...) takes the arguments of COVSTEER.
 %
 %   SOLVER.UPDATE(KEY, VALUE, ...) replaces the values of keys by others of the same size. The
-%   value of 'measurement' is a struct with any of C, V and error_0.
+%   value of 'measurement' is a struct with any of C, V and error_0. That of 'constraints' or
+%   'costs' is a cell or struct array with an entry for each. What is left out or empty stays.
+%
+%   SOLVER.SHIFT() moves the last answer one stage earlier, as the start of the next solve.
 %
 %   SOLUTION = SOLVER.SOLVE() gives what COVSTEER would.
 %
@@ -12,6 +15,8 @@ classdef covsteer_solver < handle
 %   Example:
 %       solver = covsteer_solver(p);
 %       solver.update('mu_0', x, 'Sigma_0', P);
+%       solver.update('constraints', {[], struct('b', 0.5)});
+%       solver.shift();
 %       s = solver.solve();
 %
 %   See also COVSTEER.
@@ -45,12 +50,16 @@ classdef covsteer_solver < handle
             elseif mod(numel(varargin), 2) ~= 0
                 error('covsteer:input', 'covsteer_solver: the arguments must be NAME, VALUE pairs');
             end
+            p = self.problem;
             for i = 1:2:numel(varargin)
-                [key, value] = varargin{i:i + 1};
-                if strcmp(key, 'measurement') && isfield(self.problem, key)
-                    value = overlay(self.problem.(key), value);
-                end
-                self.problem.(key) = value;
+                p = updated(p, char(varargin{i}), varargin{i + 1});
+            end
+            self.problem = p;
+        end
+
+        function shift(self)
+            if connect(self)
+                covsteer_mex('shift', self.number);
             end
         end
 
@@ -78,6 +87,72 @@ classdef covsteer_solver < handle
             connected = ~isempty(self.number);
         end
     end
+end
+
+function p = updated(p, key, value)
+switch key
+    case 'measurement'
+        value = overlay(field_of(p, key), value);
+    case {'constraints', 'costs'}
+        value = overlay_terms(key, field_of(p, key), value);
+    case 'W'
+        p = rmfield(p, intersect(fieldnames(p), {'D', 'V'}));
+end
+p.(key) = value;
+end
+
+function value = field_of(record, name)
+value = [];
+if isstruct(record) && isfield(record, name)
+    value = record.(name);
+end
+end
+
+% A struct array stays one.
+function terms = overlay_terms(key, terms, changes)
+if isstruct(changes)
+    changes = num2cell(changes);
+end
+if numel(changes) ~= numel(terms) || ~(iscell(changes) || isempty(changes))
+    error('covsteer:input', 'covsteer_solver: %s: an update needs %d entries, as before', ...
+          key, numel(terms));
+end
+for i = 1:numel(terms)
+    if isempty(changes{i})
+        continue;
+    elseif ~isstruct(changes{i}) || ~isscalar(changes{i})
+        error('covsteer:input', 'covsteer_solver: %s[%d]: must be a struct', key, i - 1);
+    elseif iscell(terms)
+        terms{i} = overlay_term(terms{i}, changes{i});
+    else
+        term = overlay_term(terms(i), changes{i});
+        for name = fieldnames(term)'
+            terms(i).(name{1}) = term.(name{1});
+        end
+    end
+end
+end
+
+% A key that is in by_stage stays there.
+function term = overlay_term(term, changes)
+for name = fieldnames(changes)'
+    value = changes.(name{1});
+    if isempty(value) || strcmp(name{1}, 'by_stage')
+        continue;
+    elseif isempty(field_of(field_of(term, 'by_stage'), name{1}))
+        term.(name{1}) = value;
+    else
+        term.by_stage.(name{1}) = value;
+    end
+end
+lists = field_of(changes, 'by_stage');
+if isstruct(lists)
+    for name = fieldnames(lists)'
+        if ~isempty(lists.(name{1}))
+            term.by_stage.(name{1}) = lists.(name{1});
+        end
+    end
+end
 end
 
 % What is not one struct is passed on as it is, to be refused.

@@ -20,6 +20,9 @@ a_solver_follows_its_updates(p);
 q = general_problem();
 general_keys_have_time_last(q);
 a_solver_follows_its_sensor(q);
+a_solver_follows_its_terms(q);
+a_solver_follows_its_noise(q);
+a_time_limit_ends_a_solve(p);
 a_free_end_is_found_in_a_workspace(q, file);
 if exist('covsteer_mex', 'file') == 3
     the_gateway_gives_what_the_command_does(p, file);
@@ -222,6 +225,44 @@ solver.update('Sigma_0', p.Sigma_0, 'x_ref', p.x_ref, ...
               'measurement', struct('error_0', p.measurement.error_0));
 assert(solver.problem, p);
 assert(solver.solve().objective, covsteer(p).objective, -1e-7);
+end
+
+function a_solver_follows_its_terms(p)
+solver = covsteer_solver(p);
+solver.solve();
+p.constraints.by_stage.b = [0.5 0.6; 0.2 0.8];
+p.constraints.risk = 0.05;
+p.costs(2).by_stage.reference = [0 1; -1 2];
+solver.update('constraints', struct('b', p.constraints.by_stage.b, 'risk', 0.05), 'costs', ...
+              {[], struct('by_stage', struct('reference', p.costs(2).by_stage.reference))});
+assert(solver.problem, p);
+p.costs(1).C = 2;
+solver.update('costs', p.costs);
+solver.shift();
+fail('solver.update(''costs'', {[]})', 'needs 2 entries');
+s = solver.solve();
+expected = covsteer(p);
+assert(solver.problem, p);
+assert(s.problem, expected.problem);
+assert(s.objective, expected.objective, -1e-7);
+fail('solver.update(''constraints'', struct(''risk'', 2)); solver.solve()', 'constraints\[0\].risk');
+end
+
+function a_solver_follows_its_noise(p)
+solver = covsteer_solver(setfield(rmfield(p, 'W'), 'D', [1; 0]));
+solver.update('D', [0.1; 0.2], 'V', 2, 'dt', [1 0.5]);
+p.W = [0.02 0.04; 0.04 0.08];
+p.dt = [1 0.5];
+assert(solver.solve().objective, covsteer(p).objective, -1e-7);
+solver.update('W', p.W);
+assert(orderfields(solver.problem), orderfields(p));
+end
+
+function a_time_limit_ends_a_solve(p)
+state = warning('off', 'all');
+restore = onCleanup(@() warning(state));
+assert(~strcmp(covsteer(p, 'time_limit', 1e-9).status, 'optimal'));
+assert(covsteer_solver(p, 'time_limit', 1e6).solve().status, 'optimal');
 end
 
 function a_free_end_is_found_in_a_workspace(p, file)

@@ -3,6 +3,7 @@
  *     solution = covsteer_mex('once', problem, options)
  *     number   = covsteer_mex('new', problem, options)
  *                covsteer_mex('update', number, keys)
+ *                covsteer_mex('shift', number)
  *     solution = covsteer_mex('solve', number)
  *                covsteer_mex('free', number)
  *
@@ -174,6 +175,10 @@ static covsteer_code dispatch(int count, const mxArray *const *in, mxArray **out
         return solve((*link)->solver, out, r);
     if (*link && count == 3 && !strcmp(verb, "update"))
         return update((*link)->solver, in[2], r);
+    if (*link && !strcmp(verb, "shift")) {
+        covsteer_solver_shift((*link)->solver);
+        return COVSTEER_OK;
+    }
     if (!*link || strcmp(verb, "free") != 0)
         return cs_refuse(&r->error, "", "there is no such solver or request");
     release(link);

@@ -26,11 +26,13 @@ class StateSpace(Protocol):
 
 
 class Arrays(TypedDict, total=False):
-    """The keys that `Solver.update` can change."""
+    """The keys that a problem and `Solver.update` take alike."""
 
     A: ArrayLike
     B: ArrayLike
     W: ArrayLike | None
+    D: ArrayLike | None
+    V: ArrayLike | None
     c: ArrayLike | None
     Q: ArrayLike | None
     R: ArrayLike | None
@@ -47,12 +49,20 @@ class Arrays(TypedDict, total=False):
     measurement: Mapping[str, Any] | None
 
 
+TermChanges = Mapping[int, Mapping[str, Any]] | Sequence[Mapping[str, Any] | None]
+
+
+class Changes(Arrays, total=False):
+    """The keys that `Solver.update` can change."""
+
+    constraints: TermChanges | None
+    costs: TermChanges | None
+
+
 class Keys(Arrays, total=False):
     """All the keys of a problem."""
 
     T: int
-    D: ArrayLike | None
-    V: ArrayLike | None
     system: StateSpace
     terminal: Literal["hard", "soft", "exact", "free"] | None
     gamma: int | None

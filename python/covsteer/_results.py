@@ -1,12 +1,14 @@
 """Plain records of results. Their fields are named as in the solution file."""
 
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+# None where it does not apply. The caller knows when, so a type checker asks for no test.
+MaybeArray: TypeAlias = Array | Any
 Form = Literal["state", "disturbance", "history"]
 Method = Literal["dual", "ccp"]
 Status = Literal["optimal", "stationary", "infeasible", "inaccurate"]
@@ -28,19 +30,19 @@ class Policy:
 
     form: Form
     u_bar: Array
-    F: Array | None = None
-    L: Array | None = None
-    K: Array | None = None
-    H: Array | None = None
-    L_filter: Array | None = None
+    F: MaybeArray = None
+    L: MaybeArray = None
+    K: MaybeArray = None
+    H: MaybeArray = None
+    L_filter: MaybeArray = None
 
 
 @dataclass(frozen=True, eq=False)
 class ConstraintResult:
     """A row for each stage of a constraint, and a column for each of its half-spaces."""
 
-    margin: Array | None = None
-    multiplier: Array | None = None
+    margin: MaybeArray = None
+    multiplier: MaybeArray = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,7 @@ class CostResult:
     """What an entry of `costs` adds at each of its stages, as a column. None without a policy."""
 
     type: Literal["quadratic", "norm", "linear"]
-    value: Array | None = None
+    value: MaybeArray = None
 
 
 @dataclass(frozen=True, eq=False)

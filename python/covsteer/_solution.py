@@ -56,22 +56,33 @@ class _Member(Generic[Value]):
         try:
             value = self._build(_core.contents(solution._handle, self._name))
         except KeyError:
-            raise AttributeError(
-                f"an {solution.status} solution has no {self._name}: {solution.message}"
-            ) from None
+            raise _lacks(solution, self._name) from None
         solution.__dict__[self._name] = value
         return value
+
+
+class _PolicyMember(_Member[Policy]):
+    """A control loop reads this at every step, so it takes a shorter way."""
+
+    if not TYPE_CHECKING:
+
+        def __get__(self, solution: Solution | None, owner: type) -> object:
+            if solution is None:
+                return self
+            if (policy := _core.policy(solution._handle)) is None:
+                raise _lacks(solution, "policy")
+            solution.policy = policy
+            return policy
+
+
+def _lacks(solution: Solution, name: str) -> AttributeError:
+    return AttributeError(f"an {solution.status} solution has no {name}: {solution.message}")
 
 
 def _needed(array: Array | None) -> Array:
     if array is None:
         raise KeyError
     return array
-
-
-def _policy(record: dict[str, Any]) -> Policy:
-    _needed(record.get("u_bar"))
-    return Policy(**record)
 
 
 def _diagnosis(record: dict[str, Any] | None) -> Diagnosis | None:
@@ -108,7 +119,7 @@ class Solution:
     covariance = _Member(_needed)
     input_covariance = _Member(_needed)
     cross_covariance: _Member[Array | None] = _Member()
-    policy = _Member(_policy)
+    policy = _PolicyMember()
     constraints = _Member(lambda records: [ConstraintResult(**each) for each in records or ()])
     costs = _Member(lambda records: [CostResult(**each) for each in records or ()])
     certificate = _Member(lambda record: Certificate(**record) if record else None)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
 
 from . import _core
 from ._input import warn
-from ._problem import Arrays, Keys, Source, make_handle
+from ._problem import Changes, Keys, Source, make_handle
 from ._results import Form, Method, Progress
 from ._solution import Solution
 
@@ -18,21 +18,22 @@ if TYPE_CHECKING:
 Callback = Callable[[Progress], object]
 
 
-def _settings(
-    policy: object, method: object, tolerance: object, ccp_tolerance: object, max_iterations: object
-) -> dict[str, object]:
-    return {
-        "policy": policy,
-        "method": method,
-        "tolerance": tolerance,
-        "ccp_tolerance": ccp_tolerance,
-        "max_iterations": max_iterations,
-    }
+_SETTINGS = ("policy", "method", "tolerance", "ccp_tolerance", "max_iterations", "time_limit")
 
 
-def _solve(solver: _core.Solver, callback: Callback | None, diagnose: bool, last: bool) -> Solution:
-    report = None if callback is None else lambda *figures: callback(Progress(*figures))
-    return Solution(_core.solve(report, diagnose, last, solver))
+def _settings(*values: object) -> dict[str, object]:
+    return dict(zip(_SETTINGS, values, strict=True))
+
+
+def _name_indices(keys: Any) -> None:
+    """The extension takes only text as the key of a dict."""
+    for name in ("constraints", "costs"):
+        if isinstance(terms := keys.get(name), Mapping):
+            keys[name] = {str(index): term for index, term in terms.items()}
+
+
+def _reporter(callback: Callback) -> Callable[[int, float, float, float], object]:
+    return lambda *figures: callback(Progress(*figures))
 
 
 class Solver:
@@ -46,6 +47,9 @@ class Solver:
     tolerance       relative gap and violation, 1e-8
     ccp_tolerance   the change of the objective that ends "ccp", 1e-3
     max_iterations  500, or 10,000 with "ccp"
+    time_limit      seconds for each solve, none
+
+    When either limit ends a solve, the answer is the best feasible policy so far, as "stationary".
     """
 
     def __init__(
@@ -58,18 +62,30 @@ class Solver:
         tolerance: float | None = None,
         ccp_tolerance: float | None = None,
         max_iterations: int | None = None,
+        time_limit: float | None = None,
         **keys: Unpack[Keys],
     ) -> None:
-        settings = _settings(policy, method, tolerance, ccp_tolerance, max_iterations)
+        settings = _settings(policy, method, tolerance, ccp_tolerance, max_iterations, time_limit)
         self._handle = _core.new_solver(make_handle(problem, keys), settings)
 
-    def update(self, **keys: Unpack[Arrays]) -> None:
+    def update(self, **keys: Unpack[Changes]) -> None:
         """Replaces values by others of the same shape. If one is refused, nothing changes.
 
-        `measurement` holds any of `C`, `V` and `error_0`, and those left out stay as they are.
+        `constraints` and `costs` map indices to new values, as in `constraints={0: {"b": 0.5}}`, or
+        are lists with an entry for each. `measurement` holds any of `C`, `V` and `error_0`.
+        Whatever is left out, or None, stays as it is.
         """
+        if "constraints" in keys or "costs" in keys:
+            _name_indices(keys)
         if notes := _core.update(self._handle, keys):
             warn(notes)
+
+    def shift(self) -> None:
+        """Moves the last answer one stage earlier, as the start of the next solve.
+
+        It leaves the problem alone, so values that vary by stage need an `update`.
+        """
+        _core.shift(self._handle)
 
     def solve(self, *, callback: Callback | None = None, diagnose: bool = True) -> Solution:
         """Solves, starting from the last answer if there is one.
@@ -77,7 +93,8 @@ class Solver:
         `callback` gets the progress after each iteration, and stops the solve by returning true.
         `diagnose` spends further solves on an infeasible problem to find what would help.
         """
-        return _solve(self._handle, callback, diagnose, last=False)
+        report = None if callback is None else _reporter(callback)
+        return Solution(_core.solve(report, diagnose, False, self._handle))
 
 
 def solve(
@@ -89,6 +106,7 @@ def solve(
     tolerance: float | None = None,
     ccp_tolerance: float | None = None,
     max_iterations: int | None = None,
+    time_limit: float | None = None,
     callback: Callback | None = None,
     diagnose: bool = True,
     **keys: Unpack[Keys],
@@ -98,9 +116,10 @@ def solve(
     Bad input raises `InputError`. An infeasible problem does not: check the solution's `status`.
     `Solver` and `Solver.solve` describe the settings.
     """
-    settings = _settings(policy, method, tolerance, ccp_tolerance, max_iterations)
+    settings = _settings(policy, method, tolerance, ccp_tolerance, max_iterations, time_limit)
     solver = _core.new_solver(make_handle(problem, keys), settings)
-    return _solve(solver, callback, diagnose, last=True)
+    report = None if callback is None else _reporter(callback)
+    return Solution(_core.solve(report, diagnose, True, solver))
 
 
 def wasserstein(mu_1: ArrayLike, Sigma_1: ArrayLike, mu_2: ArrayLike, Sigma_2: ArrayLike) -> float:

@@ -10,13 +10,25 @@
 
 /* ---- module.c ---- */
 
-/* numpy.ndarray, and two names from covsteer._input. */
-extern PyObject *py_ndarray, *py_input_error, *py_normalise;
+/* numpy.ndarray, two names from covsteer._input, and covsteer.Policy. */
+extern PyObject *py_ndarray, *py_input_error, *py_normalise, *py_policy_class;
 
 /* Raises the exception for a failed call, unless one is pending. Returns NULL. */
 PyObject *py_raise(covsteer_code code, const covsteer_error *error);
 /* The library's messages may be cut inside a character. */
 PyObject *py_text(const char *text);
+
+/* ---- arrays.c ---- */
+
+/* Looks for a quicker way to make arrays, in the module that defines numpy.empty. */
+void py_find_numpy_table(PyObject *numpy_empty);
+/* A copy of the values. */
+PyObject *py_new_array(int rank, const size_t *extents, const double *values, bool writable);
+
+/* ---- outcome.c ---- */
+
+/* Makes the names that its functions share. On failure an exception is pending. */
+bool py_prepare_outcomes(void);
 
 /* ---- convert.c ---- */
 
@@ -63,6 +75,7 @@ void py_call_end(py_call *call);
  * because waiting for it costs more than many solves. */
 bool py_call_interrupted(py_call *call);
 
-extern PyMethodDef py_object_methods[], py_solver_methods[], py_policy_methods[];
+extern PyMethodDef py_object_methods[], py_solver_methods[], py_policy_methods[],
+    py_outcome_methods[];
 
 #endif

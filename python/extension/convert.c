@@ -213,15 +213,7 @@ static PyObject *write_lists(const cs_node *node, const double *values, int axis
 static PyObject *write_array(const cs_node *node, py_style style) {
     if (style == PY_JSON || node->rank == 0 || node->integer)
         return write_lists(node, node->values, 0, node->shape[0], style);
-    const char *bytes = (const char *)node->values;
-    Py_ssize_t size = (Py_ssize_t)(node->count * sizeof(double));
-    const size_t *shape = node->shape;
-    static const char *const formats[] = {"", "(n)", "(nn)", "(nnn)", "(nnnn)"};
-    PyObject *array = PyObject_CallFunction(
-        py_ndarray, "NsN",
-        Py_BuildValue(formats[node->rank], shape[0], shape[1], shape[2], shape[3]), "d",
-        style == PY_WRITABLE ? PyByteArray_FromStringAndSize(bytes, size)
-                             : PyBytes_FromStringAndSize(bytes, size));
+    PyObject *array = py_new_array(node->rank, node->shape, node->values, style == PY_WRITABLE);
     return style == PY_TIMED ? Py_BuildValue("Ni", array, node->time_axes) : array;
 }
 

@@ -3,7 +3,7 @@
 
 #include "platform/clock.h"
 
-PyObject *py_ndarray, *py_input_error, *py_normalise;
+PyObject *py_ndarray, *py_input_error, *py_normalise, *py_policy_class;
 
 PyObject *py_text(const char *text) {
     return PyUnicode_DecodeUTF8(text, (Py_ssize_t)strlen(text), "replace");
@@ -58,7 +58,13 @@ static bool import(PyObject **value, const char *module_name, const char *name) 
 PyMODINIT_FUNC PyInit__core(void) {
     static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "covsteer._core",
                                      .m_size = -1};
-    if (!import(&py_ndarray, "numpy", "ndarray") ||
+    PyObject *empty = NULL;
+    if (!import(&empty, "numpy", "empty"))
+        return NULL;
+    py_find_numpy_table(empty);
+    Py_DECREF(empty);
+    if (!py_prepare_outcomes() || !import(&py_ndarray, "numpy", "ndarray") ||
+        !import(&py_policy_class, "covsteer._results", "Policy") ||
         !import(&py_input_error, "covsteer._input", "InputError") ||
         !import(&py_normalise, "covsteer._input", "normalise"))
         return NULL;
@@ -66,6 +72,7 @@ PyMODINIT_FUNC PyInit__core(void) {
     if (module && (PyModule_AddFunctions(module, py_object_methods) < 0 ||
                    PyModule_AddFunctions(module, py_solver_methods) < 0 ||
                    PyModule_AddFunctions(module, py_policy_methods) < 0 ||
+                   PyModule_AddFunctions(module, py_outcome_methods) < 0 ||
                    PyModule_AddStringConstant(module, "version", covsteer_version()) < 0))
         Py_CLEAR(module);
     return module;

@@ -114,19 +114,15 @@ static PyObject *contents(PyObject *Py_UNUSED(module), PyObject *args) {
         return NULL;
     cs_document document = {0};
     covsteer_error error;
+    if (key && PyCapsule_IsValid(capsule, solution_name)) {
+        const covsteer_solution *solution = PyCapsule_GetPointer(capsule, solution_name);
+        return py_finish(&document, PY_READ_ONLY,
+                         cs_solution_member(&document, solution, key, &error), &error);
+    }
     covsteer_code code = to_document(&document, capsule, &error);
     if (key)
         document.root = cs_member(document.root, key);
     return py_finish(&document, PY_READ_ONLY, code, &error);
-}
-
-/* The two members that nearly every caller reads, without the cost of a document. */
-static PyObject *outcome(PyObject *Py_UNUSED(module), PyObject *capsule) {
-    covsteer_solution *solution = NULL;
-    if (!py_as_solution(capsule, &solution))
-        return NULL;
-    return Py_BuildValue("sd", covsteer_status_name(covsteer_solution_status(solution)),
-                         covsteer_solution_number(solution, COVSTEER_OBJECTIVE));
 }
 
 static PyObject *json_contents(PyObject *Py_UNUSED(module), PyObject *capsule) {
@@ -204,7 +200,6 @@ PyMethodDef py_object_methods[] = {
     {"read_solution", read_solution, METH_O, NULL},
     {"read_workspace", read_workspace, METH_VARARGS, NULL},
     {"contents", contents, METH_VARARGS, NULL},
-    {"outcome", outcome, METH_O, NULL},
     {"json_contents", json_contents, METH_O, NULL},
     {"timed_contents", timed_contents, METH_O, NULL},
     {"write_file", write_file, METH_VARARGS, NULL},

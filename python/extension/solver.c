@@ -22,11 +22,11 @@ static void free_capsule(PyObject *capsule) {
     free_handle(PyCapsule_GetPointer(capsule, solver_name));
 }
 
-static int as_idle_handle(PyObject *capsule, void *out) {
-    handle *h = *(handle **)out = PyCapsule_GetPointer(capsule, solver_name);
+static handle *idle_handle(PyObject *capsule) {
+    handle *h = PyCapsule_GetPointer(capsule, solver_name);
     if (h && h->busy)
         PyErr_SetString(PyExc_RuntimeError, "this Solver is in use; give each thread its own");
-    return h && !h->busy;
+    return h && !h->busy ? h : NULL;
 }
 
 static int report(const covsteer_progress *progress, void *context) {
@@ -70,11 +70,20 @@ static PyObject *new_solver(PyObject *Py_UNUSED(module), PyObject *args) {
     return capsule;
 }
 
-static PyObject *update(PyObject *Py_UNUSED(module), PyObject *args) {
-    handle *h = NULL;
-    PyObject *keys = NULL;
-    if (!PyArg_ParseTuple(args, "O&O!", as_idle_handle, &h, &PyDict_Type, &keys))
+/* The calls of a control loop take their arguments as an array, which saves parsing a format. */
+static bool has_count(Py_ssize_t count, Py_ssize_t wanted) {
+    if (count != wanted)
+        PyErr_Format(PyExc_TypeError, "takes %zd arguments", wanted);
+    return count == wanted;
+}
+
+static PyObject *update(PyObject *Py_UNUSED(module), PyObject *const *args, Py_ssize_t count) {
+    handle *h = has_count(count, 2) ? idle_handle(args[0]) : NULL;
+    if (!h)
         return NULL;
+    PyObject *keys = args[1];
+    if (!PyDict_Check(keys))
+        return PyErr_Format(PyExc_TypeError, "the keys must be a dict");
     h->busy = true; /* reading the values may run Python code, and so other threads */
     cs_document document = {0};
     covsteer_error error;
@@ -84,6 +93,14 @@ static PyObject *update(PyObject *Py_UNUSED(module), PyObject *args) {
     h->busy = false;
     cs_document_free(&document);
     return code ? py_raise(code, &error) : py_text(document.notes);
+}
+
+static PyObject *shift(PyObject *Py_UNUSED(module), PyObject *capsule) {
+    handle *h = idle_handle(capsule);
+    if (!h)
+        return NULL;
+    covsteer_solver_shift(h->solver);
+    Py_RETURN_NONE;
 }
 
 /* After its `last` solve, a solver gives up its solution, which saves a copy. */
@@ -101,15 +118,15 @@ static covsteer_code solve_and_keep(handle *h, bool diagnose, bool last, covstee
                 : covsteer_solution_copy(kept, solution, error);
 }
 
-static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *args) {
-    handle *h = NULL;
-    PyObject *callback = NULL;
-    int diagnose = 0, last = 0;
+static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *const *args, Py_ssize_t count) {
+    int diagnose = has_count(count, 4) ? PyObject_IsTrue(args[1]) : -1;
     /* The handle comes last, so that no Python code runs between its check and its use. */
-    if (!PyArg_ParseTuple(args, "OppO&", &callback, &diagnose, &last, as_idle_handle, &h))
+    handle *h = diagnose < 0 ? NULL : idle_handle(args[3]);
+    if (!h)
         return NULL;
+    bool last = args[2] == Py_True;
     h->busy = true;
-    h->callback = callback;
+    h->callback = args[0];
     covsteer_solution *solution = NULL;
     covsteer_error error;
     py_call_begin(&h->call);
@@ -121,7 +138,8 @@ static PyObject *solve(PyObject *Py_UNUSED(module), PyObject *args) {
 
 PyMethodDef py_solver_methods[] = {
     {"new_solver", new_solver, METH_VARARGS, NULL},
-    {"update", update, METH_VARARGS, NULL},
-    {"solve", solve, METH_VARARGS, NULL},
+    {"update", (PyCFunction)(void (*)(void))update, METH_FASTCALL, NULL},
+    {"shift", shift, METH_O, NULL},
+    {"solve", (PyCFunction)(void (*)(void))solve, METH_FASTCALL, NULL},
     {0},
 };

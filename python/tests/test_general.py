@@ -98,6 +98,23 @@ def test_updates_give_what_a_new_solver_does(general):
         ({"dt": [0.1] * 5 + [0]}, "dt"),
         ({"mu_d": [0, 0]}, "mu_d"),
         ({"costs": []}, "costs"),
+        ({"constraints": [{"risk": 0.1}]}, "constraints"),
+        ({"constraints": {2: {"risk": 0.1}}}, "constraints"),
+        ({"constraints": {-1: {"risk": 0.1}}}, "constraints"),
+        ({"constraints": {0: 0.1}}, "constraints[0]"),
+        ({"constraints": {0: {"risk": 0.1}, 1: {"risk": 0.7}}}, "constraints[1].risk"),
+        ({"constraints": {0: {"b": [1, 1, np.nan, 1, 1, 1]}}}, "constraints[0].by_stage.b[2]"),
+        ({"constraints": {0: {"b": 1}}}, "constraints[0].b"),
+        ({"constraints": {0: {"a": np.eye(2)}}}, "constraints[0].a"),
+        ({"constraints": {0: {"by_stage": {"risk": [0.1] * 6}}}}, "constraints[0].by_stage.risk"),
+        ({"constraints": {0: {"joint_risk": 0.1}}}, "constraints[0].joint_risk"),
+        ({"constraints": {0: {"penalty": 1}}}, "constraints[0].penalty"),
+        ({"constraints": {0: {"bound": 1}}}, "constraints[0].bound"),
+        ({"constraints": {0: {"stages": [1, 2]}}}, "constraints[0].stages"),
+        ({"constraints": {1: {"distribution": "gaussian"}}}, "constraints[1].distribution"),
+        ({"costs": {2: {"on": "input"}}}, "costs[2].on"),
+        ({"costs": {0: {"weight": np.zeros(6)}, 1: {"weight": 0}}}, "R"),
+        ({"D": [1, 1]}, "W"),
     ],
 )
 def test_a_refused_update_changes_nothing(general, changes, key):
@@ -109,6 +126,51 @@ def test_a_refused_update_changes_nothing(general, changes, key):
     after = solver.solve()
     assert after.problem == problem
     assert after.objective == pytest.approx(covsteer.solve(problem).objective, rel=1e-12)
+
+
+def test_terms_are_updated_by_index_or_as_a_list(general):
+    solver = covsteer.Solver(general)
+    solver.solve()
+    (wall, cone), (fuel, power, push) = general["constraints"], general["costs"]
+    b = np.linspace(0.5, 0.3, 6)
+    solver.update(constraints={np.int64(0): {"b": b, "risk": 0.05}}, costs={2: {"a": [-2, 1]}})
+    solver.update(costs=[None, power | {"reference": 0}, {}])
+    solver.update(constraints=[{}, {"bound": 0.1}], costs={0: {"by_stage": {"weight": b}}})
+    solver.shift()
+    got = solver.solve()
+    expected = covsteer.solve(
+        general,
+        constraints=[wall | {"risk": 0.05, "by_stage": {"b": b}}, cone | {"bound": 0.1}],
+        costs=[fuel | {"by_stage": {"weight": b}}, power | {"reference": 0}, push | {"a": [-2, 1]}],
+    )
+    assert got.problem == expected.problem and got.verify()
+    assert got.objective == pytest.approx(expected.objective, rel=1e-7)
+
+
+def test_keys_need_to_agree_only_after_the_whole_update(free):
+    fuel = {"type": "norm", "on": "input", "risk": 0.1}
+    thrifty = {"R": 0, "costs": [fuel | {"weight": 0.1}]}
+    smooth = {"costs": [fuel | {"weight": 0}], "R": 1}
+    free |= {"Q": np.eye(2)}
+    solver = covsteer.Solver(free, **smooth)
+    for keys in (thrifty, smooth):
+        solver.update(**keys)
+        expected = covsteer.solve(free, **keys).objective
+        assert solver.solve().objective == pytest.approx(expected, rel=1e-7)
+
+
+def test_the_noise_is_updated_as_it_was_given(free):
+    free |= {"W": None, "D": [0.1, 0.2], "Q": np.eye(2)}
+    solver = covsteer.Solver(free)
+    solver.update(D=[0.2, 0.1], V=3)
+    got = solver.solve()
+    assert got.problem == covsteer.Problem(free, D=[0.2, 0.1], V=3)
+    product = covsteer.solve(free, D=None, W=3 * np.outer([0.2, 0.1], [0.2, 0.1]))
+    assert got.objective == pytest.approx(product.objective, rel=1e-9)
+    solver.update(W=0, Sigma_0=0)
+    assert not solver.solve().covariance.any()
+    with pytest.raises(covsteer.InputError, match=r"^V: .*given as W"):
+        solver.update(V=1)
 
 
 def test_a_refusal_names_the_entry_of_a_list_of_arrays(free):

@@ -119,6 +119,29 @@ def test_a_refused_update_changes_nothing(keys, key, value, cause):
     assert solver.solve().problem == covsteer.Problem(keys)
 
 
+def test_a_loop_keeps_its_earlier_solutions(keys, constraints):
+    solver, kept = covsteer.Solver(keys, constraints=constraints[:1]), []
+    for b in (0.4, 0.45, 0.5):
+        solver.update(mu_0=[1.4 - b, 0], constraints={0: {"b": b}})
+        solver.shift()
+        kept.append(solver.solve())
+    del solver
+    for solution, b in zip(kept, (0.4, 0.45, 0.5), strict=True):
+        cold = covsteer.solve(keys, mu_0=[1.4 - b, 0], constraints=[constraints[0] | {"b": b}])
+        assert solution.problem == cold.problem and solution.verify()
+        assert solution.policy.u_bar[0] == pytest.approx(cold.policy.u_bar[0], rel=1e-3)
+        with pytest.raises(ValueError, match="WRITEABLE"):
+            solution.policy.F.flags.writeable = True
+
+
+def test_a_time_limit_ends_a_solve(keys, constraints):
+    keys["constraints"] = constraints
+    assert covsteer.solve(keys, time_limit=1e-9).status in ("stationary", "inaccurate")
+    assert covsteer.Solver(keys, time_limit=1e6).solve().status == "optimal"
+    with pytest.raises(covsteer.InputError, match=r"^time_limit: must be positive"):
+        covsteer.Solver(keys, time_limit=0)
+
+
 def test_a_callback_sees_progress_and_can_stop(keys):
     seen = []
     whole = covsteer.solve(keys, callback=seen.append)

@@ -84,5 +84,8 @@ covsteer_code cs_problem_to_document(cs_document *document, const covsteer_probl
                                      covsteer_error *error);
 covsteer_code cs_solution_to_document(cs_document *document, const covsteer_solution *solution,
                                       covsteer_error *error);
+/* Likewise, but the root is one member of the solution, or NULL. */
+covsteer_code cs_solution_member(cs_document *document, const covsteer_solution *solution,
+                                 const char *key, covsteer_error *error);
 
 #endif

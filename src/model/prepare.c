@@ -88,13 +88,10 @@ static void copy_terms(covsteer_problem *p, cs_arena *block) {
     const cs_term *from = p->terms;
     p->terms = cs_take_copy(block, from, (size_t)p->term_count * sizeof *from);
     for (int i = 0; i < p->term_count; i++) {
-        cs_term c = from[i];
-        size_t bytes = cs_term_lay_out(&c, NULL) * sizeof(double);
-        double *values = cs_take_copy(block, from[i].slots[CS_MATRIX].data, bytes);
-        if (p->terms) {
-            cs_term_lay_out(p->terms + i, values);
-            cs_term_seek(p->terms + i, c.first);
-        }
+        double *values =
+            cs_take_copy(block, from[i].slots[CS_MATRIX].data, from[i].size * sizeof *values);
+        if (p->terms)
+            cs_term_move(p->terms + i, values);
     }
 }
 
@@ -179,16 +176,13 @@ static void describe_terms(covsteer_problem *p) {
 }
 
 /* NULL if memory runs out. */
-static covsteer_problem *new_block(const covsteer_problem *problem) {
-    covsteer_problem measured = *problem;
-    cs_arena block = {.used = sizeof measured};
-    lay_out(&measured, &block);
-    covsteer_problem *p = malloc(block.used);
+static covsteer_problem *new_block(const covsteer_problem *problem, size_t bytes) {
+    covsteer_problem *p = malloc(bytes);
     if (!p)
         return NULL;
     *p = *problem;
     p->prepared = true;
-    p->bytes = block.used;
+    p->bytes = bytes;
     lay_out(p, &(cs_arena){.base = (char *)p, .used = sizeof *p});
     cs_point_to_entries(p);
     return p;
@@ -198,7 +192,10 @@ covsteer_code cs_problem_prepare(covsteer_problem **copy, const covsteer_problem
                                  covsteer_error *error) {
     *copy = NULL;
     CS_TRY(cs_problem_check(problem, error));
-    covsteer_problem *p = new_block(problem);
+    covsteer_problem measured = *problem;
+    cs_arena block = {.used = sizeof measured};
+    lay_out(&measured, &block);
+    covsteer_problem *p = new_block(problem, block.used);
     if (!p)
         return cs_out_of_memory(error);
     cs_describe_cost(p);
@@ -220,7 +217,7 @@ static void copy_stages(const covsteer_problem *p, int key, cs_staged from, cs_s
 
 covsteer_code cs_problem_copy(covsteer_problem **copy, const covsteer_problem *problem,
                               covsteer_error *error) {
-    covsteer_problem *p = *copy = new_block(problem);
+    covsteer_problem *p = *copy = new_block(problem, problem->bytes);
     if (!p)
         return cs_out_of_memory(error);
     if (!isnan(p->dt)) {
@@ -233,6 +230,9 @@ covsteer_code cs_problem_copy(covsteer_problem **copy, const covsteer_problem *p
     p->metric_root = cs_may_be_singular(p) ? (cs_staged){p->metric, 0} : p->R_root;
     if (cs_may_be_singular(p))
         cs_copy(cs_key_size(p, COVSTEER_R), problem->metric, p->metric);
-    cs_drop_dust(p);
+    p->clean_A = p->A;
+    p->clean_B = p->B;
+    if (p->has_specks)
+        cs_drop_dust(p);
     return COVSTEER_OK;
 }

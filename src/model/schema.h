@@ -48,8 +48,13 @@ covsteer_code cs_read_entries(const cs_field *list, cs_shape each, const double 
                               covsteer_error *error);
 
 void cs_write_problem(cs_document *document, cs_node *record, const covsteer_problem *problem);
-/* With `vector`, the shape's one column is left out. */
+/* With `vector`, the shape's one column is left out. The first returns the rank. */
+int cs_extents(cs_shape shape, bool vector, size_t extents[CS_MAX_RANK]);
 cs_node *cs_write_array(cs_document *document, cs_node *parent, const char *name, cs_shape shape,
                         bool vector, const double *values);
+/* A solution's array as a file has it. */
+const char *cs_array_name(covsteer_array item);
+int cs_array_extents(const covsteer_solution *solution, covsteer_array item,
+                     size_t extents[CS_MAX_RANK]);
 
 #endif

@@ -85,6 +85,15 @@ static cs_shape shape_of(const covsteer_solution *s, covsteer_array item) {
     return shapes[item];
 }
 
+const char *cs_array_name(covsteer_array item) {
+    return arrays[item].name;
+}
+
+int cs_array_extents(const covsteer_solution *solution, covsteer_array item,
+                     size_t extents[CS_MAX_RANK]) {
+    return cs_extents(shape_of(solution, item), arrays[item].vector, extents);
+}
+
 static int triangle_of(covsteer_array item) {
     return item == COVSTEER_K ? 1 : item == COVSTEER_H ? 2 : 0;
 }
@@ -143,10 +152,13 @@ static void write_section(cs_document *document, cs_node *record, const covsteer
     }
 }
 
-covsteer_code cs_solution_to_document(cs_document *document, const covsteer_solution *solution,
-                                      covsteer_error *error) {
-    const covsteer_solution *s = solution;
-    cs_node *root = document->root = cs_add_node(document, NULL, NULL, CS_NODE_RECORD);
+static void write_policy(cs_document *document, cs_node *root, const covsteer_solution *s) {
+    cs_node *record = cs_add_node(document, root, section_names[POLICY], CS_NODE_RECORD);
+    cs_add_text(document, record, "form", cs_form_names[s->form]);
+    write_section(document, record, s, POLICY);
+}
+
+static void write_outcome(cs_document *document, cs_node *root, const covsteer_solution *s) {
     cs_add_integer(document, root, "format", CS_FORMAT);
     cs_add_text(document, root, "status", cs_status_names[s->status]);
     cs_add_text(document, root, "message", s->message);
@@ -154,20 +166,44 @@ covsteer_code cs_solution_to_document(cs_document *document, const covsteer_solu
     cs_add_integer(document, root, "iterations", s->iterations);
     write_section(document, root, s, TOP);
     write_terms(document, root, s, TOP);
-    cs_node *record = cs_add_node(document, root, section_names[POLICY], CS_NODE_RECORD);
-    cs_add_text(document, record, "form", cs_form_names[s->form]);
-    write_section(document, record, s, POLICY);
+}
+
+static void write_evidence(cs_document *document, cs_node *root, const covsteer_solution *s) {
     if (s->has_certificate) {
-        record = cs_add_node(document, root, section_names[CERTIFICATE], CS_NODE_RECORD);
+        cs_node *record = cs_add_node(document, root, section_names[CERTIFICATE], CS_NODE_RECORD);
         write_section(document, record, s, CERTIFICATE);
         write_terms(document, record, s, CERTIFICATE);
     }
     if (s->cause || s->has_direction || !isnan(s->Sigma_d_factor) || !isnan(s->least_gamma)) {
-        record = cs_add_node(document, root, section_names[DIAGNOSIS], CS_NODE_RECORD);
+        cs_node *record = cs_add_node(document, root, section_names[DIAGNOSIS], CS_NODE_RECORD);
         cs_add_text(document, record, "cause", cs_cause_names[s->cause]);
         write_section(document, record, s, DIAGNOSIS);
     }
+}
+
+static void write_problem(cs_document *document, cs_node *root, const covsteer_solution *s) {
     cs_write_problem(document, cs_add_node(document, root, "problem", CS_NODE_RECORD), s->problem);
+}
+
+covsteer_code cs_solution_to_document(cs_document *document, const covsteer_solution *solution,
+                                      covsteer_error *error) {
+    cs_node *root = document->root = cs_add_node(document, NULL, NULL, CS_NODE_RECORD);
+    write_outcome(document, root, solution);
+    write_policy(document, root, solution);
+    write_evidence(document, root, solution);
+    write_problem(document, root, solution);
+    return document->failed ? cs_out_of_memory(error) : COVSTEER_OK;
+}
+
+covsteer_code cs_solution_member(cs_document *document, const covsteer_solution *solution,
+                                 const char *key, covsteer_error *error) {
+    static void (*const parts[])(cs_document *, cs_node *, const covsteer_solution *) = {
+        write_outcome, write_policy, write_evidence, write_problem};
+    cs_node root = {.kind = CS_NODE_RECORD};
+    for (size_t i = 0; i < COUNT(parts) && !document->root; i++) {
+        parts[i](document, &root, solution);
+        document->root = cs_member(&root, key);
+    }
     return document->failed ? cs_out_of_memory(error) : COVSTEER_OK;
 }
 

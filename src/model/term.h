@@ -62,6 +62,7 @@ typedef struct {
 
     /* All stages, counted from `first`. They lie in one block, which starts with CS_MATRIX. */
     cs_staged slots[CS_SLOTS];
+    size_t size;              /* of that block, in doubles */
     unsigned given, by_stage; /* a bit for each slot */
 } cs_term;
 
@@ -109,6 +110,8 @@ void cs_slot_shape(const cs_term *c, cs_slot slot, size_t *rows, size_t *cols);
 size_t cs_slot_count(const cs_term *c, cs_slot slot);
 /* Points the slots into `block`, unless that is NULL, and returns its size in doubles. */
 size_t cs_term_lay_out(cs_term *c, double *block);
+/* Points a term that is laid out to a copy of its block. */
+void cs_term_move(cs_term *c, double *block);
 
 typedef struct {
     char text[64];

@@ -64,7 +64,14 @@ size_t cs_term_lay_out(cs_term *c, double *block) {
         c->slots[slot] = (cs_staged){block ? block + used : NULL, varies ? rows * cols : 0};
         used += rows * cols * (varies ? (size_t)cs_term_stages(c) : 1);
     }
-    return used;
+    return c->size = used;
+}
+
+void cs_term_move(cs_term *c, double *block) {
+    const double *old = c->slots[CS_MATRIX].data;
+    for (cs_slot slot = 0; slot < CS_SLOTS; slot++)
+        c->slots[slot].data = block + (c->slots[slot].data - old);
+    cs_term_seek(c, c->first);
 }
 
 void cs_term_seek(cs_term *c, int t) {

@@ -22,8 +22,7 @@ size_t cs_spare_size(const covsteer_problem *p) {
         most = p->entries[COVSTEER_D].count + 3 * p->entries[COVSTEER_V].count +
                p->entries[COVSTEER_W].count;
     for (int i = 0; i < p->term_count; i++) {
-        cs_term c = p->terms[i];
-        size_t size = cs_term_lay_out(&c, NULL) + cs_slot_work_size(&c);
+        size_t size = p->terms[i].size + cs_slot_work_size(p->terms + i);
         most = size > most ? size : most;
     }
     return most;
@@ -195,8 +194,9 @@ static covsteer_code change_term(covsteer_problem *p, const cs_change *change, b
         return refuse_count(cs_slot_path(c, index, slot, -1).text, cs_slot_count(c, slot),
                             change->count, error);
     double *block = c->slots[CS_MATRIX].data;
-    size_t size = cs_term_lay_out(&trial, p->spare);
+    size_t size = c->size;
     cs_copy(size, block, p->spare);
+    cs_term_move(&trial, p->spare);
     CS_TRY(cs_accept_slot(&trial, index, slot, change->values, p->spare + size, error));
     cs_term_seek(&trial, trial.first);
     if (alone && bears_on_charges(p, c, slot))

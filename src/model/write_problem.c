@@ -7,13 +7,19 @@
 #include <math.h>
 #include <string.h>
 
-cs_node *cs_write_array(cs_document *document, cs_node *parent, const char *name, cs_shape shape,
-                        bool vector, const double *values) {
-    size_t extents[CS_MAX_RANK] = {shape.time[0], shape.time[1]};
+int cs_extents(cs_shape shape, bool vector, size_t extents[CS_MAX_RANK]) {
+    extents[0] = shape.time[0];
+    extents[1] = shape.time[1];
     extents[shape.time_axes] = shape.rows;
     extents[shape.time_axes + 1] = shape.cols;
-    cs_node *node =
-        cs_add_array(document, parent, name, shape.time_axes + 2 - vector, extents, values);
+    return shape.time_axes + 2 - vector;
+}
+
+cs_node *cs_write_array(cs_document *document, cs_node *parent, const char *name, cs_shape shape,
+                        bool vector, const double *values) {
+    size_t extents[CS_MAX_RANK] = {0};
+    int rank = cs_extents(shape, vector, extents);
+    cs_node *node = cs_add_array(document, parent, name, rank, extents, values);
     if (node)
         node->time_axes = shape.time_axes;
     return node;
