@@ -9,7 +9,8 @@ static int run(const cli_arguments *arguments) {
         return cli_say(CLI_USAGE, "codegen needs a folder to write to: -o DIRECTORY");
     covsteer_codegen_settings settings = {.size = sizeof settings,
                                           .prefix = prefix ? prefix : "controller",
-                                          .single_precision = !!cli_value(arguments, "float")};
+                                          .single_precision = !!cli_value(arguments, "float"),
+.clip = !!cli_value(arguments, "clip")};
     covsteer_error warning, error;
     covsteer_solution *solution = NULL;
     covsteer_code code = covsteer_solution_load(&solution, arguments->operands[0], &error);
@@ -26,6 +27,7 @@ static const cli_option options[] = {
     {"output", 'o', "DIRECTORY", "where to write PREFIX.h and PREFIX.c; made if need be"},
     {"prefix", 0, "NAME", "of the files and every symbol (default controller)"},
     {"float", 0, NULL, "single precision, with a warning if that would miss the target"},
+    {"clip", 0, NULL, "clip each input at the limits that the problem states for it"},
     {0}};
 
 const cli_command cli_codegen = {

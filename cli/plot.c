@@ -71,11 +71,12 @@ static bool read_settings(const cli_arguments *arguments, const covsteer_problem
                                   .inputs = lists[1],
                                   .constraints = lists[2],
                                   .equal_axes = !!cli_value(arguments, "equal-axes"),
-                                  .title = cli_value(arguments, "title")};
+                                  .title = cli_value(arguments, "title"),
+.clip = !!cli_value(arguments, "clip")};
     choices states = {plane ? "plane" : "states", p->state_names, p->n, 1};
     choices inputs = {"inputs", p->input_names, p->m, 1};
     choices constraints = {"constraints", NULL, p->constraint_count, 0};
-    long long paths = time ? TIME_PATHS : 0, seed = 0;
+    long long paths = time || s->clip ? TIME_PATHS : 0, seed = 0;
     bool valid = read_list(arguments, states, lists[0], &s->state_count) &&
                  read_list(arguments, inputs, lists[1], &s->input_count) &&
                  read_list(arguments, constraints, lists[2], &s->constraint_count) &&
@@ -113,6 +114,7 @@ static const cli_option options[] = {
     {"constraints", 0, "LIST", "and what these half-spaces, norms or cones limit"},
     {"paths", 0, "N", "sample paths to draw (default 20 against time, 0 in a plane)"},
     {"seed", 0, "S", "of the sample paths, as in simulate"},
+    {"clip", 0, NULL, "clip the inputs of the sample paths, as in simulate"},
     {"equal-axes", 0, NULL, "one scale on both axes of a plane"},
     {"width", 0, "INCHES", "default 6.5"},
     {"height", 0, "INCHES", "default: to suit the figure"},

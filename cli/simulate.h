@@ -10,9 +10,9 @@ enum { CLI_NAME_SIZE = 16 };
 const char *cli_signal_name(const covsteer_problem *problem, covsteer_signal of, int i,
                             char fallback[CLI_NAME_SIZE]);
 
-void cli_print_comparison(FILE *stream, const covsteer_solution *solution,
-                          const covsteer_simulation *simulation, long long runs);
-covsteer_code cli_write_paths(const char *path, const covsteer_solution *solution, uint64_t seed,
+covsteer_code cli_print_comparison(FILE *stream, const covsteer_solution *solution,
+                          const covsteer_simulation *simulation, long long runs, covsteer_error *error);
+covsteer_code cli_write_paths(const char *path, const covsteer_solution *solution, const covsteer_simulation_settings *settings,
                               long long runs, covsteer_error *error);
 
 #endif

@@ -37,7 +37,7 @@ static void put_numbers(FILE *file, int count, const double *values) {
     }
 }
 
-static void put_headings(FILE *file, const covsteer_problem *p) {
+static void put_headings(FILE *file, const covsteer_problem *p, bool clip) {
     char fallback[CLI_NAME_SIZE];
     (void)fputs("run,t", file);
     for (covsteer_signal of = COVSTEER_ON_STATE; of <= COVSTEER_ON_INPUT; of++)
@@ -47,13 +47,15 @@ static void put_headings(FILE *file, const covsteer_problem *p) {
         (void)fprintf(file, ",y%d", i + 1);
     for (int i = 0; p->sensor.rows > 0 && i < p->n; i++)
         put_heading(file, cli_signal_name(p, COVSTEER_ON_STATE, i, fallback), " estimate");
+    for (int i = 0; clip && i < p->m; i++)
+        put_heading(file, cli_signal_name(p, COVSTEER_ON_INPUT, i, fallback), " unclipped");
     (void)fputc('\n', file);
 }
 
 static void put_paths(FILE *file, cs_sampler *sampler, uint64_t seed, long long runs) {
     const covsteer_problem *p = sampler->controller.solution->problem;
     int rows = p->sensor.rows;
-    put_headings(file, p);
+    put_headings(file, p, sampler->unclipped);
     for (long long run = 0; run < runs && !ferror(file) && !cli_interrupted(); run++) {
         cs_sample(sampler, seed, run);
         for (int t = 0; t <= p->T; t++) {
@@ -63,19 +65,21 @@ static void put_paths(FILE *file, cs_sampler *sampler, uint64_t seed, long long 
             put_numbers(file, rows, cs_measures_at(p, t) ? sampler->y + (size_t)t * rows : NULL);
             if (rows > 0)
                 put_numbers(file, p->n, t < p->T ? sampler->estimate + (size_t)t * p->n : NULL);
+            if (sampler->unclipped)
+ put_numbers(file, p->m, t < p->T ? sampler->unclipped + (size_t)t * p->m : NULL);
             (void)fputc('\n', file);
         }
     }
 }
 
-covsteer_code cli_write_paths(const char *path, const covsteer_solution *solution, uint64_t seed,
+covsteer_code cli_write_paths(const char *path, const covsteer_solution *solution, const covsteer_simulation_settings *settings,
                               long long runs, covsteer_error *error) {
     cs_sampler sampler;
     cs_output output;
-    CS_TRY(cs_sampler_new(&sampler, solution, error));
+    CS_TRY(cs_sampler_new(&sampler, solution, settings->clip, error));
     covsteer_code code = cs_output_open(&output, path, error);
     if (code == COVSTEER_OK)
-        put_paths(output.file, &sampler, seed, runs);
+        put_paths(output.file, &sampler, settings->seed, runs);
     cs_sampler_free(&sampler);
     CS_TRY(code);
     if (!cli_interrupted())

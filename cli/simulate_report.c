@@ -1,7 +1,9 @@
 /* The samples beside the prediction, for a person. */
 #include "simulate.h"
 
+#include "model/error.h"
 #include "model/names.h"
+#include "run/arrival.h"
 #include "run/fuel.h"
 
 #include <math.h>
@@ -31,12 +33,16 @@ static comparison compare_moment(const covsteer_solution *s, const covsteer_simu
                  : compare(s->covariance[k], values[k], errors[k], scales[i] * scales[j]);
 }
 
-static void print_row(FILE *stream, const char *what, const char *name, comparison c) {
-    (void)fprintf(stream, "%14.7g %14.7g %11.2g %6.1f  %s", c.predicted, c.sampled, c.error,
-                  c.score, what);
+static void end_with_name(FILE *stream, const char *name) {
     for (const char *letter = name; *letter; letter++)
         (void)fputc((unsigned char)*letter < ' ' ? '?' : *letter, stream);
     (void)fputc('\n', stream);
+}
+
+static void print_row(FILE *stream, const char *what, const char *name, comparison c) {
+    (void)fprintf(stream, "%14.7g %14.7g %11.2g %6.1f  %s", c.predicted, c.sampled, c.error,
+                  c.score, what);
+    end_with_name(stream, name);
 }
 
 static void print_largest_score(FILE *stream, const covsteer_solution *s,
@@ -54,12 +60,46 @@ static void print_largest_score(FILE *stream, const covsteer_solution *s,
                   count, largest, sqrt(2 * log(40 * count)));
 }
 
+static covsteer_code print_arrival(FILE *stream, const covsteer_solution *s, const covsteer_simulation *simulation, covsteer_error *error) {
+    static const char *const names[CS_ARRIVAL_FIGURES] = {
+        "miss of the mean, in the target's standard deviations",
+        "largest ratio of a variance to the target's", "squared Wasserstein distance"};
+    const covsteer_problem *p = s->problem;
+    size_t at = (size_t)p->T * p->n;
+    double predicted[CS_ARRIVAL_FIGURES];
+    CS_TRY(cs_judge_arrival(p, s->mean + at, s->covariance + at * p->n, predicted, error));
+    predicted[0] = predicted[0] < RESOLUTION ? 0 : predicted[0];
+    (void)fprintf(stream, "\n%14s %14s  the end against the target\n", "predicted", "sampled");
+    for (int k = 0; k < CS_ARRIVAL_FIGURES - (p->terminal == COVSTEER_HARD); k++)
+        (void)fprintf(stream, "%14.4g %14.4g  %s\n", predicted[k],
+                      *covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_MISS + k, NULL, NULL), names[k]);
+    return COVSTEER_OK;
+}
+
+static void print_clipping(FILE *stream, const covsteer_problem *p, const covsteer_simulation *simulation) {
+    const double *shares = covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED, NULL, NULL);
+    (void)fprintf(stream, "\nshare of runs with a clipped input: %.4g\n%14s %14s %11s  input\n",
+                  *covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED_RUNS, NULL, NULL),
+                  "steps clipped", "at worst", "at stage");
+    for (int i = 0; i < p->m; i++, shares++) {
+        double sum = 0;
+        size_t worst = 0, m = (size_t)p->m;
+        for (size_t t = 0; t < (size_t)p->T; t++) {
+            sum += shares[t * m];
+            worst = shares[t * m] > shares[worst * m] ? t : worst;
+        }
+        char fallback[CLI_NAME_SIZE];
+        (void)fprintf(stream, "%14.4g %14.4g %11d  ", sum / p->T, shares[worst * m], (int)worst);
+        end_with_name(stream, cli_signal_name(p, COVSTEER_ON_INPUT, i, fallback));
+    }
+}
+
 static void print_rate(FILE *stream, const cs_term *c, int index, const char *where, double rate,
-                       long long runs) {
+                       long long runs, bool clipped) {
     (void)fprintf(stream, "%10d  %-9s  %-16s %12.4g %10.4g %10.2g%s\n", index,
                   cs_constraint_type_names[c->type], where, c->risk, rate,
                   sqrt(rate * (1 - rate) / (double)runs),
-                  cs_term_is_priced(c) ? "  may be broken" : "");
+                  clipped ? "  clipped" : cs_term_is_priced(c) ? "  may be broken" : "");
 }
 
 static double risk_at(const cs_term *c, size_t k) {
@@ -68,7 +108,7 @@ static double risk_at(const cs_term *c, size_t k) {
 
 /* The worst stage is the one that uses the most of its risk. */
 static void print_violations(FILE *stream, const covsteer_problem *p,
-                             const covsteer_simulation *simulation, long long runs) {
+                             const covsteer_simulation *simulation, long long runs, bool clip) {
     const char *heading =
         "\nconstraint  type       worst            allowed risk   observed  std error\n";
     for (int i = 0; i < p->constraint_count; i++) {
@@ -89,8 +129,7 @@ static void print_violations(FILE *stream, const covsteer_problem *p,
         if (!c->joint)
             (void)snprintf(where, sizeof where, "at stage %d", t);
         cs_term room;
-        print_rate(stream, cs_term_at(c, t, &room), i, where, c->joint ? anywhere : rates[worst],
-                   runs);
+        print_rate(stream, cs_term_at(c, t, &room), i, where, c->joint ? anywhere : rates[worst], runs, clip && cs_limits_input(p, c));
     }
 }
 
@@ -114,14 +153,15 @@ static void print_fuel(FILE *stream, const covsteer_solution *s,
     }
 }
 
-void cli_print_comparison(FILE *stream, const covsteer_solution *s,
-                          const covsteer_simulation *simulation, long long runs) {
+covsteer_code cli_print_comparison(FILE *stream, const covsteer_solution *s,
+                          const covsteer_simulation *simulation, long long runs, covsteer_error *error) {
     const covsteer_problem *p = s->problem;
-    const double *error;
+    bool clip = covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED, NULL, NULL);
+    const double *cost_error;
     const double *cost =
-        covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_COST, &error, NULL);
+        covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_COST, &cost_error, NULL);
     (void)fprintf(stream, "%14s %14s %11s %6s\n", "predicted", "sampled", "std error", "z");
-    print_row(stream, "cost", "", compare(s->cost, *cost, *error, fabs(s->cost)));
+    print_row(stream, "cost", "", compare(s->cost, *cost, *cost_error, fabs(s->cost)));
     double scales[CS_MAX_DIMENSION] = {0};
     for (int i = 0; i < p->n; i++)
         scales[i] = cs_state_scale(s, i);
@@ -132,6 +172,11 @@ void cli_print_comparison(FILE *stream, const covsteer_solution *s,
                       cli_signal_name(p, COVSTEER_ON_STATE, i, fallback),
                       compare_moment(s, simulation, scales, p->T, i, variance ? i : -1));
     print_largest_score(stream, s, simulation, scales);
-    print_violations(stream, p, simulation, runs);
+    if (clip)
+        print_clipping(stream, p, simulation);
+    if (clip && p->terminal != COVSTEER_FREE)
+        CS_TRY(print_arrival(stream, s, simulation, error));
+    print_violations(stream, p, simulation, runs, clip);
     print_fuel(stream, s, simulation);
+    return COVSTEER_OK;
 }

@@ -6,6 +6,16 @@ list(REMOVE_ITEM core_sources ${io_sources})
 list(FILTER core_sources EXCLUDE REGEX "/src/platform/command/")
 covsteer_tune(${core_sources})
 
+# A generated controller clips by the library's own source, which it gets as lists of bytes.
+foreach(name clip_types clip nearest)
+  file(READ src/run/${name}.inc bytes HEX)
+  string(REGEX REPLACE "(..)" "0x\\1," bytes ${bytes})
+  file(CONFIGURE OUTPUT clip_text/${name}.bytes CONTENT "${bytes}0\n")
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS src/run/${name}.inc)
+endforeach()
+set_source_files_properties(src/export/c_limits.c PROPERTIES
+                            INCLUDE_DIRECTORIES ${PROJECT_BINARY_DIR}/clip_text)
+
 find_package(Threads REQUIRED)
 include(cmake/Blas.cmake)
 

@@ -354,6 +354,10 @@ COVSTEER_API covsteer_code covsteer_controller_new(covsteer_controller **control
                                                    const covsteer_solution *solution,
                                                    covsteer_error *error);
 COVSTEER_API void covsteer_controller_free(covsteer_controller *controller);
+/* From the next step on, each input moves to the nearest one that meets the stage's half-spaces,
+ * norms and cones on the input alone. Refused if there are none, or if they allow no input. */
+COVSTEER_API covsteer_code covsteer_controller_clip(covsteer_controller *controller,
+                                                    covsteer_error *error);
 /* Goes back to stage 0. A filter then starts from mu_0. */
 COVSTEER_API void covsteer_controller_reset(covsteer_controller *controller);
 /* With a measurement: the same, but from `prior` (n), the estimate held before y(0). The prediction
@@ -368,6 +372,8 @@ COVSTEER_API covsteer_code covsteer_controller_step(covsteer_controller *control
 /* The estimate (n) that the last step acted on, or the prior before the first. NULL without a
  * measurement. */
 COVSTEER_API const double *covsteer_controller_estimate(const covsteer_controller *controller);
+/* The input (m) that the last step asked for, or zeros before the first. NULL unless it clips. */
+COVSTEER_API const double *covsteer_controller_unclipped(const covsteer_controller *controller);
 
 /* ---- Verification, by code that shares no algebra with the solver ---- */
 
@@ -402,12 +408,20 @@ typedef struct {
     int threads;   /* default: one for each processor */
     int (*callback)(int64_t done, void *context); /* on the calling thread; nonzero cancels */
     void *context;
+    int clip; /* the inputs, as covsteer_controller_clip does */
 } covsteer_simulation_settings;
 
 typedef enum {
     COVSTEER_SAMPLE_MEAN,       /* (T + 1) x n */
     COVSTEER_SAMPLE_COVARIANCE, /* (T + 1) x n x n */
-    COVSTEER_SAMPLE_COST        /* 1; an unbiased estimate of COVSTEER_COST */
+    COVSTEER_SAMPLE_COST,       /* 1; an unbiased estimate of COVSTEER_COST, unless it clips */
+    /* With `clip`: */
+    COVSTEER_SAMPLE_CLIPPED,      /* T x m; the share of runs in which clipping changed the input */
+    COVSTEER_SAMPLE_CLIPPED_RUNS, /* 1; the share in which it changed any */
+    /* With a target. Their standard errors are NaN. */
+    COVSTEER_SAMPLE_MISS,    /* 1; of the final mean, in the norm of Sigma_d^-1 */
+    COVSTEER_SAMPLE_SPREAD,  /* 1; the largest eigenvalue of Sigma_d^-1 Cov x(T) */
+    COVSTEER_SAMPLE_DISTANCE /* 1; squared Wasserstein, from the Gaussian with those moments */
 } covsteer_statistic;
 
 /* `settings` may be NULL. The result does not refer to the solution. */
@@ -416,7 +430,7 @@ COVSTEER_API covsteer_code covsteer_simulate(covsteer_simulation **simulation,
                                              const covsteer_simulation_settings *settings,
                                              covsteer_error *error);
 COVSTEER_API void covsteer_simulation_free(covsteer_simulation *simulation);
-/* `standard_error`, unless NULL, gets an array of the same shape. */
+/* NULL for what does not apply. `standard_error`, unless NULL, gets an array of the same shape. */
 COVSTEER_API const double *covsteer_simulation_statistic(const covsteer_simulation *simulation,
                                                          covsteer_statistic item,
                                                          const double **standard_error,
@@ -437,6 +451,9 @@ COVSTEER_API double covsteer_simulation_fuel(const covsteer_simulation *simulati
 COVSTEER_API covsteer_code covsteer_sample_paths(const covsteer_solution *solution, uint64_t seed,
                                                  int64_t first, int64_t runs, double *x, double *u,
                                                  covsteer_error *error);
+/* The same, with the `seed` and `clip` of a simulation's settings, which may be NULL. */
+COVSTEER_API covsteer_code covsteer_sample_paths_with(const covsteer_solution *solution,
+    const covsteer_simulation_settings *settings, int64_t first, int64_t runs, double *x, double *u, covsteer_error *error);
 
 #ifdef __cplusplus
 }

@@ -13,6 +13,7 @@ typedef struct {
     size_t size;
     const char *prefix;   /* of the files and every symbol; default "controller" */
     int single_precision; /* float instead of double */
+    int64_t clip; /* the inputs, as covsteer_controller_clip does; wide, to lie past the padding */
 } covsteer_codegen_settings;
 
 /* Writes the controller as stand-alone C99, PREFIX.h and PREFIX.c, into `directory`, which is made
@@ -41,6 +42,7 @@ typedef struct {
     int equal_axes;       /* a plane with one scale on both axes */
     double width, height; /* in inches */
     const char *title;
+    int clip; /* the inputs of the sample paths; the bands and ellipses stay the prediction */
 } covsteer_plot_settings;
 
 /* Runs gnuplot, which must be on the PATH. `path` ends in .svg, .png or .pdf. `settings` may be

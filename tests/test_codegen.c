@@ -75,11 +75,11 @@ static void write_driver(const cs_sampler *run) {
     assert_int_equal(fclose(file), 0);
 }
 
-static void expect_same_inputs(covsteer_solution *s, bool single) {
-    covsteer_codegen_settings settings = {sizeof settings, "fly", single};
+static void expect_same_run(covsteer_solution *s, bool single, bool clip) {
+    covsteer_codegen_settings settings = {sizeof settings, "fly", single, clip};
     expect_ok(covsteer_codegen(s, scratch_path("out"), &settings, NULL, NULL));
     cs_sampler run;
-    expect_ok(cs_sampler_new(&run, s, NULL));
+    expect_ok(cs_sampler_new(&run, s, clip, NULL));
     run.controller.single = single;
     cs_sample(&run, 0, 0);
     write_driver(&run);
@@ -93,9 +93,15 @@ static void expect_same_inputs(covsteer_solution *s, bool single) {
     assert_int_equal(size, 2 * expected);
     assert_memory_equal(inputs, run.u, expected);
     assert_memory_equal(inputs + expected, run.u, expected);
+    if (clip)
+        assert_memory_not_equal(run.unclipped, run.u, expected);
     free(inputs);
     cs_sampler_free(&run);
     covsteer_solution_free(s);
+}
+
+static void expect_same_inputs(covsteer_solution *s, bool single) {
+    expect_same_run(s, single, false);
 }
 
 static void compiled_code_matches_the_library(void **state) {
@@ -110,6 +116,23 @@ static void compiled_code_matches_the_library(void **state) {
         example_solution(0, "two_state", VARYING_PLANT,
                          "measurement={\"C\":[[[1,0]],[[1,1]],[[0,1]],[[2,1]]],\"V\":0.1}"),
         false);
+}
+
+/* So cheap to break that the plan ignores them, and most inputs are clipped. */
+#define LIMIT(keys) "{\"on\":\"input\",\"risk\":0.3,\"penalty\":1e-3," keys "}"
+#define BOX LIMIT("\"type\":\"halfspace\",\"a\":[[2,0],[-1,0],[0,1],[0,-1]],\"b\":[0.3,0.2,0.1,0.3]")
+#define BALL LIMIT("\"type\":\"norm\",\"bound\":0.25,\"center\":[0.05,0],\"stages\":[1,4]")
+#define OVAL LIMIT("\"type\":\"cone\",\"C\":[[3,1],[0,1]],\"a\":[0.2,0.5],\"bound\":0.3")
+
+static void clipping_code_matches_the_library(void **state) {
+    (void)state;
+    const char *limits[] = {"constraints=[" BOX "]", "constraints=[" BALL "]", "constraints=[" BOX "," BALL "," OVAL "]"};
+    const covsteer_form forms[] = {COVSTEER_FORM_HISTORY, COVSTEER_FORM_STATE, COVSTEER_FORM_DISTURBANCE};
+    for (size_t i = 0; i < LENGTH(limits); i++) {
+        expect_same_run(example_solution(forms[i], "planar", "T=8", limits[i]), false, true);
+        expect_same_run(example_solution(forms[(i + 1) % 3], "planar", "T=8", limits[i]), true, true);
+    }
+    expect_same_run(example_solution(0, "planar", TRACKING, limits[2]), false, true);
 }
 
 static void controllers_share_a_translation_unit(void **state) {
@@ -213,6 +236,7 @@ static void failure_keeps_the_old_files(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(compiled_code_matches_the_library),
+        cmocka_unit_test(clipping_code_matches_the_library),
         cmocka_unit_test(controllers_share_a_translation_unit),
         cmocka_unit_test(fast_math_still_refuses_what_is_not_finite),
         cmocka_unit_test(text_stays_in_comments),

@@ -255,7 +255,7 @@ static void cancels_and_refuses(void **state) {
     (void)state;
     covsteer_solution *s = example_solution(COVSTEER_FORM_STATE, "two_state");
     int64_t done = 0;
-    covsteer_simulation_settings settings = {sizeof settings, 100000000000, 0, 3, cancel, &done};
+    covsteer_simulation_settings settings = {sizeof settings, 100000000000, 0, 3, cancel, &done, 0};
     covsteer_simulation *simulation;
     covsteer_error error;
     assert_int_equal(covsteer_simulate(&simulation, s, &settings, NULL), COVSTEER_CANCELLED);

@@ -1,5 +1,6 @@
 """Plain records of results. Their fields are named as in the solution file."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
@@ -133,6 +134,11 @@ class Simulation:
 
     `violations` has an entry for each constraint, which is None unless it has a risk.
     `fuel` has one for each cost, which is None unless it is a norm.
+    `clipped` is None without `clip`. Its `rate` is T x m: how often each input was changed.
+
+    The end against the target, or NaN without one: `miss` is that of the mean in the norm of
+    Sigma_d^-1, `spread` the largest eigenvalue of Sigma_d^-1 Cov x(T), and `distance` the squared
+    Wasserstein distance of a Gaussian with those moments.
     """
 
     runs: int
@@ -145,3 +151,7 @@ class Simulation:
     cost_error: float
     violations: list[Violations | None]
     fuel: list[Fuel | None] = field(default_factory=list)
+    clipped: Violations | None = None
+    miss: float = math.nan
+    spread: float = math.nan
+    distance: float = math.nan

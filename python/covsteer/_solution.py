@@ -132,9 +132,13 @@ class Solution:
         self._handle = handle
         self.status, self.objective = _core.outcome(handle)
 
-    def controller(self, prior: ArrayLike | None = None) -> Controller:
-        """A new run-time controller, at stage 0. `Controller.reset` describes `prior`."""
-        return Controller(self, prior)
+    def controller(self, prior: ArrayLike | None = None, *, clip: bool = False) -> Controller:
+        """A new run-time controller, at stage 0. `Controller.reset` describes `prior`.
+
+        With `clip`, each input moves to the nearest one that meets the stage's half-spaces, norms
+        and cones on the input alone.
+        """
+        return Controller(self, prior, clip=clip)
 
     def verify(self, tolerance: float | None = None) -> Verification:
         """Recomputes the moments, constraints and certificate by independent code.
@@ -146,17 +150,19 @@ class Solution:
         return Verification(*_core.verify(self._handle, tolerance or 0))
 
     def simulate(
-        self, runs: int = 10_000, *, seed: int = 0, threads: int | None = None
+        self, runs: int = 10_000, *, seed: int = 0, threads: int | None = None, clip: bool = False
     ) -> Simulation:
         """Monte Carlo through the controller. The result does not depend on `threads`."""
         runs, seed = whole_number("runs", runs, 2, 63), whole_number("seed", seed, 0, 64)
         threads = 0 if threads is None else whole_number("threads", threads, 1, 31)
-        record = _core.simulate(self._handle, runs, seed, threads)
+        record = _core.simulate(self._handle, runs, seed, threads, clip)
         violations = [Violations(**each) if each else None for each in record.pop("violations")]
         fuel = [Fuel(**each) if each else None for each in record.pop("fuel")]
-        return Simulation(runs, seed, violations=violations, fuel=fuel, **record)
+        shares = record.pop("clipped")
+        clipped = Violations(**shares) if shares else None
+        return Simulation(runs, seed, violations=violations, fuel=fuel, clipped=clipped, **record)
 
-    def sample_paths(self, runs: int, *, seed: int = 0) -> tuple[Array, Array]:
+    def sample_paths(self, runs: int, *, seed: int = 0, clip: bool = False) -> tuple[Array, Array]:
         """The states (runs, T + 1, n) and inputs (runs, T, m) of `simulate`'s first runs."""
         runs, seed = whole_number("runs", runs, 0, 63), whole_number("seed", seed, 0, 64)
         n, m, T = self.problem.n, self.problem.m, self.problem.T
@@ -164,7 +170,7 @@ class Solution:
         batch = max(64, 1_000_000 // (T * n))  # Ctrl-C acts between batches.
         for first in range(0, runs, batch):
             part = slice(first, first + batch)
-            _core.sample_paths(self._handle, seed, first, x[part], u[part])
+            _core.sample_paths(self._handle, seed, clip, first, x[part], u[part])
         return x, u
 
     def codegen(
@@ -173,9 +179,10 @@ class Solution:
         *,
         prefix: str = "controller",
         single_precision: bool = False,
+        clip: bool = False,
     ) -> None:
         """Writes the controller as stand-alone C99. Warns if rounding would miss the target."""
-        warn(_core.codegen(self._handle, os.fsencode(directory), prefix, single_precision))
+        warn(_core.codegen(self._handle, os.fsencode(directory), prefix, single_precision, clip))
 
     def save(self, path: _files.FilePath) -> None:
         """Writes a JSON or MAT solution file. A failure leaves an existing file as it was."""
@@ -200,9 +207,9 @@ def load_solution(path: _files.FilePath) -> Solution:
 class Controller:
     """Runs a solution's policy, in whichever form it has. A copy goes on from the same stage."""
 
-    def __init__(self, solution: Solution, prior: ArrayLike | None = None) -> None:
+    def __init__(self, solution: Solution, prior: ArrayLike | None = None, *, clip: bool = False) -> None:
         self._solution = solution
-        self._handle = _core.new_controller(solution._handle)
+        self._handle = _core.new_controller(solution._handle, clip)
         self.reset(prior)
 
     def step(self, x: ArrayLike | None) -> Array:
@@ -224,9 +231,15 @@ class Controller:
         """What the last step acted on, or the prior before the first. None without a sensor."""
         return _core.estimate(self._handle)
 
-    def __getstate__(self) -> tuple[Solution, int, Array]:
-        return self._solution, *_core.recall(self._handle)
+    @property
+    def unclipped(self) -> Array | None:
+        """What the last step asked for, or zeros before the first. None without `clip`."""
+        return _core.unclipped(self._handle)
 
-    def __setstate__(self, state: tuple[Solution, int, Array]) -> None:
-        Controller.__init__(self, state[0])
-        _core.resume(self._handle, *state[1:])
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._solution, *_core.recall(self._handle), self.unclipped is not None
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        solution, stage, memory, *clip = state  # Earlier releases stored no `clip`.
+        Controller.__init__(self, solution, clip=any(clip))
+        _core.resume(self._handle, stage, memory)

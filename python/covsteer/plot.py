@@ -36,12 +36,13 @@ def ellipses(
     every: int | None = None,
     paths: int = 0,
     seed: int = 0,
+    clip: bool = False,
     color: str = "C0",
 ) -> Axes:
     """The mean path in the plane of two states, with an ellipse at every few stages.
 
     Also draws the target, `x_ref`, `paths` sample paths, and the half-spaces that lie in this
-    plane. One that moves is drawn at the stages of the ellipses.
+    plane. One that moves is drawn at the stages of the ellipses. `clip` acts on the paths alone.
     """
     problem = solution.problem
     plane = [_index("states", index, problem.n) for index in states]
@@ -49,7 +50,7 @@ def ellipses(
         raise refuse("states", f"must be two different states, but is {states}")
     ax = ax or _current_axes()
     mean, covariance = solution.mean[:, plane], solution.covariance[:, plane][:, :, plane]
-    _draw_paths(ax, solution.sample_paths(paths, seed=seed)[0][:, :, plane])
+    _draw_paths(ax, solution.sample_paths(paths, seed=seed, clip=clip)[0][:, :, plane])
     stages = [*range(0, problem.T, every or -(-problem.T // 25)), problem.T]
     outlines = [_ellipse(mean[t], covariance[t], sigma) for t in stages]
     ax.add_collection(LineCollection(outlines, colors=color, linewidths=0.8, alpha=0.7))
@@ -83,17 +84,18 @@ def bands(
     sigma: float = 2,
     paths: int = 0,
     seed: int = 0,
+    clip: bool = False,
     color: str = "C0",
 ) -> Axes:
     """One state (the first, by default) or one input against time, with its band.
 
     Also draws the target, the reference, `paths` sample paths, and the half-spaces on this signal
-    alone.
+    alone. `clip` acts on the paths, and not on the band.
     """
     problem = solution.problem
     if state is not None and input is not None:
         raise refuse("input", "give a state or an input, not both")
-    x, u = solution.sample_paths(paths, seed=seed)
+    x, u = solution.sample_paths(paths, seed=seed, clip=clip)
     if input is None:
         on, i = "state", _index("state", state or 0, problem.n)
         mean, covariance, samples = solution.mean, solution.covariance, x

@@ -29,9 +29,10 @@ static int as_handle(PyObject *capsule, void *h) {
     return (*(handle **)h = PyCapsule_GetPointer(capsule, controller_name)) != NULL;
 }
 
-static PyObject *new_controller(PyObject *Py_UNUSED(module), PyObject *given) {
+static PyObject *new_controller(PyObject *Py_UNUSED(module), PyObject *args) {
     covsteer_solution *solution = NULL;
-    if (!py_as_solution(given, &solution))
+    int clip = 0;
+    if (!PyArg_ParseTuple(args, "O&p", py_as_solution, &solution, &clip))
         return NULL;
     size_t m = (size_t)solution->problem->m;
     handle *h = PyMem_Malloc(sizeof *h + m * sizeof *h->u);
@@ -40,6 +41,8 @@ static PyObject *new_controller(PyObject *Py_UNUSED(module), PyObject *given) {
     *h = (handle){NULL, (size_t)solution->problem->n, m, (size_t)solution->problem->sensor.rows};
     covsteer_error error;
     covsteer_code code = covsteer_controller_new(&h->controller, solution, &error);
+    if (!code && clip)
+        code = covsteer_controller_clip(h->controller, &error);
     PyObject *capsule =
         code ? py_raise(code, &error) : PyCapsule_New(h, controller_name, free_capsule);
     if (!capsule)
@@ -71,14 +74,28 @@ static PyObject *start(PyObject *Py_UNUSED(module), PyObject *args) {
     return py_finish(&document, PY_READ_ONLY, code, &error);
 }
 
+static PyObject *vector_or_none(size_t count, const double *values) {
+    cs_document document = {0};
+    document.root = values ? cs_add_array(&document, NULL, NULL, 1, &count, values) : NULL;
+    return py_finish(&document, PY_WRITABLE, COVSTEER_OK, NULL);
+}
+
 static PyObject *estimate(PyObject *Py_UNUSED(module), PyObject *capsule) {
     handle *h = NULL;
     if (!as_handle(capsule, &h))
         return NULL;
-    const double *values = covsteer_controller_estimate(h->controller);
-    cs_document document = {0};
-    document.root = values ? cs_add_array(&document, NULL, NULL, 1, &h->n, values) : NULL;
-    return py_finish(&document, PY_WRITABLE, COVSTEER_OK, NULL);
+    return vector_or_none(h->n, covsteer_controller_estimate(h->controller));
+}
+
+static PyObject *unclipped(PyObject *Py_UNUSED(module), PyObject *capsule) {
+    handle *h = NULL;
+    if (!as_handle(capsule, &h))
+        return NULL;
+    return vector_or_none(h->m, covsteer_controller_unclipped(h->controller));
+}
+
+static size_t memory_in_use(const cs_controller *law) {
+    return cs_controller_memory(law->solution) + (law->limits ? cs_clipping_memory(law->solution->problem) : 0);
 }
 
 /* The stage and the memory, from which `resume` goes on. */
@@ -87,7 +104,7 @@ static PyObject *recall(PyObject *Py_UNUSED(module), PyObject *capsule) {
     if (!as_handle(capsule, &h))
         return NULL;
     const cs_controller *law = cs_controller_law(h->controller);
-    size_t count = cs_controller_memory(law->solution);
+    size_t count = memory_in_use(law);
     cs_document document = {0};
     document.root = cs_add_array(&document, NULL, NULL, 1, &count, law->memory);
     return Py_BuildValue("iN", law->t, py_finish(&document, PY_READ_ONLY, COVSTEER_OK, NULL));
@@ -100,7 +117,7 @@ static PyObject *resume(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!PyArg_ParseTuple(args, "O&iO", as_handle, &h, &stage, &given))
         return NULL;
     cs_controller *law = cs_controller_law(h->controller);
-    cs_shape shape = {.rows = cs_controller_memory(law->solution), .cols = 1};
+    cs_shape shape = {.rows = memory_in_use(law), .cols = 1};
     cs_document document = {0};
     covsteer_error error;
     const double *memory = NULL;
@@ -172,6 +189,24 @@ static void add_statistics(cs_document *document, const covsteer_simulation *sim
     }
 }
 
+static void add_clipping(cs_document *document, const covsteer_simulation *simulation, const covsteer_problem *p) {
+    const double *rate = covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED, NULL, NULL);
+    cs_node *record = cs_add_node(document, document->root, "clipped", rate ? CS_NODE_RECORD : CS_NODE_NULL);
+    if (!rate)
+        return;
+    cs_add_array(document, record, "rate", 2, (const size_t[]){(size_t)p->T, (size_t)p->m}, rate);
+    cs_add_number(document, record, "anywhere", *covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED_RUNS, NULL, NULL));
+}
+
+static void add_arrival(cs_document *document, const covsteer_simulation *simulation) {
+    static const char *const names[] = {"miss", "spread", "distance"};
+    for (int k = 0; k <= COVSTEER_SAMPLE_DISTANCE - COVSTEER_SAMPLE_MISS; k++) {
+        const double *value = covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_MISS + k, NULL, NULL);
+        if (value)
+            cs_add_number(document, document->root, names[k], *value);
+    }
+}
+
 static void add_violations(cs_document *document, const covsteer_simulation *simulation,
                            const covsteer_problem *p) {
     cs_node *list = cs_add_node(document, document->root, "violations", CS_NODE_LIST);
@@ -212,12 +247,12 @@ static PyObject *simulate(PyObject *Py_UNUSED(module), PyObject *args) {
     covsteer_solution *solution = NULL;
     long long runs = 0;
     unsigned long long seed = 0;
-    int threads = 0;
-    if (!PyArg_ParseTuple(args, "O&LKi", py_as_solution, &solution, &runs, &seed, &threads))
+    int threads = 0, clip = 0;
+    if (!PyArg_ParseTuple(args, "O&LKip", py_as_solution, &solution, &runs, &seed, &threads, &clip))
         return NULL;
     py_call call;
     covsteer_simulation_settings settings = {sizeof settings, runs,         seed,
-                                             threads,         poll_signals, &call};
+                                             threads,         poll_signals, &call, clip};
     covsteer_simulation *simulation = NULL;
     covsteer_error error;
     py_call_begin(&call);
@@ -230,6 +265,8 @@ static PyObject *simulate(PyObject *Py_UNUSED(module), PyObject *args) {
         add_statistics(&document, simulation, solution->problem);
         add_violations(&document, simulation, solution->problem);
         add_fuel(&document, simulation, solution->problem);
+        add_clipping(&document, simulation, solution->problem);
+        add_arrival(&document, simulation);
     }
     PyObject *result = py_finish(&document, PY_WRITABLE, code, &error);
     covsteer_simulation_free(simulation);
@@ -241,16 +278,18 @@ static PyObject *sample_paths(PyObject *Py_UNUSED(module), PyObject *args) {
     covsteer_solution *solution = NULL;
     unsigned long long seed = 0;
     long long first = 0;
+    int clip = 0;
     Py_buffer x, u;
-    if (!PyArg_ParseTuple(args, "O&KLw*w*", py_as_solution, &solution, &seed, &first, &x, &u))
+    if (!PyArg_ParseTuple(args, "O&KpLw*w*", py_as_solution, &solution, &seed, &clip, &first, &x, &u))
         return NULL;
+    covsteer_simulation_settings settings = {.size = sizeof settings, .seed = seed, .clip = clip};
     const covsteer_problem *p = solution->problem;
     int64_t bytes = sizeof(double);
     int64_t runs = Py_MIN(x.len / (bytes * (p->T + 1) * p->n), u.len / (bytes * p->T * p->m));
     covsteer_error error;
     py_call call;
     py_call_begin(&call);
-    covsteer_code code = covsteer_sample_paths(solution, seed, first, runs, x.buf, u.buf, &error);
+    covsteer_code code = covsteer_sample_paths_with(solution, &settings, first, runs, x.buf, u.buf, &error);
     py_call_end(&call);
     PyBuffer_Release(&x);
     PyBuffer_Release(&u);
@@ -263,9 +302,11 @@ static PyObject *codegen(PyObject *Py_UNUSED(module), PyObject *args) {
     covsteer_solution *solution = NULL;
     const char *directory = NULL;
     covsteer_codegen_settings settings = {.size = sizeof settings};
-    if (!PyArg_ParseTuple(args, "O&ysp", py_as_solution, &solution, &directory, &settings.prefix,
-                          &settings.single_precision))
+    int clip = 0;
+    if (!PyArg_ParseTuple(args, "O&yspp", py_as_solution, &solution, &directory, &settings.prefix,
+                          &settings.single_precision, &clip))
         return NULL;
+    settings.clip = clip;
     covsteer_error warning, error;
     py_call call;
     py_call_begin(&call);
@@ -275,10 +316,11 @@ static PyObject *codegen(PyObject *Py_UNUSED(module), PyObject *args) {
 }
 
 PyMethodDef py_policy_methods[] = {
-    {"new_controller", new_controller, METH_O, NULL},
+    {"new_controller", new_controller, METH_VARARGS, NULL},
     {"reset", reset, METH_O, NULL},
     {"start", start, METH_VARARGS, NULL},
     {"estimate", estimate, METH_O, NULL},
+    {"unclipped", unclipped, METH_O, NULL},
     {"recall", recall, METH_O, NULL},
     {"resume", resume, METH_VARARGS, NULL},
     {"step", step, METH_VARARGS, NULL},

@@ -110,6 +110,26 @@ static const char EXPECTATION[] = "    $_copy($_n, $_c[^c], state->expected);\n"
                                   "    $_add_product($_n, $_n, $_A[^A], x, state->expected);\n"
                                   "    $_add_product($_n, $_m, $_B[^B], u, state->expected);\n";
 
+static const char CLIPPED_HISTORY_MEMBERS[] =
+    "    $_real lost[$_n]; /* what clipping has done to the state */\n"
+    "    $_real next_lost[$_n], cut[$_m];\n";
+
+static const char CLIPPED_HISTORY_STEP[] =
+    "    for (int i = 0; t == 0 && i < $_n; i++)\n"
+    "        state->lost[i] = 0;\n"
+    "    $_subtract(x, $_mean[t], state->offset[t]);\n"
+    "    $_subtract(state->offset[t], state->lost, state->offset[t]);\n"
+    "    for (long tau = 0; tau <= t; tau++)\n"
+    "        $_feed_back(state, state->offset[tau], u);\n"
+    "    $_clip(state, u);\n"
+    "    for (int i = 0; i < $_m; i++)\n"
+    "        state->cut[i] = u[i] - state->unclipped[i];\n"
+    "    for (int i = 0; i < $_n; i++)\n"
+    "        state->next_lost[i] = 0;\n"
+    "    $_add_product($_n, $_n, $_A[^A], state->lost, state->next_lost);\n"
+    "    $_add_product($_n, $_m, $_B[^B], state->cut, state->next_lost);\n"
+    "    $_copy($_n, state->next_lost, state->lost);\n";
+
 static const char SENSOR_LAW[] = "estimate(t) = prior(t) + L_filter[t] (y(t) - C prior(t))\n"
                                  " *     u(t)        = u_bar[t] + F[t] (estimate(t) - mean[t])\n"
                                  " *     prior(t+1)  = A estimate(t) + B u(t) + c";
@@ -147,7 +167,7 @@ static bool varies(const covsteer_problem *p, char table) {
     return (table == 'A' ? p->A : table == 'B' ? p->B : table == 'C' ? p->sensor.C : p->c).stride;
 }
 
-static void put(const cs_c_source *s, const char *template) {
+void cs_put_c(const cs_c_source *s, const char *template) {
     for (const char *c = template; *c; c++) {
         if (*c == '^' && c[1]) {
             (void)fputc(varies(s->solution->problem, *++c) ? 't' : '0', s->file);
@@ -177,12 +197,12 @@ static void put_names(const cs_c_source *s, char signal, char *const *names, int
     for (int i = 0; names && i < count; i++) {
         (void)fprintf(s->file, "/* %c[%d]: ", signal, i);
         put_text(s, names[i]);
-        put(s, " */\n");
+        cs_put_c(s, " */\n");
     }
 }
 
 static void put_size(const cs_c_source *s, const char *template, int value) {
-    put(s, template);
+    cs_put_c(s, template);
     (void)fprintf(s->file, "%d", value);
 }
 
@@ -200,7 +220,7 @@ static void put_sizes(const cs_c_source *s) {
         put_size(s, " };\nenum { $_first_y = ", p->sensor.first);
         put_size(s, ", $_last_y = ", p->sensor.last);
     }
-    put(s, " };\n\n#ifndef COVSTEER_SIZES_OF_@\n#define COVSTEER_SIZES_OF_@");
+    cs_put_c(s, " };\n\n#ifndef COVSTEER_SIZES_OF_@\n#define COVSTEER_SIZES_OF_@");
     put_size(s, "\n#define @_STATES ", p->n);
     put_size(s, "\n#define @_INPUTS ", p->m);
     put_size(s, "\n#define @_STAGES ", p->T);
@@ -208,7 +228,7 @@ static void put_sizes(const cs_c_source *s) {
         put_size(s, "\n#define @_DEPTH ", depth);
     if (p->sensor.rows > 0)
         put_size(s, "\n#define @_OUTPUTS ", p->sensor.rows);
-    put(s, "\n#else /* another prefix has the same capitals */\n#undef @_STATES\n#undef @_INPUTS\n"
+    cs_put_c(s, "\n#else /* another prefix has the same capitals */\n#undef @_STATES\n#undef @_INPUTS\n"
            "#undef @_STAGES\n#undef @_DEPTH\n#undef @_OUTPUTS\n#endif\n");
 }
 
@@ -220,27 +240,35 @@ void cs_write_c_header(cs_c_source *s) {
                   COVSTEER_VERSION, cs_status_names[solution->status],
                   sensor ? "output" : cs_form_names[solution->form]);
     (void)fprintf(s->file, " *     %s */\n", sensor ? SENSOR_LAW : FORMS[solution->form].law);
+    if (s->limits)
+        cs_put_c(s, "/* Each input is then clipped: it moves to the nearest one within the stage's limits. */\n");
     if (p->description) {
-        put(s, "/* ");
+        cs_put_c(s, "/* ");
         put_text(s, p->description);
-        put(s, " */\n");
+        cs_put_c(s, " */\n");
     }
     put_names(s, 'x', p->state_names, p->n);
     put_names(s, 'u', p->input_names, p->m);
-    put(s, "#ifndef COVSTEER_CONTROLLER_$\n#define COVSTEER_CONTROLLER_$\n\n"
+    cs_put_c(s, "#ifndef COVSTEER_CONTROLLER_$\n#define COVSTEER_CONTROLLER_$\n\n"
            "#ifdef __cplusplus\nextern \"C\" {\n#endif\n\n");
     put_sizes(s);
-    put(s, s->single ? "\ntypedef float $_real;\n\n" : "\ntypedef double $_real;\n\n");
-    put(s, "typedef struct {\n    long t, next_gain;\n");
-    put(s, FORMS[solution->form].members);
-    put(s, sensor ? SENSOR_MEMBERS : "");
-    put(s, "} $_state;\n\n/* Call before stage 0, and to start again. */\n"
+    cs_put_c(s, s->single ? "\ntypedef float $_real;\n\n" : "\ntypedef double $_real;\n\n");
+    cs_put_c(s, "typedef struct {\n    long t, next_gain;\n");
+    cs_put_c(s, FORMS[solution->form].members);
+    cs_put_c(s, sensor ? SENSOR_MEMBERS : "");
+    if (s->limits) {
+        cs_put_c(s, "    $_real unclipped[$_m]; /* what the last step asked for; yours to read */\n");
+        put_size(s, "    $_real work[", (int)s->limits->work_size);
+        cs_put_c(s, "];\n");
+        cs_put_c(s, solution->form == COVSTEER_FORM_HISTORY ? CLIPPED_HISTORY_MEMBERS : "");
+    }
+    cs_put_c(s, "} $_state;\n\n/* Call before stage 0, and to start again. */\n"
            "void $_reset($_state *state);\n\n");
-    put(s, sensor ? SENSOR_INTERFACE : STATE_INTERFACE);
-    put(s, "#ifdef __cplusplus\n}\n#endif\n#endif\n");
+    cs_put_c(s, sensor ? SENSOR_INTERFACE : STATE_INTERFACE);
+    cs_put_c(s, "#ifdef __cplusplus\n}\n#endif\n#endif\n");
 }
 
-static void put_constant(cs_c_source *s, double value) {
+void cs_put_c_constant(cs_c_source *s, double value) {
     char text[CS_NUMBER_SIZE];
     if (!(fabs(value) <= (s->single ? FLT_MAX : DBL_MAX))) {
         s->overflow = true;
@@ -256,22 +284,22 @@ static void put_constant(cs_c_source *s, double value) {
 static void put_rows(cs_c_source *s, size_t rows, int size, const double *values) {
     for (size_t i = 0; i < rows * size; i++) {
         size_t column = i % size;
-        put(s, column == 0 ? "    {" : column % 4 == 0 ? ",\n     " : ", ");
-        put_constant(s, values[i]);
+        cs_put_c(s, column == 0 ? "    {" : column % 4 == 0 ? ",\n     " : ", ");
+        cs_put_c_constant(s, values[i]);
         if (column + 1 == (size_t)size)
-            put(s, "},\n");
+            cs_put_c(s, "},\n");
     }
 }
 
 static void start_table(const cs_c_source *s, const char *name, int size) {
-    put(s, "static const $_real $_");
+    cs_put_c(s, "static const $_real $_");
     (void)fprintf(s->file, "%s[][%d] = {\n", name, size);
 }
 
-static void put_table(cs_c_source *s, const char *name, int size, cs_staged values) {
+void cs_put_c_table(cs_c_source *s, const char *name, int size, cs_staged values) {
     start_table(s, name, size);
     put_rows(s, values.stride ? s->solution->problem->T : 1, size, values.data);
-    put(s, "};\n\n");
+    cs_put_c(s, "};\n\n");
 }
 
 static void put_gains(cs_c_source *s) {
@@ -289,42 +317,49 @@ static void put_gains(cs_c_source *s) {
             put_rows(s, 1, size, solution->L + t * size);
             put_rows(s, t < depth ? t : depth, size, solution->K + t * depth * size);
         }
-    put(s, "};\n\n");
+    cs_put_c(s, "};\n\n");
 }
 
 static void put_filter(cs_c_source *s) {
     const covsteer_problem *p = s->solution->problem;
     int size = p->n * p->sensor.rows;
-    put_table(s, "C", size, p->sensor.C);
+    cs_put_c_table(s, "C", size, p->sensor.C);
     start_table(s, "L_filter", size);
     put_rows(s, (size_t)p->sensor.last - p->sensor.first + 1, size,
              s->solution->L_filter + (size_t)p->sensor.first * size);
-    put(s, "};\n\n");
+    cs_put_c(s, "};\n\n");
 }
 
 void cs_write_c_body(cs_c_source *s) {
     const covsteer_solution *solution = s->solution;
     const covsteer_problem *p = solution->problem;
     bool disturbance = solution->form == COVSTEER_FORM_DISTURBANCE, sensor = p->sensor.rows > 0;
-    put(s, "/* Generated by covsteer " COVSTEER_VERSION ". Matrices are row-major. */\n"
+    bool clipped_history = s->limits && solution->form == COVSTEER_FORM_HISTORY;
+    cs_put_c(s, "/* Generated by covsteer " COVSTEER_VERSION ". Matrices are row-major. */\n"
            "#include \"$.h\"\n\n");
-    put_table(s, "u_bar", p->m, (cs_staged){solution->u_bar, p->m});
+    cs_put_c_table(s, "u_bar", p->m, (cs_staged){solution->u_bar, p->m});
     if (disturbance || sensor) {
-        put_table(s, "mu_0", p->n, (cs_staged){p->mu_0, 0});
-        put_table(s, "A", p->n * p->n, p->A);
-        put_table(s, "B", p->n * p->m, p->B);
-        put_table(s, "c", p->n, p->c);
+        cs_put_c_table(s, "mu_0", p->n, (cs_staged){p->mu_0, 0});
+        cs_put_c_table(s, "c", p->n, p->c);
+    }
+    if (disturbance || sensor || clipped_history) {
+        cs_put_c_table(s, "A", p->n * p->n, p->A);
+        cs_put_c_table(s, "B", p->n * p->m, p->B);
     }
     if (!disturbance)
-        put_table(s, "mean", p->n, (cs_staged){solution->mean, p->n});
+        cs_put_c_table(s, "mean", p->n, (cs_staged){solution->mean, p->n});
     if (sensor)
         put_filter(s);
     put_gains(s);
-    put(s, HELPERS);
-    put(s, sensor ? SENSOR_ENTRY : STATE_ENTRY);
-    put(s, "    $_copy($_m, $_u_bar[t], u);\n");
-    put(s, FORMS[solution->form].step);
+    cs_put_c(s, HELPERS);
+    if (s->limits)
+        cs_write_c_limits(s);
+    cs_put_c(s, sensor ? SENSOR_ENTRY : STATE_ENTRY);
+    cs_put_c(s, "    $_copy($_m, $_u_bar[t], u);\n");
+    cs_put_c(s, clipped_history ? CLIPPED_HISTORY_STEP : FORMS[solution->form].step);
+    if (s->limits && !clipped_history)
+        cs_put_c(s, "    $_clip(state, u);\n");
     if (disturbance || sensor)
-        put(s, EXPECTATION);
-    put(s, "    state->t = t + 1;\n    return 0;\n}\n");
+        cs_put_c(s, EXPECTATION);
+    cs_put_c(s, "    state->t = t + 1;\n    return 0;\n}\n");
 }

@@ -9,6 +9,7 @@
 #include "run/sample.h"
 
 #include <math.h>
+#include <stdlib.h>
 
 enum { LONGEST_PREFIX = 48, PATH_SIZE = 4096, TRIAL_RUNS = 32 };
 static const double NOTICEABLE = 0.01; /* standard deviations */
@@ -39,12 +40,12 @@ static double squared_miss(const covsteer_solution *solution, double *miss) {
 /* How far float arithmetic moves the terminal state: the root mean square over pairs of runs with
  * the same noise. This counts the rounding of the gains, of the
  * measurements and of the recovered disturbances alike. */
-static covsteer_code measure_float_drift(const covsteer_solution *solution, double *drift,
+static covsteer_code measure_float_drift(const covsteer_solution *solution, bool clip, double *drift,
                                          covsteer_error *error) {
     const covsteer_problem *p = solution->problem;
     cs_sampler exact, rounded;
-    CS_TRY(cs_sampler_new(&exact, solution, error));
-    covsteer_code code = cs_sampler_new(&rounded, solution, error);
+    CS_TRY(cs_sampler_new(&exact, solution, clip, error));
+    covsteer_code code = cs_sampler_new(&rounded, solution, clip, error);
     rounded.controller.single = true;
     double sum = 0;
     for (int run = 0; code == COVSTEER_OK && run < TRIAL_RUNS; run++) {
@@ -66,7 +67,7 @@ static covsteer_code find_warning(const cs_c_source *source, covsteer_error *war
     const char *goal = s->problem->terminal == COVSTEER_FREE ? "its predicted end" : "the target";
     double drift = 0;
     if (source->single)
-        CS_TRY(measure_float_drift(s, &drift, error));
+        CS_TRY(measure_float_drift(s, source->limits, &drift, error));
     if (drift > NOTICEABLE)
         cs_describe(warning, "",
                     "in float, this controller misses %s by %.2g standard deviations more "
@@ -135,7 +136,13 @@ covsteer_code covsteer_codegen(const covsteer_solution *solution, const char *di
                           .single = given.single_precision != 0};
     CS_TRY(check_prefix(source.prefix, error));
     CS_TRY(cs_need_policy(solution, error));
-    if (warning)
-        CS_TRY(find_warning(&source, warning, error));
-    return write_files(&source, directory, error);
+    cs_limits *limits = NULL;
+    if (given.clip)
+        CS_TRY(cs_limits_new(&limits, solution, error));
+    source.limits = limits;
+    covsteer_code code = warning ? find_warning(&source, warning, error) : COVSTEER_OK;
+    if (code == COVSTEER_OK)
+        code = write_files(&source, directory, error);
+    free(limits);
+    return code;
 }

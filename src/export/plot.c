@@ -61,6 +61,8 @@ static covsteer_code check_settings(const covsteer_problem *p, covsteer_plot_set
                          error));
     if (s->paths < 0 || s->paths > MOST_PATHS)
         return cs_refuse(error, "paths", "must be from 0 to %d", MOST_PATHS);
+    if (s->clip && s->paths == 0)
+        return cs_refuse(error, "clip", "applies to sample paths, and none are drawn");
     if (!fits(s->width) || !fits(s->height))
         return cs_refuse(error, "size", "width and height must be from 2 to 50 inches");
     if (s->kind == COVSTEER_PLOT_DEFAULT)
@@ -95,7 +97,7 @@ covsteer_code covsteer_plot(const covsteer_solution *solution, const char *path,
         !cs_has_extension(path, ".pdf"))
         return cs_refuse(error, "output", "the name must end in .svg, .png or .pdf");
     CS_TRY(check_settings(f.problem, &f.settings, error));
-    CS_TRY(cs_sampler_new(&sampler, solution, error));
+    CS_TRY(cs_sampler_new(&sampler, solution, f.settings.clip, error));
     covsteer_code code = cs_prepare_figure(&f) ? draw(&f, error) : cs_out_of_memory(error);
     free(f.work);
     cs_sampler_free(&sampler);

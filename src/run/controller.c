@@ -1,6 +1,7 @@
 /* Generated code (export/c_source.c) does the same operations in the same order. */
 #include "run/controller.h"
 
+#include "linalg/dense.h"
 #include "model/error.h"
 #include "model/measurement.h"
 
@@ -52,6 +53,37 @@ static void predict(const cs_controller *c, const double *x, const double *u, do
     add_product(c, p->n, p->m, cs_at(p->B, c->t), u, next);
 }
 
+static void clip(cs_controller *c, double *u) {
+    if (!c->limits)
+        return;
+    copy(c->limits->m, u, cs_controller_unclipped(c));
+    (c->single ? cs_clip_in_float : cs_clip)(c->limits, c->t, u);
+}
+
+/* The history form's gains recover the disturbances as if each input had been applied in full. So
+ * they see x less what clipping did to it: lost(t + 1) = A lost(t) + B (u - unclipped). */
+static void feed_back_history(cs_controller *c, const double *x, double *u) {
+    const covsteer_solution *s = c->solution;
+    const covsteer_problem *p = s->problem;
+    int n = p->n, m = p->m;
+    size_t t = (size_t)c->t, size = (size_t)m * n;
+    double *offset = c->memory + t * n, *unclipped = cs_controller_unclipped(c);
+    double *lost = unclipped + m, *cut = lost + n, *next = cut + m;
+    subtract(c, n, x, s->mean + t * n, offset);
+    if (c->limits)
+        subtract(c, n, offset, lost, offset);
+    for (size_t tau = 0; tau <= t; tau++)
+        add_product(c, m, n, s->H + (t * p->T + tau) * size, c->memory + tau * n, u);
+    if (!c->limits)
+        return;
+    clip(c, u);
+    subtract(c, m, u, unclipped, cut);
+    cs_zero(n, next);
+    add_product(c, n, n, cs_at(p->A, c->t), lost, next);
+    add_product(c, n, m, cs_at(p->B, c->t), cut, next);
+    copy(n, next, lost);
+}
+
 /* w(t - 1) is what the plant's model did not expect of x(t). The last `depth` lie in a ring. */
 static void feed_back_disturbances(cs_controller *c, const double *x, double *u) {
     const covsteer_solution *s = c->solution;
@@ -67,6 +99,7 @@ static void feed_back_disturbances(cs_controller *c, const double *x, double *u)
     for (int age = 0; age < t && age < depth; age++)
         add_product(c, m, n, s->K + ((size_t)t * depth + age) * size,
                     w + (size_t)((t - 1 - age) % depth) * n, u);
+    clip(c, u);
     predict(c, x, u, expected);
 }
 
@@ -75,6 +108,7 @@ static void feed_back_state(cs_controller *c, const double *x, double *u) {
     int n = s->problem->n, m = s->problem->m;
     subtract(c, n, x, s->mean + (size_t)c->t * n, c->memory);
     add_product(c, m, n, s->F + (size_t)c->t * m * n, c->memory, u);
+    clip(c, u);
 }
 
 /* estimate = prior + L_filter (y - C prior) */
@@ -98,6 +132,7 @@ static void feed_back_estimate(cs_controller *c, const double *y, double *u) {
 void cs_controller_start(cs_controller *c, const double *prior) {
     const covsteer_problem *p = c->solution->problem;
     c->t = 0;
+    cs_zero(cs_clipping_memory(p), cs_controller_unclipped(c));
     if (p->sensor.rows == 0)
         return;
     copy(p->n, prior, cs_controller_estimate(c));
@@ -106,17 +141,13 @@ void cs_controller_start(cs_controller *c, const double *prior) {
 
 void cs_controller_step(cs_controller *c, const double *x, double *u) {
     const covsteer_solution *s = c->solution;
-    int n = s->problem->n, m = s->problem->m;
-    size_t t = (size_t)c->t, size = (size_t)m * n;
-    copy(m, s->u_bar + t * m, u);
+    copy(s->problem->m, s->u_bar + (size_t)c->t * s->problem->m, u);
     if (s->problem->sensor.rows > 0) {
         feed_back_estimate(c, x, u);
     } else if (s->form == COVSTEER_FORM_STATE) {
         feed_back_state(c, x, u);
     } else if (s->form == COVSTEER_FORM_HISTORY) {
-        subtract(c, n, x, s->mean + t * n, c->memory + t * n);
-        for (size_t tau = 0; tau <= t; tau++)
-            add_product(c, m, n, s->H + (t * s->problem->T + tau) * size, c->memory + tau * n, u);
+        feed_back_history(c, x, u);
     } else {
         feed_back_disturbances(c, x, u);
     }
@@ -143,8 +174,8 @@ covsteer_code covsteer_controller_new(covsteer_controller **controller,
     covsteer_solution *own;
     CS_TRY(covsteer_solution_copy(&own, solution, error));
     int m = own->problem->m;
-    covsteer_controller *c =
-        calloc(1, sizeof *c + (m + cs_controller_memory(own)) * sizeof(double));
+    size_t count = m + cs_controller_memory(own) + cs_clipping_memory(own->problem);
+    covsteer_controller *c = calloc(1, sizeof *c + count * sizeof(double));
     if (!c) {
         covsteer_solution_free(own);
         return cs_out_of_memory(error);
@@ -157,9 +188,21 @@ covsteer_code covsteer_controller_new(covsteer_controller **controller,
 }
 
 void covsteer_controller_free(covsteer_controller *controller) {
-    if (controller)
-        covsteer_solution_free(controller->solution);
+    if (!controller)
+        return;
+    covsteer_solution_free(controller->solution);
+    free(controller->law.limits);
     free(controller);
+}
+
+covsteer_code covsteer_controller_clip(covsteer_controller *controller, covsteer_error *error) {
+    if (controller->law.limits)
+        return COVSTEER_OK;
+    return cs_limits_new(&controller->law.limits, controller->solution, error);
+}
+
+const double *covsteer_controller_unclipped(const covsteer_controller *controller) {
+    return controller->law.limits ? cs_controller_unclipped(&controller->law) : NULL;
 }
 
 cs_controller *cs_controller_law(covsteer_controller *controller) {

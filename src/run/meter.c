@@ -12,10 +12,12 @@
 static const double ROOT_OF_HALF_PI = 1.2533141373155003;
 /* A constraint that only binds may still pay about the gap. Up to so many gaps, it holds. */
 static const double GAPS = 10;
+/* A sampled deviation below this share of the mean's terms is the rounding of its sums. */
+static const double LEAST_DEVIATION = 1e-8;
 
-typedef enum { PLAIN, ABSOLUTE, SQUARED } reading_kind;
+typedef enum { PLAIN, ABSOLUTE, SQUARED, CONSTANT } reading_kind;
 
-/* row' z + offset, its size or its square. */
+/* row' z + offset, its size or its square; or the offset alone. */
 struct cs_reading {
     reading_kind kind;
     covsteer_signal on;
@@ -44,12 +46,27 @@ static void add(const site *s, reading_kind kind, double factor, const double *r
     if (!s->meter->readings)
         return;
     s->meter->readings[k] = (struct cs_reading){kind, s->c->on, s->t, factor * offset};
-    cs_scale(s->c->cols, factor, row, s->meter->rows + k * s->stride);
+    cs_scale(s->c->cols, kind == CONSTANT ? 0 : factor, row, s->meter->rows + k * s->stride);
 }
 
 static void add_deviations(const site *s, double count, const double *row) {
-    if (count > 0)
-        add(s, ABSOLUTE, count * ROOT_OF_HALF_PI, row, -cs_dot(s->c->cols, row, s->z.mean));
+    if (!(count > 0))
+        return;
+    size_t size = (size_t)s->c->cols;
+    double mean = cs_dot(size, row, s->z.mean), variance = 0, terms = 0;
+    if (!s->meter->sampled) {
+        add(s, ABSOLUTE, count * ROOT_OF_HALF_PI, row, -mean);
+        return;
+    }
+    for (size_t i = 0; i < size; i++) {
+        variance += row[i] * cs_dot(size, s->z.covariance + i * size, row);
+        terms += fabs(row[i] * s->z.mean[i]);
+    }
+    double sigma = sqrt(fmax(variance, 0));
+    if (sigma > LEAST_DEVIATION * terms) {
+        add(s, SQUARED, sqrt(count / (2 * sigma)), row, -mean);
+        add(s, CONSTANT, count / 2, row, sigma);
+    }
 }
 
 /* Sets the site's row to C'v. */
@@ -127,13 +144,13 @@ static void add_terms(cs_meter *meter, const covsteer_solution *solution, double
         }
 }
 
-covsteer_code cs_meter_new(cs_meter *meter, const covsteer_solution *solution,
-                           covsteer_error *error) {
+covsteer_code cs_meter_new(cs_meter *meter, const covsteer_solution *solution, bool sampled,
+ covsteer_error *error) {
     const covsteer_problem *p = solution->problem;
     int most = p->n + p->m;
     for (int i = 0; i < p->term_count; i++)
         most = p->terms[i].rows > most ? p->terms[i].rows : most;
-    *meter = (cs_meter){0};
+    *meter = (cs_meter){.sampled = sampled};
     double *work = malloc((3 * (size_t)most * (most + 1) + cs_work_size(most)) * sizeof *work);
     if (!work)
         return cs_out_of_memory(error);
@@ -178,7 +195,7 @@ double cs_run_cost(const cs_meter *meter, cs_sampler *run) {
         const struct cs_reading *r = meter->readings + k;
         double y = r->offset + cs_dot(cs_signal_size(p, r->on), meter->rows + k * (p->n + p->m),
                                       cs_sampled_signal(run, r->on, r->t));
-        cost += r->kind == PLAIN ? y : r->kind == ABSOLUTE ? fabs(y) : y * y;
+        cost += r->kind == SQUARED ? y * y : r->kind == ABSOLUTE ? fabs(y) : y;
     }
     return cost;
 }

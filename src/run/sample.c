@@ -4,6 +4,7 @@
 #include "linalg/dense.h"
 #include "model/error.h"
 #include "model/measurement.h"
+#include "model/sized.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -58,21 +59,28 @@ static void add_noise(generator *g, int n, const double *U, double *x) {
         cs_axpy(n - i, normal(g), U + i * n + i, x + i);
 }
 
-covsteer_code cs_sampler_new(cs_sampler *sampler, const covsteer_solution *solution,
+covsteer_code cs_sampler_new(cs_sampler *sampler, const covsteer_solution *solution, bool clip,
                              covsteer_error *error) {
     *sampler = (cs_sampler){.controller.solution = solution};
     CS_TRY(cs_need_policy(solution, error));
     const covsteer_problem *p = solution->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T, rows = (size_t)p->sensor.rows;
-    size_t memory = cs_controller_memory(solution);
+    size_t memory = cs_controller_memory(solution) + cs_clipping_memory(p);
+    size_t asked = clip ? T * m : 0;
     size_t sensing = rows ? n + T * (rows + n) + 2 * n * n + cs_work_size(p->n) : 0;
-    double *block = malloc(((T + 2) * (n + m) + memory + sensing) * sizeof *block);
+    double *block = malloc(((T + 2) * (n + m) + memory + asked + sensing) * sizeof *block);
     if (!block)
         return cs_out_of_memory(error);
+    covsteer_code code = clip ? cs_limits_new(&sampler->controller.limits, solution, error) : COVSTEER_OK;
+    if (code != COVSTEER_OK) {
+        free(block);
+        return code;
+    }
     sampler->x = cs_carve(&block, (T + 1) * n);
     sampler->u = cs_carve(&block, T * m);
     sampler->work = cs_carve(&block, n + m);
     sampler->controller.memory = cs_carve(&block, memory);
+    sampler->unclipped = clip ? cs_carve(&block, asked) : NULL;
     if (rows == 0)
         return COVSTEER_OK;
     sampler->prior = cs_carve(&block, n);
@@ -85,6 +93,7 @@ covsteer_code cs_sampler_new(cs_sampler *sampler, const covsteer_solution *solut
 
 void cs_sampler_free(cs_sampler *sampler) {
     free(sampler->x);
+    free(sampler->controller.limits);
 }
 
 /* With a measurement, x(0) is the prior plus an independent error. */
@@ -122,6 +131,8 @@ void cs_sample(cs_sampler *sampler, uint64_t seed, int64_t run) {
             step_by_sensor(sampler, &g, x, u);
         else
             cs_controller_step(&sampler->controller, x, u);
+        if (sampler->unclipped)
+            cs_copy(m, cs_controller_unclipped(&sampler->controller), sampler->unclipped + (size_t)t * m);
         const double *A = cs_at(p->A, t), *B = cs_at(p->B, t), *c = cs_at(p->c, t);
         for (int i = 0; i < n; i++)
             x[n + i] = cs_dot(n, A + i * n, x) + cs_dot(m, B + i * m, u) + c[i];
@@ -161,14 +172,22 @@ double cs_state_scale(const covsteer_solution *s, int i) {
 
 covsteer_code covsteer_sample_paths(const covsteer_solution *solution, uint64_t seed, int64_t first,
                                     int64_t runs, double *x, double *u, covsteer_error *error) {
+    covsteer_simulation_settings settings = {.size = sizeof settings, .seed = seed};
+    return covsteer_sample_paths_with(solution, &settings, first, runs, x, u, error);
+}
+
+covsteer_code covsteer_sample_paths_with(const covsteer_solution *solution, const covsteer_simulation_settings *settings, int64_t first,
+                                    int64_t runs, double *x, double *u, covsteer_error *error) {
+    covsteer_simulation_settings given;
+    CS_TRY(CS_READ_SIZED("settings", settings, &given, error));
     if (first < 0 || runs < 0 || runs > INT64_MAX - first)
         return cs_refuse(error, first < 0 ? "first" : "runs", "must be from 0 to 2^63 - 1");
     cs_sampler sampler;
-    CS_TRY(cs_sampler_new(&sampler, solution, error));
+    CS_TRY(cs_sampler_new(&sampler, solution, given.clip, error));
     size_t states = cs_solution_count(solution, COVSTEER_MEAN);
     size_t inputs = cs_solution_count(solution, COVSTEER_U_BAR);
     for (int64_t run = 0; run < runs; run++) {
-        cs_sample(&sampler, seed, first + run);
+        cs_sample(&sampler, given.seed, first + run);
         if (x)
             cs_copy(states, sampler.x, x + run * states);
         if (u)

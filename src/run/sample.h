@@ -7,6 +7,7 @@
 typedef struct {
     cs_controller controller;
     double *x, *u; /* of the last run: (T + 1) x n and T x m */
+    double *unclipped; /* T x m; NULL unless it clips */
     /* With a measurement: n, T x its rows, and T x n. In a blackout y is NaN. */
     double *prior, *y, *estimate;
     double *prior_root; /* of Sigma_0 - error_0 */
@@ -14,7 +15,7 @@ typedef struct {
 } cs_sampler;
 
 /* Borrows the solution. After a failure there is nothing to free, though it does no harm. */
-covsteer_code cs_sampler_new(cs_sampler *sampler, const covsteer_solution *solution,
+covsteer_code cs_sampler_new(cs_sampler *sampler, const covsteer_solution *solution, bool clip,
                              covsteer_error *error);
 void cs_sampler_free(cs_sampler *sampler);
 /* The noise depends on the seed and the run's number alone. */

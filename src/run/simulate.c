@@ -1,9 +1,13 @@
 /* Runs are tallied in batches whose size depends on the problem alone, and the batches are added up
- * in their order. So the sums round the same way on any number of threads. */
+ * in their order. So the sums round the same way on any number of threads.
+ *
+ * With clipping the runs are made twice. The first pass finds their moments, which stand in for the
+ * prediction in the second. */
 #include "linalg/dense.h"
 #include "model/error.h"
 #include "model/sized.h"
 #include "platform/process.h"
+#include "run/observed.h"
 #include "run/tally.h"
 
 #include <math.h>
@@ -16,18 +20,20 @@ static const int64_t MOST_RUNS = 1000000000000;
 typedef struct {
     covsteer_simulation_settings settings;
     cs_instruments instruments;
+    const covsteer_simulation *layout; /* of the sums; NULL in the first of two passes */
+    size_t count;                      /* of the sums */
     int64_t batch;
     pthread_mutex_t lock; /* of what follows */
     pthread_cond_t turn;
     int64_t taken, added; /* runs */
     bool cancelled;
-    covsteer_simulation *total;
+    double *total;
 } job;
 
 typedef struct {
     job *job;
     cs_sampler sampler;
-    covsteer_simulation *tally;
+    double *sums;
     pthread_t thread;
 } worker;
 
@@ -36,6 +42,17 @@ static int64_t batch_size(const covsteer_solution *s) {
     const covsteer_problem *p = s->problem;
     double stage = 20.0 * p->n + 2.0 * p->n * p->n + (double)cs_controller_memory(s) * p->m;
     return (int64_t)fmax(4, 2e6 / (stage * p->T));
+}
+
+static void add_run(worker *w) {
+    if (!w->job->layout) {
+        cs_observed_add(w->sums, &w->sampler);
+        return;
+    }
+    covsteer_simulation tally = *w->job->layout;
+    tally.values = w->sums;
+    tally.errors = w->sums + tally.count;
+    cs_tally_add(&tally, &w->job->instruments, &w->sampler);
 }
 
 /* Returns the number of runs added so far, or 0 when none are left to take. */
@@ -47,15 +64,15 @@ static int64_t run_batch(worker *w) {
     pthread_mutex_unlock(&j->lock);
     if (left == 0)
         return 0;
-    cs_zero(2 * w->tally->count, w->tally->values);
+    cs_zero(j->count, w->sums);
     for (int64_t run = first; run < end; run++) {
         cs_sample(&w->sampler, j->settings.seed, run);
-        cs_tally_add(w->tally, &j->instruments, &w->sampler);
+        add_run(w);
     }
     pthread_mutex_lock(&j->lock);
     while (j->added != first)
         pthread_cond_wait(&j->turn, &j->lock);
-    cs_axpy(2 * w->tally->count, 1, w->tally->values, j->total->values);
+    cs_axpy(j->count, 1, w->sums, j->total);
     j->added = end;
     pthread_cond_broadcast(&j->turn);
     pthread_mutex_unlock(&j->lock);
@@ -68,6 +85,11 @@ static void *assist(void *w) {
     return NULL;
 }
 
+/* Each of two passes counts for half. */
+static int64_t progress(const job *j, int64_t done) {
+    return !j->settings.clip ? done : (done + (j->layout ? j->settings.runs : 1)) / 2;
+}
+
 /* The calling thread is the first worker. If no more threads can start, fewer do the work. */
 static void run_all(job *j, worker *workers, int count) {
     int started = 1;
@@ -75,7 +97,7 @@ static void run_all(job *j, worker *workers, int count) {
            pthread_create(&workers[started].thread, NULL, assist, &workers[started]) == 0)
         started++;
     for (int64_t done; (done = run_batch(workers));)
-        if (j->settings.callback && j->settings.callback(done, j->settings.context)) {
+        if (j->settings.callback && j->settings.callback(progress(j, done), j->settings.context)) {
             pthread_mutex_lock(&j->lock);
             j->cancelled = true;
             pthread_mutex_unlock(&j->lock);
@@ -84,23 +106,25 @@ static void run_all(job *j, worker *workers, int count) {
         pthread_join(workers[started].thread, NULL);
 }
 
-static covsteer_code run_on_workers(job *j, const covsteer_solution *solution, int count,
-                                    covsteer_error *error) {
+static covsteer_code run_on_workers(job *j, const covsteer_solution *solution, covsteer_error *error) {
+    int64_t batches = (j->settings.runs - 1) / j->batch + 1;
+    int count = batches < j->settings.threads ? (int)batches : j->settings.threads;
+    j->taken = j->added = 0;
     worker *workers = calloc(count, sizeof *workers);
     if (!workers)
         return cs_out_of_memory(error);
     covsteer_code code = COVSTEER_OK;
     for (int i = 0; code == COVSTEER_OK && i < count; i++) {
         workers[i].job = j;
-        workers[i].tally = cs_tally_new(solution);
-        code = workers[i].tally ? cs_sampler_new(&workers[i].sampler, solution, error)
+        workers[i].sums = malloc(j->count * sizeof(double));
+        code = workers[i].sums ? cs_sampler_new(&workers[i].sampler, solution, j->settings.clip, error)
                                 : cs_out_of_memory(error);
     }
     if (code == COVSTEER_OK)
         run_all(j, workers, count);
     for (int i = 0; i < count; i++) {
         cs_sampler_free(&workers[i].sampler);
-        covsteer_simulation_free(workers[i].tally);
+        free(workers[i].sums);
     }
     free(workers);
     if (!j->cancelled)
@@ -123,6 +147,26 @@ static covsteer_code read_settings(const covsteer_simulation_settings *given,
     return COVSTEER_OK;
 }
 
+static covsteer_code observe(job *j, const covsteer_solution *solution, covsteer_solution **observed, covsteer_error *error) {
+    j->count = cs_observed_size(solution->problem);
+    if (!(j->total = calloc(j->count, sizeof *j->total)))
+        return cs_out_of_memory(error);
+    covsteer_code code = run_on_workers(j, solution, error);
+    if (code == COVSTEER_OK)
+        code = cs_observed_solution(observed, solution, j->total, j->settings.runs, error);
+    free(j->total);
+    return code;
+}
+
+static covsteer_code tally_runs(job *j, const covsteer_solution *solution, const covsteer_solution *observed, covsteer_simulation *tally, covsteer_error *error) {
+    j->layout = tally;
+    j->count = 2 * tally->count;
+    j->total = tally->values;
+    CS_TRY(cs_instruments_new(&j->instruments, solution, observed, j->settings.seed, error));
+    CS_TRY(run_on_workers(j, solution, error));
+    return cs_tally_finish(tally, &j->instruments, j->settings.runs, error);
+}
+
 covsteer_code covsteer_simulate(covsteer_simulation **simulation, const covsteer_solution *solution,
                                 const covsteer_simulation_settings *settings,
                                 covsteer_error *error) {
@@ -132,19 +176,18 @@ covsteer_code covsteer_simulate(covsteer_simulation **simulation, const covsteer
              .turn = PTHREAD_COND_INITIALIZER};
     CS_TRY(read_settings(settings, &j.settings, error));
     CS_TRY(cs_need_policy(solution, error));
-    if (!(j.total = cs_tally_new(solution)))
+    covsteer_simulation *tally = cs_tally_new(solution, j.settings.clip);
+    if (!tally)
         return cs_out_of_memory(error);
-    int64_t batches = (j.settings.runs - 1) / j.batch + 1;
-    int threads = batches < j.settings.threads ? (int)batches : j.settings.threads;
-    covsteer_code code = cs_instruments_new(&j.instruments, solution, j.settings.seed, error);
+    covsteer_solution *observed = NULL;
+    covsteer_code code = j.settings.clip ? observe(&j, solution, &observed, error) : COVSTEER_OK;
     if (code == COVSTEER_OK)
-        code = run_on_workers(&j, solution, threads, error);
-    if (code == COVSTEER_OK) {
-        cs_tally_finish(j.total, &j.instruments, solution, j.settings.runs);
-        *simulation = j.total;
-    } else {
-        covsteer_simulation_free(j.total);
-    }
+        code = tally_runs(&j, solution, observed, tally, error);
+    if (code == COVSTEER_OK)
+        *simulation = tally;
+    else
+        covsteer_simulation_free(tally);
+    covsteer_solution_free(observed);
     cs_instruments_free(&j.instruments);
     pthread_cond_destroy(&j.turn);
     pthread_mutex_destroy(&j.lock);
