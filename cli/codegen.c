@@ -10,7 +10,7 @@ static int run(const cli_arguments *arguments) {
     covsteer_codegen_settings settings = {.size = sizeof settings,
                                           .prefix = prefix ? prefix : "controller",
                                           .single_precision = !!cli_value(arguments, "float"),
-.clip = !!cli_value(arguments, "clip")};
+                                          .clip = !!cli_value(arguments, "clip")};
     covsteer_error warning, error;
     covsteer_solution *solution = NULL;
     covsteer_code code = covsteer_solution_load(&solution, arguments->operands[0], &error);

@@ -72,7 +72,7 @@ static bool read_settings(const cli_arguments *arguments, const covsteer_problem
                                   .constraints = lists[2],
                                   .equal_axes = !!cli_value(arguments, "equal-axes"),
                                   .title = cli_value(arguments, "title"),
-.clip = !!cli_value(arguments, "clip")};
+                                  .clip = !!cli_value(arguments, "clip")};
     choices states = {plane ? "plane" : "states", p->state_names, p->n, 1};
     choices inputs = {"inputs", p->input_names, p->m, 1};
     choices constraints = {"constraints", NULL, p->constraint_count, 0};

@@ -32,7 +32,7 @@ static covsteer_code simulate(request *r, const covsteer_solution *solution,
                                              .threads = (int)r->threads,
                                              .callback = on_progress,
                                              .context = r,
-.clip = r->clip};
+                                             .clip = r->clip};
     covsteer_simulation *simulation;
     r->next_report = time(NULL) + 2;
     cli_catch_interrupt();
@@ -41,21 +41,21 @@ static covsteer_code simulate(request *r, const covsteer_solution *solution,
         (void)fputs("\r\033[K", stderr);
     CS_TRY(code);
     FILE *stream = cli_summary_stream(r->output);
-    (void)fprintf(stream, "%lld runs, seed %lld%s\n\n", r->runs, r->seed, r->clip ? ", inputs clipped at their limits" : "");
+    (void)fprintf(stream, "%lld runs, seed %lld%s\n\n", r->runs, r->seed,
+                  r->clip ? ", inputs clipped at their limits" : "");
     code = cli_print_comparison(stream, solution, simulation, r->runs, error);
     covsteer_simulation_free(simulation);
     CS_TRY(code);
     long long paths = r->paths < r->runs ? r->paths : r->runs;
-    return r->output ? cli_write_paths(r->output, solution, &settings, paths, error)
-                     : COVSTEER_OK;
+    return r->output ? cli_write_paths(r->output, solution, &settings, paths, error) : COVSTEER_OK;
 }
 
 static int run(const cli_arguments *arguments) {
     request r = {.runs = 10000,
                  .paths = LLONG_MAX,
                  .output = cli_value(arguments, "output"),
-.clip = cli_value(arguments, "clip"),
-.terminal = cs_is_terminal(stderr)};
+                 .clip = cli_value(arguments, "clip"),
+                 .terminal = cs_is_terminal(stderr)};
     if (!cli_integer(arguments, "runs", 2, 1000000000000, &r.runs) ||
         !cli_integer(arguments, "seed", 0, LLONG_MAX, &r.seed) ||
         !cli_integer(arguments, "threads", 1, 1024, &r.threads) ||
@@ -92,7 +92,7 @@ const cli_command cli_simulate = {
                "With --clip the prediction no longer holds, and the differences are what\n"
                "clipping does.\n",
     .examples = "  covsteer simulate solution.json --runs 100000\n"
-"  covsteer simulate solution.json --clip\n"
+                "  covsteer simulate solution.json --clip\n"
                 "  covsteer simulate solution.json --seed 7 --paths 20 -o paths.csv\n",
     .options = options,
     .run = run};

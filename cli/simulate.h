@@ -11,8 +11,10 @@ const char *cli_signal_name(const covsteer_problem *problem, covsteer_signal of,
                             char fallback[CLI_NAME_SIZE]);
 
 covsteer_code cli_print_comparison(FILE *stream, const covsteer_solution *solution,
-                          const covsteer_simulation *simulation, long long runs, covsteer_error *error);
-covsteer_code cli_write_paths(const char *path, const covsteer_solution *solution, const covsteer_simulation_settings *settings,
-                              long long runs, covsteer_error *error);
+                                   const covsteer_simulation *simulation, long long runs,
+                                   covsteer_error *error);
+covsteer_code cli_write_paths(const char *path, const covsteer_solution *solution,
+                              const covsteer_simulation_settings *settings, long long runs,
+                              covsteer_error *error);
 
 #endif

@@ -66,14 +66,15 @@ static void put_paths(FILE *file, cs_sampler *sampler, uint64_t seed, long long 
             if (rows > 0)
                 put_numbers(file, p->n, t < p->T ? sampler->estimate + (size_t)t * p->n : NULL);
             if (sampler->unclipped)
- put_numbers(file, p->m, t < p->T ? sampler->unclipped + (size_t)t * p->m : NULL);
+                put_numbers(file, p->m, t < p->T ? sampler->unclipped + (size_t)t * p->m : NULL);
             (void)fputc('\n', file);
         }
     }
 }
 
-covsteer_code cli_write_paths(const char *path, const covsteer_solution *solution, const covsteer_simulation_settings *settings,
-                              long long runs, covsteer_error *error) {
+covsteer_code cli_write_paths(const char *path, const covsteer_solution *solution,
+                              const covsteer_simulation_settings *settings, long long runs,
+                              covsteer_error *error) {
     cs_sampler sampler;
     cs_output output;
     CS_TRY(cs_sampler_new(&sampler, solution, settings->clip, error));

@@ -60,7 +60,8 @@ static void print_largest_score(FILE *stream, const covsteer_solution *s,
                   count, largest, sqrt(2 * log(40 * count)));
 }
 
-static covsteer_code print_arrival(FILE *stream, const covsteer_solution *s, const covsteer_simulation *simulation, covsteer_error *error) {
+static covsteer_code print_arrival(FILE *stream, const covsteer_solution *s,
+                                   const covsteer_simulation *simulation, covsteer_error *error) {
     static const char *const names[CS_ARRIVAL_FIGURES] = {
         "miss of the mean, in the target's standard deviations",
         "largest ratio of a variance to the target's", "squared Wasserstein distance"};
@@ -71,16 +72,21 @@ static covsteer_code print_arrival(FILE *stream, const covsteer_solution *s, con
     predicted[0] = predicted[0] < RESOLUTION ? 0 : predicted[0];
     (void)fprintf(stream, "\n%14s %14s  the end against the target\n", "predicted", "sampled");
     for (int k = 0; k < CS_ARRIVAL_FIGURES - (p->terminal == COVSTEER_HARD); k++)
-        (void)fprintf(stream, "%14.4g %14.4g  %s\n", predicted[k],
-                      *covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_MISS + k, NULL, NULL), names[k]);
+        (void)fprintf(
+            stream, "%14.4g %14.4g  %s\n", predicted[k],
+            *covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_MISS + k, NULL, NULL),
+            names[k]);
     return COVSTEER_OK;
 }
 
-static void print_clipping(FILE *stream, const covsteer_problem *p, const covsteer_simulation *simulation) {
-    const double *shares = covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED, NULL, NULL);
-    (void)fprintf(stream, "\nshare of runs with a clipped input: %.4g\n%14s %14s %11s  input\n",
-                  *covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED_RUNS, NULL, NULL),
-                  "steps clipped", "at worst", "at stage");
+static void print_clipping(FILE *stream, const covsteer_problem *p,
+                           const covsteer_simulation *simulation) {
+    const double *shares =
+        covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED, NULL, NULL);
+    (void)fprintf(
+        stream, "\nshare of runs with a clipped input: %.4g\n%14s %14s %11s  input\n",
+        *covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED_RUNS, NULL, NULL),
+        "steps clipped", "at worst", "at stage");
     for (int i = 0; i < p->m; i++, shares++) {
         double sum = 0;
         size_t worst = 0, m = (size_t)p->m;
@@ -99,7 +105,9 @@ static void print_rate(FILE *stream, const cs_term *c, int index, const char *wh
     (void)fprintf(stream, "%10d  %-9s  %-16s %12.4g %10.4g %10.2g%s\n", index,
                   cs_constraint_type_names[c->type], where, c->risk, rate,
                   sqrt(rate * (1 - rate) / (double)runs),
-                  clipped ? "  clipped" : cs_term_is_priced(c) ? "  may be broken" : "");
+                  clipped                ? "  clipped"
+                  : cs_term_is_priced(c) ? "  may be broken"
+                                         : "");
 }
 
 static double risk_at(const cs_term *c, size_t k) {
@@ -129,7 +137,8 @@ static void print_violations(FILE *stream, const covsteer_problem *p,
         if (!c->joint)
             (void)snprintf(where, sizeof where, "at stage %d", t);
         cs_term room;
-        print_rate(stream, cs_term_at(c, t, &room), i, where, c->joint ? anywhere : rates[worst], runs, clip && cs_limits_input(p, c));
+        print_rate(stream, cs_term_at(c, t, &room), i, where, c->joint ? anywhere : rates[worst],
+                   runs, clip && cs_limits_input(p, c));
     }
 }
 
@@ -154,7 +163,8 @@ static void print_fuel(FILE *stream, const covsteer_solution *s,
 }
 
 covsteer_code cli_print_comparison(FILE *stream, const covsteer_solution *s,
-                          const covsteer_simulation *simulation, long long runs, covsteer_error *error) {
+                                   const covsteer_simulation *simulation, long long runs,
+                                   covsteer_error *error) {
     const covsteer_problem *p = s->problem;
     bool clip = covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED, NULL, NULL);
     const double *cost_error;

@@ -453,7 +453,9 @@ COVSTEER_API covsteer_code covsteer_sample_paths(const covsteer_solution *soluti
                                                  covsteer_error *error);
 /* The same, with the `seed` and `clip` of a simulation's settings, which may be NULL. */
 COVSTEER_API covsteer_code covsteer_sample_paths_with(const covsteer_solution *solution,
-    const covsteer_simulation_settings *settings, int64_t first, int64_t runs, double *x, double *u, covsteer_error *error);
+                                                      const covsteer_simulation_settings *settings,
+                                                      int64_t first, int64_t runs, double *x,
+                                                      double *u, covsteer_error *error);
 
 #ifdef __cplusplus
 }

@@ -120,17 +120,21 @@ static void compiled_code_matches_the_library(void **state) {
 
 /* So cheap to break that the plan ignores them, and most inputs are clipped. */
 #define LIMIT(keys) "{\"on\":\"input\",\"risk\":0.3,\"penalty\":1e-3," keys "}"
-#define BOX LIMIT("\"type\":\"halfspace\",\"a\":[[2,0],[-1,0],[0,1],[0,-1]],\"b\":[0.3,0.2,0.1,0.3]")
+#define BOX                                                                                        \
+    LIMIT("\"type\":\"halfspace\",\"a\":[[2,0],[-1,0],[0,1],[0,-1]],\"b\":[0.3,0.2,0.1,0.3]")
 #define BALL LIMIT("\"type\":\"norm\",\"bound\":0.25,\"center\":[0.05,0],\"stages\":[1,4]")
 #define OVAL LIMIT("\"type\":\"cone\",\"C\":[[3,1],[0,1]],\"a\":[0.2,0.5],\"bound\":0.3")
 
 static void clipping_code_matches_the_library(void **state) {
     (void)state;
-    const char *limits[] = {"constraints=[" BOX "]", "constraints=[" BALL "]", "constraints=[" BOX "," BALL "," OVAL "]"};
-    const covsteer_form forms[] = {COVSTEER_FORM_HISTORY, COVSTEER_FORM_STATE, COVSTEER_FORM_DISTURBANCE};
+    const char *limits[] = {"constraints=[" BOX "]", "constraints=[" BALL "]",
+                            "constraints=[" BOX "," BALL "," OVAL "]"};
+    const covsteer_form forms[] = {COVSTEER_FORM_HISTORY, COVSTEER_FORM_STATE,
+                                   COVSTEER_FORM_DISTURBANCE};
     for (size_t i = 0; i < LENGTH(limits); i++) {
         expect_same_run(example_solution(forms[i], "planar", "T=8", limits[i]), false, true);
-        expect_same_run(example_solution(forms[(i + 1) % 3], "planar", "T=8", limits[i]), true, true);
+        expect_same_run(example_solution(forms[(i + 1) % 3], "planar", "T=8", limits[i]), true,
+                        true);
     }
     expect_same_run(example_solution(0, "planar", TRACKING, limits[2]), false, true);
 }

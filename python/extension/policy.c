@@ -95,7 +95,8 @@ static PyObject *unclipped(PyObject *Py_UNUSED(module), PyObject *capsule) {
 }
 
 static size_t memory_in_use(const cs_controller *law) {
-    return cs_controller_memory(law->solution) + (law->limits ? cs_clipping_memory(law->solution->problem) : 0);
+    return cs_controller_memory(law->solution) +
+           (law->limits ? cs_clipping_memory(law->solution->problem) : 0);
 }
 
 /* The stage and the memory, from which `resume` goes on. */
@@ -189,19 +190,25 @@ static void add_statistics(cs_document *document, const covsteer_simulation *sim
     }
 }
 
-static void add_clipping(cs_document *document, const covsteer_simulation *simulation, const covsteer_problem *p) {
-    const double *rate = covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED, NULL, NULL);
-    cs_node *record = cs_add_node(document, document->root, "clipped", rate ? CS_NODE_RECORD : CS_NODE_NULL);
+static void add_clipping(cs_document *document, const covsteer_simulation *simulation,
+                         const covsteer_problem *p) {
+    const double *rate =
+        covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED, NULL, NULL);
+    cs_node *record =
+        cs_add_node(document, document->root, "clipped", rate ? CS_NODE_RECORD : CS_NODE_NULL);
     if (!rate)
         return;
     cs_add_array(document, record, "rate", 2, (const size_t[]){(size_t)p->T, (size_t)p->m}, rate);
-    cs_add_number(document, record, "anywhere", *covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED_RUNS, NULL, NULL));
+    cs_add_number(
+        document, record, "anywhere",
+        *covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_CLIPPED_RUNS, NULL, NULL));
 }
 
 static void add_arrival(cs_document *document, const covsteer_simulation *simulation) {
     static const char *const names[] = {"miss", "spread", "distance"};
     for (int k = 0; k <= COVSTEER_SAMPLE_DISTANCE - COVSTEER_SAMPLE_MISS; k++) {
-        const double *value = covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_MISS + k, NULL, NULL);
+        const double *value =
+            covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_MISS + k, NULL, NULL);
         if (value)
             cs_add_number(document, document->root, names[k], *value);
     }
@@ -251,8 +258,8 @@ static PyObject *simulate(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!PyArg_ParseTuple(args, "O&LKip", py_as_solution, &solution, &runs, &seed, &threads, &clip))
         return NULL;
     py_call call;
-    covsteer_simulation_settings settings = {sizeof settings, runs,         seed,
-                                             threads,         poll_signals, &call, clip};
+    covsteer_simulation_settings settings = {sizeof settings, runs,  seed, threads,
+                                             poll_signals,    &call, clip};
     covsteer_simulation *simulation = NULL;
     covsteer_error error;
     py_call_begin(&call);
@@ -280,7 +287,8 @@ static PyObject *sample_paths(PyObject *Py_UNUSED(module), PyObject *args) {
     long long first = 0;
     int clip = 0;
     Py_buffer x, u;
-    if (!PyArg_ParseTuple(args, "O&KpLw*w*", py_as_solution, &solution, &seed, &clip, &first, &x, &u))
+    if (!PyArg_ParseTuple(args, "O&KpLw*w*", py_as_solution, &solution, &seed, &clip, &first, &x,
+                          &u))
         return NULL;
     covsteer_simulation_settings settings = {.size = sizeof settings, .seed = seed, .clip = clip};
     const covsteer_problem *p = solution->problem;
@@ -289,7 +297,8 @@ static PyObject *sample_paths(PyObject *Py_UNUSED(module), PyObject *args) {
     covsteer_error error;
     py_call call;
     py_call_begin(&call);
-    covsteer_code code = covsteer_sample_paths_with(solution, &settings, first, runs, x.buf, u.buf, &error);
+    covsteer_code code =
+        covsteer_sample_paths_with(solution, &settings, first, runs, x.buf, u.buf, &error);
     py_call_end(&call);
     PyBuffer_Release(&x);
     PyBuffer_Release(&u);

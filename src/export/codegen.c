@@ -40,8 +40,8 @@ static double squared_miss(const covsteer_solution *solution, double *miss) {
 /* How far float arithmetic moves the terminal state: the root mean square over pairs of runs with
  * the same noise. This counts the rounding of the gains, of the
  * measurements and of the recovered disturbances alike. */
-static covsteer_code measure_float_drift(const covsteer_solution *solution, bool clip, double *drift,
-                                         covsteer_error *error) {
+static covsteer_code measure_float_drift(const covsteer_solution *solution, bool clip,
+                                         double *drift, covsteer_error *error) {
     const covsteer_problem *p = solution->problem;
     cs_sampler exact, rounded;
     CS_TRY(cs_sampler_new(&exact, solution, clip, error));

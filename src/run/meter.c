@@ -145,7 +145,7 @@ static void add_terms(cs_meter *meter, const covsteer_solution *solution, double
 }
 
 covsteer_code cs_meter_new(cs_meter *meter, const covsteer_solution *solution, bool sampled,
- covsteer_error *error) {
+                           covsteer_error *error) {
     const covsteer_problem *p = solution->problem;
     int most = p->n + p->m;
     for (int i = 0; i < p->term_count; i++)

@@ -29,7 +29,7 @@ typedef struct {
 
 /* Free it whatever the outcome. */
 covsteer_code cs_meter_new(cs_meter *meter, const covsteer_solution *solution, bool sampled,
- covsteer_error *error);
+                           covsteer_error *error);
 void cs_meter_free(cs_meter *meter);
 double cs_run_cost(const cs_meter *meter, cs_sampler *run);
 

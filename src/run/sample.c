@@ -71,7 +71,8 @@ covsteer_code cs_sampler_new(cs_sampler *sampler, const covsteer_solution *solut
     double *block = malloc(((T + 2) * (n + m) + memory + asked + sensing) * sizeof *block);
     if (!block)
         return cs_out_of_memory(error);
-    covsteer_code code = clip ? cs_limits_new(&sampler->controller.limits, solution, error) : COVSTEER_OK;
+    covsteer_code code =
+        clip ? cs_limits_new(&sampler->controller.limits, solution, error) : COVSTEER_OK;
     if (code != COVSTEER_OK) {
         free(block);
         return code;
@@ -132,7 +133,8 @@ void cs_sample(cs_sampler *sampler, uint64_t seed, int64_t run) {
         else
             cs_controller_step(&sampler->controller, x, u);
         if (sampler->unclipped)
-            cs_copy(m, cs_controller_unclipped(&sampler->controller), sampler->unclipped + (size_t)t * m);
+            cs_copy(m, cs_controller_unclipped(&sampler->controller),
+                    sampler->unclipped + (size_t)t * m);
         const double *A = cs_at(p->A, t), *B = cs_at(p->B, t), *c = cs_at(p->c, t);
         for (int i = 0; i < n; i++)
             x[n + i] = cs_dot(n, A + i * n, x) + cs_dot(m, B + i * m, u) + c[i];
@@ -176,8 +178,10 @@ covsteer_code covsteer_sample_paths(const covsteer_solution *solution, uint64_t 
     return covsteer_sample_paths_with(solution, &settings, first, runs, x, u, error);
 }
 
-covsteer_code covsteer_sample_paths_with(const covsteer_solution *solution, const covsteer_simulation_settings *settings, int64_t first,
-                                    int64_t runs, double *x, double *u, covsteer_error *error) {
+covsteer_code covsteer_sample_paths_with(const covsteer_solution *solution,
+                                         const covsteer_simulation_settings *settings,
+                                         int64_t first, int64_t runs, double *x, double *u,
+                                         covsteer_error *error) {
     covsteer_simulation_settings given;
     CS_TRY(CS_READ_SIZED("settings", settings, &given, error));
     if (first < 0 || runs < 0 || runs > INT64_MAX - first)

@@ -6,7 +6,7 @@
 
 typedef struct {
     cs_controller controller;
-    double *x, *u; /* of the last run: (T + 1) x n and T x m */
+    double *x, *u;     /* of the last run: (T + 1) x n and T x m */
     double *unclipped; /* T x m; NULL unless it clips */
     /* With a measurement: n, T x its rows, and T x n. In a blackout y is NaN. */
     double *prior, *y, *estimate;

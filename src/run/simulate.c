@@ -106,7 +106,8 @@ static void run_all(job *j, worker *workers, int count) {
         pthread_join(workers[started].thread, NULL);
 }
 
-static covsteer_code run_on_workers(job *j, const covsteer_solution *solution, covsteer_error *error) {
+static covsteer_code run_on_workers(job *j, const covsteer_solution *solution,
+                                    covsteer_error *error) {
     int64_t batches = (j->settings.runs - 1) / j->batch + 1;
     int count = batches < j->settings.threads ? (int)batches : j->settings.threads;
     j->taken = j->added = 0;
@@ -117,8 +118,9 @@ static covsteer_code run_on_workers(job *j, const covsteer_solution *solution, c
     for (int i = 0; code == COVSTEER_OK && i < count; i++) {
         workers[i].job = j;
         workers[i].sums = malloc(j->count * sizeof(double));
-        code = workers[i].sums ? cs_sampler_new(&workers[i].sampler, solution, j->settings.clip, error)
-                                : cs_out_of_memory(error);
+        code = workers[i].sums
+                   ? cs_sampler_new(&workers[i].sampler, solution, j->settings.clip, error)
+                   : cs_out_of_memory(error);
     }
     if (code == COVSTEER_OK)
         run_all(j, workers, count);
@@ -147,7 +149,8 @@ static covsteer_code read_settings(const covsteer_simulation_settings *given,
     return COVSTEER_OK;
 }
 
-static covsteer_code observe(job *j, const covsteer_solution *solution, covsteer_solution **observed, covsteer_error *error) {
+static covsteer_code observe(job *j, const covsteer_solution *solution,
+                             covsteer_solution **observed, covsteer_error *error) {
     j->count = cs_observed_size(solution->problem);
     if (!(j->total = calloc(j->count, sizeof *j->total)))
         return cs_out_of_memory(error);
@@ -158,7 +161,9 @@ static covsteer_code observe(job *j, const covsteer_solution *solution, covsteer
     return code;
 }
 
-static covsteer_code tally_runs(job *j, const covsteer_solution *solution, const covsteer_solution *observed, covsteer_simulation *tally, covsteer_error *error) {
+static covsteer_code tally_runs(job *j, const covsteer_solution *solution,
+                                const covsteer_solution *observed, covsteer_simulation *tally,
+                                covsteer_error *error) {
     j->layout = tally;
     j->count = 2 * tally->count;
     j->total = tally->values;

@@ -9,7 +9,8 @@
 #include <stdlib.h>
 
 covsteer_code cs_instruments_new(cs_instruments *instruments, const covsteer_solution *solution,
-                                 const covsteer_solution *observed, uint64_t seed, covsteer_error *error) {
+                                 const covsteer_solution *observed, uint64_t seed,
+                                 covsteer_error *error) {
     *instruments = (cs_instruments){
         .center = observed ? observed : solution,
         .gauges = calloc((size_t)cs_cost_count(solution->problem) + 1, sizeof(cs_gauge))};
@@ -71,7 +72,8 @@ static double clipping_terms(const cs_term *c, int row, const cs_sampler *run, i
     const cs_limits *limits = run->controller.limits;
     if (!limits || c->on == COVSTEER_ON_STATE)
         return 0;
-    const double *C = c->C + (size_t)(row + 1) * c->cols - limits->m, *u = run->u + (size_t)t * limits->m;
+    const double *C = c->C + (size_t)(row + 1) * c->cols - limits->m,
+                 *u = run->u + (size_t)t * limits->m;
     double sum = 0;
     for (int i = 0; i < c->rows / cs_term_width(c); i++, C += c->cols)
         for (int j = 0; j < limits->m; j++)
@@ -83,8 +85,8 @@ static bool breaks(const cs_term *c, int row, const double *z, double terms) {
     double value = c->type == COVSTEER_HALFSPACE ? cs_dot(c->cols, c->C + (size_t)row * c->cols, z)
                                                  : cs_distance_from_center(c, z);
     double opening = c->type == COVSTEER_CONE ? cs_dot(c->cols, c->a, z) : 0;
-    return !(value <=
-             c->bound[row] + opening + CS_ON_THE_LIMIT * (fabs(c->bound[row]) + fabs(opening) + terms));
+    return !(value <= c->bound[row] + opening +
+                          CS_ON_THE_LIMIT * (fabs(c->bound[row]) + fabs(opening) + terms));
 }
 
 static void count_violations(const cs_term *whole, cs_sampler *run, double *counts) {
@@ -150,7 +152,8 @@ void cs_tally_add(covsteer_simulation *tally, const cs_instruments *instruments,
     if (!sampler->unclipped)
         return;
     add_fourth_powers(n, states, sampler->x, tally->errors + states);
-    count_clipping(sampler, (size_t)p->T * p->m, tally->values + tally->starts[COVSTEER_SAMPLE_CLIPPED]);
+    count_clipping(sampler, (size_t)p->T * p->m,
+                   tally->values + tally->starts[COVSTEER_SAMPLE_CLIPPED]);
 }
 
 /* Of a Gaussian state, a sample covariance has the variance (S_ii S_jj + S_ij^2) / (N - 1). With
@@ -167,23 +170,26 @@ static void finish_stage(covsteer_simulation *tally, int n, size_t t, double run
         tally->errors[t * n + i] = sqrt(S[i * n + i] / runs);
         for (int j = 0; j <= i; j++) {
             double *E = tally->errors + at, product = S[i * n + j] * (runs - 1) / runs;
-            double deviation = gaussian ? hypot(sqrt(S[i * n + i]) * sqrt(S[j * n + j]), S[i * n + j])
-                : sqrt(fabs(E[i * n + j] / runs - product * product));
+            double deviation = gaussian
+                                   ? hypot(sqrt(S[i * n + i]) * sqrt(S[j * n + j]), S[i * n + j])
+                                   : sqrt(fabs(E[i * n + j] / runs - product * product));
             E[i * n + j] = E[j * n + i] = deviation / sqrt(runs - 1);
         }
     }
 }
 
-static covsteer_code finish_arrival(covsteer_simulation *tally, const covsteer_problem *p, covsteer_error *error) {
+static covsteer_code finish_arrival(covsteer_simulation *tally, const covsteer_problem *p,
+                                    covsteer_error *error) {
     size_t n = (size_t)p->n, at = tally->starts[COVSTEER_SAMPLE_MISS];
     const double *covariances = tally->values + tally->starts[COVSTEER_SAMPLE_COVARIANCE];
     for (size_t k = 0; k < CS_ARRIVAL_FIGURES; k++)
         tally->errors[at + k] = NAN;
-    return cs_judge_arrival(p, tally->values + p->T * n, covariances + p->T * n * n, tally->values + at, error);
+    return cs_judge_arrival(p, tally->values + p->T * n, covariances + p->T * n * n,
+                            tally->values + at, error);
 }
 
 covsteer_code cs_tally_finish(covsteer_simulation *tally, const cs_instruments *instruments,
-                     int64_t count, covsteer_error *error) {
+                              int64_t count, covsteer_error *error) {
     const covsteer_solution *solution = instruments->center;
     const covsteer_problem *p = solution->problem;
     double runs = (double)count;
@@ -214,7 +220,8 @@ void covsteer_simulation_free(covsteer_simulation *simulation) {
 const double *covsteer_simulation_statistic(const covsteer_simulation *simulation,
                                             covsteer_statistic item, const double **standard_error,
                                             size_t *count) {
-    bool known = (unsigned)item < CS_STATISTICS && simulation->starts[item + 1] > simulation->starts[item];
+    bool known =
+        (unsigned)item < CS_STATISTICS && simulation->starts[item + 1] > simulation->starts[item];
     if (standard_error)
         *standard_error = known ? simulation->errors + simulation->starts[item] : NULL;
     if (count)

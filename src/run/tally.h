@@ -5,8 +5,9 @@
 #include "run/fuel.h"
 #include "run/meter.h"
 
-/* Until cs_tally_finish, `values` holds sums of deviations from the instruments' center, and of their
- * products. Deviations are small beside the means, so the subtraction at the end loses nothing. */
+/* Until cs_tally_finish, `values` holds sums of deviations from the instruments' center, and of
+ * their products. Deviations are small beside the means, so the subtraction at the end loses
+ * nothing. */
 struct covsteer_simulation {
     int constraint_count, cost_count;
     size_t count;   /* of the values, and of their standard errors */
@@ -25,7 +26,8 @@ typedef struct {
 
 /* Free them whatever the outcome. They borrow `observed`, which is NULL without clipping. */
 covsteer_code cs_instruments_new(cs_instruments *instruments, const covsteer_solution *solution,
-                                 const covsteer_solution *observed, uint64_t seed, covsteer_error *error);
+                                 const covsteer_solution *observed, uint64_t seed,
+                                 covsteer_error *error);
 void cs_instruments_free(cs_instruments *instruments);
 
 /* Zeroed, in one allocation. NULL when memory runs out. */
@@ -34,6 +36,6 @@ covsteer_simulation *cs_tally_new(const covsteer_solution *solution, bool clip);
 void cs_tally_add(covsteer_simulation *tally, const cs_instruments *instruments,
                   cs_sampler *sampler);
 covsteer_code cs_tally_finish(covsteer_simulation *tally, const cs_instruments *instruments,
-                     int64_t runs, covsteer_error *error);
+                              int64_t runs, covsteer_error *error);
 
 #endif
