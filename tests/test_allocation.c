@@ -229,6 +229,30 @@ static covsteer_code simulate(covsteer_error *error) {
     return code;
 }
 
+static covsteer_code clip(covsteer_error *error) {
+    covsteer_simulation_settings few = {.size = sizeof few, .runs = 10, .threads = 1, .clip = 1};
+    covsteer_codegen_settings code_settings = {.size = sizeof code_settings, .clip = 1};
+    covsteer_simulation *simulation = NULL;
+    covsteer_controller *controller = NULL;
+    covsteer_code code = covsteer_simulate(&simulation, solution, &few, error);
+    if (code == COVSTEER_OK)
+        code = covsteer_codegen(solution, scratch_path("code"), &code_settings, NULL, error);
+    if (code == COVSTEER_OK)
+        code = covsteer_controller_new(&controller, solution, error);
+    if (code == COVSTEER_OK)
+        code = covsteer_controller_clip(controller, error);
+    if (code == COVSTEER_OK) {
+        long before = calls;
+        double u[2];
+        expect_ok(covsteer_controller_step(controller, (const double[]){1e9, -1e9}, u, error));
+        assert_memory_not_equal(u, covsteer_controller_unclipped(controller), sizeof u);
+        assert_int_equal(calls, before);
+    }
+    covsteer_controller_free(controller);
+    covsteer_simulation_free(simulation);
+    return code;
+}
+
 static covsteer_code generate_code(covsteer_error *error) {
     covsteer_codegen_settings single = {.size = sizeof single, .single_precision = 1};
     covsteer_error warning;
@@ -291,6 +315,15 @@ static void using_a_solution(void **state) {
     expect_ok(covsteer_solver_new(&solver, problem, NULL, NULL));
     expect_ok(covsteer_solve(solver, &solution, NULL));
     fail_each_allocation(simulate);
+    covsteer_solver_free(solver);
+    covsteer_problem_free(problem);
+
+    problem = example_problem("two_state", "T=4", "B=[[1,0],[0,1]]",
+                              "constraints={\"type\":\"norm\",\"on\":\"input\",\"C\":[[1,1],[0,1]],"
+                              "\"bound\":1,\"risk\":0.1,\"penalty\":1}");
+    expect_ok(covsteer_solver_new(&solver, problem, NULL, NULL));
+    expect_ok(covsteer_solve(solver, &solution, NULL));
+    fail_each_allocation(clip);
     covsteer_solver_free(solver);
     covsteer_problem_free(problem);
 }

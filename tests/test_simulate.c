@@ -1,4 +1,5 @@
 /* The controller, and Monte Carlo through it. */
+#include "run/limits.h"
 #include "support_solution.h"
 
 #include <math.h>
@@ -291,6 +292,29 @@ static void command_reports_and_writes_paths(void **state) {
     assert_int_equal(run_shell("covsteer simulate s.json --runs 9 -o none/p.csv").exit_code, 1);
 }
 
+static void clipping_ends_inside_when_its_rounds_run_out(void **state) {
+    (void)state;
+    covsteer_solution *s =
+        example_solution(0, "planar", "T=4",
+                         "constraints={\"type\":\"norm\",\"on\":\"input\",\"C\":[[5,0],[0,1]],"
+                         "\"bound\":1,\"risk\":0.3,\"penalty\":1e-3}");
+    cs_limits *limits;
+    expect_ok(cs_limits_new(&limits, s, NULL));
+    const long rounds[] = {0, 1, 3};
+    for (size_t i = 0; i < LENGTH(rounds); i++)
+        for (int angle = 0; angle < 20; angle++) {
+            double u[] = {3 * cos(angle), 3 * sin(angle)};
+            limits->rounds = rounds[i];
+            cs_clip(limits, 0, u);
+            expect_relative(hypot(5 * u[0], u[1]), 1, 1e-13);
+        }
+    double overflowed[] = {NAN, INFINITY};
+    cs_clip(limits, 0, overflowed);
+    assert_true(hypot(5 * overflowed[0], overflowed[1]) < 1 + 1e-13);
+    free(limits);
+    covsteer_solution_free(s);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(controller_recovers_disturbances),
@@ -302,6 +326,7 @@ int main(void) {
         cmocka_unit_test(threads_change_no_bit),
         cmocka_unit_test(paths_are_the_simulated_runs),
         cmocka_unit_test(binding_halfspaces_break_at_their_risk),
+        cmocka_unit_test(clipping_ends_inside_when_its_rounds_run_out),
         cmocka_unit_test(cancels_and_refuses),
         cmocka_unit_test(command_reports_and_writes_paths),
     };

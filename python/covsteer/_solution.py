@@ -207,7 +207,9 @@ def load_solution(path: _files.FilePath) -> Solution:
 class Controller:
     """Runs a solution's policy, in whichever form it has. A copy goes on from the same stage."""
 
-    def __init__(self, solution: Solution, prior: ArrayLike | None = None, *, clip: bool = False) -> None:
+    def __init__(
+        self, solution: Solution, prior: ArrayLike | None = None, *, clip: bool = False
+    ) -> None:
         self._solution = solution
         self._handle = _core.new_controller(solution._handle, clip)
         self.reset(prior)

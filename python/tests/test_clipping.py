@@ -2,6 +2,7 @@
 
 import copy
 import csv
+import itertools
 import math
 import pickle
 import subprocess
@@ -42,7 +43,9 @@ def as_cones(constraints, m):
     """Each limit as (G, h), with G u + h = (s, y) and |y| <= s."""
     for c in constraints:
         if c["type"] == "halfspace":
-            yield from ((-np.array([a]), np.array([b])) for a, b in zip(c["a"], c["b"], strict=True))
+            yield from (
+                (-np.array([a]), np.array([b])) for a, b in zip(c["a"], c["b"], strict=True)
+            )
         else:
             C = np.array(c.get("C", np.eye(m)))
             offsets = np.append(c["bound"], -np.array(c.get("center", np.zeros(len(C)))))
@@ -64,10 +67,12 @@ def nearest(constraints, points):
     for _ in range(20_000):
         u = (points + (z - w - h) @ G) @ inverse
         old, z = z, u @ G.T + h + w
-        for first, end in zip(ends, ends[1:], strict=False):
+        for first, end in itertools.pairwise(ends):
             s, radius = z[:, first].copy(), np.linalg.norm(z[:, first + 1 : end], axis=1)
             z[:, first] = np.maximum(np.maximum(s, (s + radius) / 2), 0)
-            z[:, first + 1 : end] *= np.minimum(1, z[:, first] / np.maximum(radius, 1e-300))[:, None]
+            z[:, first + 1 : end] *= np.minimum(1, z[:, first] / np.maximum(radius, 1e-300))[
+                :, None
+            ]
         miss = u @ G.T + h - z
         w += miss
         if max(abs(miss).max(), abs(z - old).max()) < 1e-10:
@@ -88,7 +93,9 @@ REGIONS = {
         LIMIT | {"type": "cone", "C": [[1, 0, 0], [0, 1, 0]], "a": [0, 0, 0.5], "bound": 0},
         LIMIT | {"type": "norm", "bound": 1.5},
     ],
-    "wedge": [LIMIT | {"type": "cone", "C": [[1, 1, 0]], "a": [0, 0, 1], "bound": 1, "center": [1]}],
+    "wedge": [
+        LIMIT | {"type": "cone", "C": [[1, 1, 0]], "a": [0, 0, 1], "bound": 1, "center": [1]}
+    ],
 }
 
 
@@ -116,7 +123,7 @@ def test_a_box_clips_each_input_and_a_ball_scales():
     np.testing.assert_array_equal(applied[:, :2], np.clip(asked[:, :2], [-0.1, -0.7], [0.5, 0.7]))
     away = asked[:, 2:] - [0, 1]
     scaled = away * np.minimum(1, 0.5 / np.linalg.norm(away, axis=1))[:, None]
-    np.testing.assert_allclose(applied[:, 2:], scaled + [0, 1], atol=1e-15)
+    np.testing.assert_allclose(applied[:, 2:], np.add(scaled, [0, 1]), atol=1e-15)
 
 
 def test_each_stage_has_its_own_limits():
@@ -170,7 +177,8 @@ def test_the_cost_is_that_of_the_clipped_moments():
     sigma = [np.linalg.eigvalsh(np.cov(u[:, t].T, bias=True))[-1] ** 0.5 for t in range(2)]
     expected = (
         ((u**2).sum() + (x[:, 2] ** 2).sum()) / len(x)
-        + 0.1 * (np.linalg.norm(u.mean(0), axis=1).sum() + (-2 * math.log(0.05)) ** 0.5 * sum(sigma))
+        + 0.1
+        * (np.linalg.norm(u.mean(0), axis=1).sum() + (-2 * math.log(0.05)) ** 0.5 * sum(sigma))
         + 0.3 * ((x[:, :2, 0] + u[:, :, 1]).mean(0) ** 2).sum()
         + 2 * (x[:, 2, 0].mean() + 1.6448536269514722 * x[:, 2, 0].std() - 1.5)
     )

@@ -10,6 +10,9 @@
 /* Tangent planes close in on a curved limit more slowly the more inputs it has. A polytope takes
  * about one round for each face that it meets. */
 enum { ROUNDS_PER_SQUARED_INPUT = 24, ROUNDS_PER_LIMIT = 2 };
+/* At the tip of a cone, or on a bound of 0, the terms vanish. They count as at least this share of
+ * what the plan gives them, so that a search ends there too. */
+static const double LEAST_TERMS = 1e-3;
 
 bool cs_limits_input(const covsteer_problem *p, const cs_term *c) {
     bool bounds =
@@ -63,7 +66,7 @@ static void normalize(const cs_limits *l, cs_limit *limit) {
         double *row = row_of(l, limit, i);
         for (int j = -1; j < l->m; j++) {
             row[j] /= largest > 0 ? largest : 1;
-            size += fabs(row[j]) * (j < 0 ? 1 : l->scales[j]);
+            size += fabs(row[j]) * (j < 0 ? 1 : LEAST_TERMS * l->scales[j]);
         }
         limit->plain &=
             i == 0 && limit->rows > 0 ? cs_all_zero(l->m, row) : only_entry(l->m, row) >= 0;
