@@ -150,7 +150,7 @@ class Simulation:
     cost: float
     cost_error: float
     violations: list[Violations | None]
-    fuel: list[Fuel | None] = field(default_factory=list)
+    fuel: list[Fuel | Any] = field(default_factory=list)  # None, as for MaybeArray
     clipped: Violations | None = None
     miss: float = math.nan
     spread: float = math.nan
