@@ -5,7 +5,7 @@ import json
 import time
 from dataclasses import asdict
 
-from bench import general, own, pages, plot, races
+from bench import general, loop, own, pages, plot, races
 from bench.cases import FOLDER
 from bench.peers.problem import Json
 from bench.timer import Timer
@@ -17,6 +17,7 @@ SECTIONS = {
         races.sdp,
         races.constrained,
         general.general,
+        loop.loop,
         races.grid,
         own.horizon,
         own.large,
@@ -26,8 +27,10 @@ SECTIONS = {
         own.binding,
     )
 }
+# These sections' parts name their own machine, so they may come from a run of their own.
+APART = ("general", "loop")
 # The docs page has these tables, and of these sections only the worst case of each measure.
-PUBLISHED = ("machine", "sdp", "constrained", "general", "overview", "paper", "worst", "binding")
+PUBLISHED = ("machine", "sdp", "constrained", *APART, "overview", "paper", "worst", "binding")
 SUMMARISED = ("horizon", "large", "warm", "kernels", "flops")
 WHOLE_RUN, PARTIAL_RUN = FOLDER / "results.json", FOLDER / "partial.json"
 
@@ -66,12 +69,12 @@ def publish() -> None:
     pages.rewrite(pages.DOCS / "benchmark.md", {**parts, "plot": picture})
 
 
-def publish_general() -> None:
-    """This section's part names its own machine, so it may come from a run of its own."""
+def publish_apart(names: list[str]) -> None:
     tables = json.loads(PARTIAL_RUN.read_text())["tables"] if PARTIAL_RUN.exists() else {}
-    if "general" not in tables:
-        raise SystemExit(f"{PARTIAL_RUN} lacks the section general: run it first")
-    pages.rewrite(pages.DOCS / "benchmark.md", {"general": tables["general"]})
+    for name in names:
+        if name not in tables:
+            raise SystemExit(f"{PARTIAL_RUN} lacks the section {name}: run it first")
+    pages.rewrite(pages.DOCS / "benchmark.md", {name: tables[name] for name in names})
 
 
 def main() -> None:
@@ -86,9 +89,12 @@ def main() -> None:
     if unknown := set(options.sections) - set(SECTIONS):
         parser.error(f"no such section: {', '.join(sorted(unknown))}")
     if options.publish:
-        if options.sections not in ([], ["general"]):
-            parser.error("only the section general can be published alone")
-        (publish_general if options.sections else publish)()
+        if set(options.sections) - set(APART):
+            parser.error(f"only the sections {' and '.join(APART)} can be published alone")
+        if options.sections:
+            publish_apart(options.sections)
+        else:
+            publish()
         return
     timer = Timer(options.limit, options.repeat_for, reuse_peers=options.ours)
     results = measure(options.sections or list(SECTIONS), timer)

@@ -1,14 +1,12 @@
 """The sections that set covsteer against itself, or against the machine."""
 
-import sys
 import timeit
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 
 import numpy as np
 
-from bench import BUILD
+from bench import package
 from bench.cases import EXAMPLES, UNCONSTRAINED, Case, problem, seeded
 from bench.pages import duration, number, table
 from bench.results import Section, our_time, target
@@ -118,8 +116,7 @@ def flops(timer: Timer) -> Section:
 
 
 def binding(timer: Timer) -> Section:
-    sys.path.insert(0, str(BUILD / "python"))
-    covsteer = import_module("covsteer")
+    covsteer = package()
     shares, rows = {}, []
     for case in [*EXAMPLES, Case("hard", 6, 3, 80), Case("hard", 9, 4, 500)]:
         given = {k: v for k, v in problem(case).items() if k != "description"}

@@ -34,15 +34,19 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(lines)
 
 
-def machine() -> str:
-    """The hardware and the peers' versions, as a sentence."""
+def processor() -> str:
     cpu = Path("/proc/cpuinfo").read_text()
     model = re.search(r"model name\s*: (.*)", cpu)
     vectors = "AVX-512" if "avx512f" in cpu else "AVX2" if "avx2" in cpu else "no AVX2"
+    return f"{model[1] if model else platform.machine()} ({vectors})"
+
+
+def machine() -> str:
+    """The hardware and the peers' versions, as a sentence."""
     banner = subprocess.run(["sdpa", "--version"], capture_output=True, text=True, check=False)
     sdpa = re.search(r"Version ([\d.]+)", banner.stdout)
     return (
-        f"Measured on one core of {model[1] if model else platform.machine()} ({vectors}), with "
+        f"Measured on one core of {processor()}, with "
         f"CVXPY {version('cvxpy')}, Clarabel {version('clarabel')}, SCS {version('scs')} and "
         f"SDPA {sdpa[1] if sdpa else 'of unknown version'}."
     )
