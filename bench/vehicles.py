@@ -58,9 +58,9 @@ def integrator(axes: int, T: int) -> Vehicle:
     start = np.r_[np.linspace(2, 1.2, axes)[::-1], np.zeros(axes)]
     return Vehicle(
         "double integrator",
-        A=np.kron([[1, dt], [0, 1]], eye),
-        B=np.kron([[dt**2 / 2], [dt]], eye),
-        W=np.kron(np.diag([1e-5, 4e-4]), eye),
+        A=np.block([[eye, dt * eye], [0 * eye, eye]]),
+        B=np.vstack([dt**2 / 2 * eye, dt * eye]),
+        W=np.diag([1e-5] * axes + [4e-4] * axes),
         Q=np.eye(2 * axes),
         R=0.1 * eye,
         Q_T=np.zeros((2 * axes, 2 * axes)),

@@ -16,7 +16,9 @@ class Variant:
     keeps_start: bool  # x(0) is a variable, fixed by an equation
 
 
-VARIANTS = [Variant(back_end, keeps) for back_end in ("ldlt", "multistage") for keeps in (False, True)]
+VARIANTS = [
+    Variant(back_end, keeps) for back_end in ("ldlt", "multistage") for keeps in (False, True)
+]
 
 
 @dataclass(frozen=True)

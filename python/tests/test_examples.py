@@ -4,6 +4,7 @@ import re
 import runpy
 import subprocess
 import sys
+from statistics import NormalDist
 
 import joblib
 import numpy as np
@@ -88,6 +89,32 @@ def test_an_example_has_its_known_optimum(name, examples):
 def test_the_belief_edge_has_its_two_costs(examples, capsys):
     runpy.run_path(examples / "belief_edge.py")
     assert re.findall(r"[\d.]+", capsys.readouterr().out) == ["3.301382", "0.047225", "0.003915"]
+
+
+def test_stochastic_mpc_always_has_an_input_and_keeps_its_risk(
+    examples, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    run = runpy.run_path(examples / "stochastic_mpc.py")
+    x, u, risk, limit = run["x"], run["u"], run["RISK"], run["TOP_SPEED"]
+    assert run["statuses"] == ["optimal"] * 1000 and np.abs(u).max() <= 1 + 1e-7
+    assert "</svg>" in (tmp_path / "stochastic_mpc.svg").read_text()
+    printed = capsys.readouterr().out
+    assert f"```text\n{printed}```" in (examples.parent / "docs/receding-horizon.md").read_text()
+
+    planned = np.abs(x[:-1] @ run["A"].T + u @ run["B"].T)[:, 1]
+    room = limit - NormalDist(sigma=run["deviation"][1]).inv_cdf(1 - risk) - planned
+    binds = np.abs(room) < 1e-5
+    assert binds.mean() > 0.8 and np.sum(room < -1e-5) <= 3  # only while it brakes after the shove
+    rate = np.mean(np.abs(x[1:, 1][binds]) > limit)
+    assert rate == pytest.approx(risk, abs=3 * np.sqrt(risk * (1 - risk) / binds.sum()))
+    assert covsteer.solve(run["problem"], mu_0=x[561]).constraints[1].margin.min() < -0.1
+
+
+def test_the_manuals_loop_brings_the_cart_home(examples):
+    page, names = (examples.parent / "docs/receding-horizon.md").read_text(), {}
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert names["solution"].status == "optimal" and np.abs(names["x"]).max() < 0.15
 
 
 def test_the_manual_lists_the_examples_with_extra_states(examples):
