@@ -39,6 +39,7 @@ LOOPS = {
     "hard target": BOXES | {"terminal": "hard", "mu_d": np.zeros(4), "Sigma_d": 2e-3 * np.eye(4)},
     "tracking": BOXES | {"x_ref": np.zeros((T + 1, 4)), "Q_T": 5 * np.eye(4)},
     "sensor": BOXES | {"measurement": {"C": np.eye(2, 4), "V": 1e-4 * np.eye(2)}},
+    "moving limits": BOXES,
     "gamma": BOXES | {"gamma": 2},
     "fuel": BOXES | {"costs": [{"type": "norm", "on": "input", "weight": 0.2, "risk": 0.05}]},
 }
@@ -50,6 +51,13 @@ def circle(step):
     return 1.5 * np.column_stack([np.cos(angle), np.sin(angle), 0 * angle, 0 * angle])
 
 
+def moving_limits(step):
+    """The speed's box turns and breathes, and its risk changes."""
+    c, s = np.cos(0.05 * step), np.sin(0.05 * step)
+    rows, limit = np.array([[c, -s], [s, c]]) @ SPEEDS, 0.75 + 0.1 * np.sin(step)
+    return [FORCE, box("state", rows, limit, risk=0.01 * (1 + step % 3))]
+
+
 @pytest.mark.parametrize("name", LOOPS)
 def test_a_warm_solver_agrees_with_a_fresh_one(name):
     keys = PLANT | START | LOOPS[name]
@@ -59,7 +67,11 @@ def test_a_warm_solver_agrees_with_a_fresh_one(name):
     infeasible, binding = [], 0
     for step in range(STEPS):
         x = np.array(JUMPS.get(step, x))
-        changes = {"mu_0": x} | ({"x_ref": circle(step)} if name == "tracking" else {})
+        changes = {"mu_0": x}
+        if name == "tracking":
+            changes["x_ref"] = circle(step)
+        if name == "moving limits":
+            changes["constraints"] = moving_limits(step)
         solver.update(**changes)
         solver.shift()
         warm, fresh = solver.solve(diagnose=False), covsteer.solve(keys | changes, diagnose=False)
