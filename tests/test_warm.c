@@ -221,7 +221,8 @@ static void the_iteration_limit_is_kept(void **state) {
     for (int kind = 0; kind < KINDS; kind++) {
         covsteer_solver *solver = solver_of_kind(kind, SETTINGS(.max_iterations = 2));
         const covsteer_solution *s = solve(solver);
-        expect_status(s, COVSTEER_INACCURATE);
+        /* By then only the policy of one soft problem is feasible. */
+        expect_status(s, kind == 2 ? COVSTEER_STATIONARY : COVSTEER_INACCURATE);
         assert_true(number_of(s, ITERATIONS) == 2);
         expect_text(covsteer_solution_message(s), "Stopped after 2 iterations");
         covsteer_solver_free(solver);

@@ -43,13 +43,21 @@ double cs_mean_floor(int rows, int size, const double *C, const double *peaks) {
 static double deviation_of(int rows, int size, const double *C, const double *covariance,
                            double *work) {
     size_t r = (size_t)rows;
-    double *V = cs_carve(&work, r * r), *values = cs_carve(&work, r), spread = 0;
-    for (size_t e = 0; e < r * size; e++)
-        spread += fabs(C[e]) * sqrt(fabs(covariance[e % (size_t)size * (size + 1)]));
-    cs_congruence(rows, size, C, covariance, V, work);
-    cs_eigen(rows, V, values, NULL, work);
+    size_t cols = (size_t)size;
+    double *V = cs_carve(&work, r * r), *values = cs_carve(&work, r), spread = 0, variance = 0;
+    for (const double *row = C; row < C + r * cols; row += cols)
+        for (size_t j = 0; j < cols; j++)
+            if (row[j] != 0) {
+                spread += fabs(row[j]) * sqrt(fabs(covariance[j * (cols + 1)]));
+                variance += row[j] * cs_dot(cols, covariance + j * cols, row);
+            }
+    if (rows > 1) {
+        cs_congruence(rows, size, C, covariance, V, work);
+        cs_eigen(rows, V, values, NULL, work);
+        variance = values[r - 1];
+    }
     /* A saturated signal's variance is the rounding error of its terms, whose root is not small. */
-    return sqrt(fmax(values[r - 1] - 4 * DBL_EPSILON * spread * spread, 0));
+    return sqrt(cs_max(0, variance - 4 * DBL_EPSILON * spread * spread));
 }
 
 static double covariance_margin(const cs_term *c, const double *covariance, double *work) {
@@ -70,12 +78,17 @@ static double margin(const cs_term *c, int row, cs_signal_moments z, const doubl
     *scale = 1;
     if (c->type == COVSTEER_COVARIANCE_BOUND)
         return covariance_margin(c, z.covariance, work);
-    double *y = cs_carve(&work, r), terms = cs_mean_floor(rows, c->cols, C, peaks);
+    double *y = cs_carve(&work, r);
     double deviation = deviation_of(rows, c->cols, C, z.covariance, work);
-    cs_mul(CS_NT, rows, 1, c->cols, C, z.mean, y);
+    for (size_t i = 0; i < r; i++)
+        y[i] = cs_dot((size_t)c->cols, C + i * (size_t)c->cols, z.mean);
+    double left = c->bound[row] - *y - c->quantile * deviation;
+    if (c->type == COVSTEER_HALFSPACE && left >= 0)
+        return left;
+    double terms = cs_mean_floor(rows, c->cols, C, peaks);
     if (c->type == COVSTEER_HALFSPACE) {
         *scale = fmax(fmax(fabs(c->bound[row]), terms), fmax(fabs(*y), deviation));
-        return c->bound[row] - *y - c->quantile * deviation;
+        return left;
     }
     if (c->type == COVSTEER_WAYPOINT) {
         *scale = fmax(sqrt(cs_dot(r, c->bound, c->bound)), fmax(deviation, terms));

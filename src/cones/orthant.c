@@ -25,15 +25,20 @@ static void aim(const cs_block *block, cs_vectors *x, double mu, bool correct) {
         x->aim[i] = (correct ? mu - x->dslack[i] * x->dtheta[i] : mu) / x->theta[i] - x->slack[i];
 }
 
-static double follow(const cs_block *block, cs_vectors *x, double most) {
-    for (int i = block->at; i < block->at + block->size; i++) {
-        x->dslack[i] = x->aim[i] - block->scaling[i - block->at] * x->dtheta[i];
-        if (x->slack[i] + most * x->dslack[i] < 0)
-            most = -x->slack[i] / x->dslack[i];
-        if (x->theta[i] + most * x->dtheta[i] < 0)
-            most = -x->theta[i] / x->dtheta[i];
-    }
+static double within(int size, const double *value, const double *change, double most) {
+    for (int i = 0; i < size; i++)
+        if (__builtin_expect(value[i] + most * change[i] < 0, 0))
+            most = -value[i] / change[i];
     return most;
+}
+
+static double follow(const cs_block *block, cs_vectors *x, double most) {
+    double *restrict dslack = x->dslack + block->at;
+    const double *aim = x->aim + block->at, *dtheta = x->dtheta + block->at;
+    for (int i = 0; i < block->size; i++)
+        dslack[i] = aim[i] - block->scaling[i] * dtheta[i];
+    most = within(block->size, x->slack + block->at, dslack, most);
+    return within(block->size, x->theta + block->at, dtheta, most);
 }
 
 static double depth(const cs_block *block, const double *value, double *work) {

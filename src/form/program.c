@@ -54,7 +54,8 @@ void cs_program_layout(cs_program *q, const covsteer_problem *p, const cs_counts
     q->plant = take_staged(q, p->A.stride || p->B.stride, q->n, arena);
     size_t source = 2 * q->n * cs_state_width(q);
     bool varies = p->W.stride || p->sensor.rows > 0;
-    q->sources = (cs_staged){cs_take_aligned(arena, source * (varies ? q->T + 1 : 2)), varies ? source : 0};
+    q->sources =
+        (cs_staged){cs_take_aligned(arena, source * (varies ? q->T + 1 : 2)), varies ? source : 0};
     cs_cost_layout(q, arena);
     q->a = cs_take_aligned(arena, most->rows * q->width);
     q->C = cs_take_aligned(arena, most->outputs * q->width);
@@ -169,6 +170,7 @@ void cs_stage_repeat(cs_program *q, int t) {
     const cs_stage *before = stage - 1;
     cs_counts count = stage->count = before->count;
     stage->round = before->round;
+    stage->repeats = true;
     memcpy(stage->row, before->row, count.rows * sizeof *stage->row);
     cs_copy(count.rows * q->width, before->a, stage->a);
     cs_copy(count.outputs * q->width, before->C, stage->C);
@@ -262,7 +264,9 @@ cs_row *cs_add_row(cs_program *q, cs_stage *stage, covsteer_signal on, const dou
     place(q, on, 1 / unit, a, stage->a + i * q->width);
     bool endless = h / unit > CS_NO_BOUND; /* its multiplier then reaches the user as zero */
     q->h[stage->row_at + i] = endless ? CS_NO_BOUND : h / unit;
-    stage->row[i] = (cs_row){.unit = endless ? INFINITY : unit, .cone = block->cone, .column = only_column(q, stage->a + i * q->width)};
+    stage->row[i] = (cs_row){.unit = endless ? INFINITY : unit,
+                             .cone = block->cone,
+                             .column = only_column(q, stage->a + i * q->width)};
     return stage->row + i;
 }
 
@@ -287,7 +291,9 @@ static cs_block *add_block(cs_program *q, cs_stage *stage, cs_cone_kind cone, in
                         .order = order,
                         .local = deviation ? (int)stage->count.locals : -1,
                         .unknown = deviation ? (int)(stage->local_at + stage->count.locals) : -1,
-                        .column = order == 1 && cone == CS_PSD ? only_column(q, stage->C + stage->count.outputs * q->width) : -1,
+                        .column = order == 1 && cone == CS_PSD
+                                      ? only_column(q, stage->C + stage->count.outputs * q->width)
+                                      : -1,
                         .elasticity = q->version.elastic && !deviation,
                         .scaling = q->scaling + q->total.scaling + stage->count.scaling};
     if (deviation)

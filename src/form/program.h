@@ -15,6 +15,7 @@
 #define CS_PROGRAM_H
 
 #include "linalg/arena.h"
+#include "linalg/dense.h"
 #include "model/problem.h"
 
 typedef enum { CS_ORTHANT, CS_SECOND_ORDER, CS_PSD, CS_ZERO, CS_TRANSPORT } cs_cone_kind;
@@ -45,7 +46,7 @@ typedef struct {
 typedef struct {
     double unit;
     cs_cone_kind cone; /* of its block */
-    int column; /* the entry of z, if its a z is a multiple of one; else -1 */
+    int column;        /* the entry of z, if its a z is a multiple of one; else -1 */
     int count, local[CS_ROW_LOCALS];
     double on_local[CS_ROW_LOCALS];
 } cs_row;
@@ -62,7 +63,8 @@ typedef struct {
     cs_block *means, *spreads;
     cs_row *row;
     double *a, *C;
-    bool round; /* it has a second-order cone */
+    bool round;   /* it has a second-order cone */
+    bool repeats; /* its C is that of the stage before */
 } cs_stage;
 
 /* Stages in a row that differ only in their numbers. Work within a stage is done for all of them at
@@ -74,11 +76,12 @@ typedef struct {
 /* The version of the problem that is posed. */
 typedef struct {
     enum { CS_AS_GIVEN, CS_AS_BOUND, CS_DROPPED } target;
+    bool loose;    /* a hard target's covariance is left out */
     double weight; /* if positive, on a soft target's distance in place of its budget */
     bool elastic;  /* least squares of the violations, with the cost fading out */
     bool chords;   /* deviations have ceilings, which makes the program convex in the moments */
     bool smooth;   /* priced terms are left out, and squares stand in for the norm costs */
-    bool unconstrained; /* all terms are left out */
+    enum { CS_ALL_TERMS, CS_EQUALITIES, CS_NO_TERMS } terms;
 } cs_version;
 
 /* A stage's cost of the mean is slope' z and the sum over a of (mean[a] z - goal[a])^2 /
@@ -103,8 +106,8 @@ typedef struct {
     double cost_floor, hidden_cost; /* what no policy changes, of the mean's and the spread's */
     bool weighs_state, diagonal_cost;
     cs_staged sources; /* see cs_source_of */
-    double *extent; /* of each entry of z over the horizon */
-    double scale;   /* of the cost */
+    double *extent;    /* of each entry of z over the horizon */
+    double scale;      /* of the cost */
 
     cs_stage *stages;
     cs_batch *batches;
@@ -115,10 +118,10 @@ typedef struct {
     cs_row *row;
     double *a, *C, *scaling;
     double *compliance; /* the scaling of all orthants, like `h` */
-    double *h;        /* over the rows, then over the entries on spreads */
-    double *price;    /* of each local unknown */
-    double *hidden;   /* the error's part of Cov C z, over the entries on spreads */
-    double *spread_h; /* while the program is being built */
+    double *h;          /* over the rows, then over the entries on spreads */
+    double *price;      /* of each local unknown */
+    double *hidden;     /* the error's part of Cov C z, over the entries on spreads */
+    double *spread_h;   /* while the program is being built */
     double *work;
 } cs_program;
 
@@ -135,13 +138,21 @@ static inline size_t cs_state_width(const cs_program *q) {
 /* The covariance of the source that enters at stage t: a triangle of n rows over x, and after it
  * the transpose of its root. */
 static inline const double *cs_source_of(const cs_program *q, size_t t) {
-    return q->sources.data + (t > 0 ? 2 * q->n * cs_state_width(q) + (t - 1) * q->sources.stride : 0);
+    return q->sources.data +
+           (t > 0 ? 2 * q->n * cs_state_width(q) + (t - 1) * q->sources.stride : 0);
 }
 static inline size_t cs_entry_count(const cs_program *q) {
     return q->total.rows + q->total.entries;
 }
 static inline size_t cs_block_count(const cs_program *q) {
     return q->total.mean_blocks + q->total.spread_blocks;
+}
+/* a z, for row i of a stage. */
+static inline double cs_row_at(const cs_program *q, const cs_stage *stage, size_t i,
+                               const double *z) {
+    const double *a = stage->a + i * q->width;
+    int column = stage->row[i].column;
+    return column >= 0 ? a[column] * z[column] : cs_dot(q->width, a, z);
 }
 /* The blocks on means, and then those on spreads. */
 static inline cs_block *cs_block_at(const cs_program *q, size_t i) {

@@ -41,12 +41,26 @@ bool cs_align_blocks(cs_ipm *ipm) {
     bool any = false;
     if (isinf(ipm->best_objective))
         cs_point_copy(ipm, &ipm->point, &ipm->best);
-    for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
+    for (cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
         for (const cs_block *b = stage->spreads; b < stage->spreads + stage->count.spread_blocks;
              b++)
             if (b->cone == CS_PSD) {
                 align(ipm, stage, b);
+                stage->repeats = false;
                 any = true;
             }
     return !any || cs_ipm_evaluate(ipm);
+}
+
+void cs_restore_frames(cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    for (const cs_block *b = q->spreads; ipm->delicate && b < q->spreads + q->total.spread_blocks;
+         b++) {
+        if (b->cone != CS_PSD)
+            continue;
+        double *work = q->work, *back = cs_carve(&work, (size_t)b->order * (size_t)b->order);
+        cs_transpose(b->order, b->order, cs_block_frame(q, b), back);
+        turn_packed(b->order, back, ipm->point.theta + b->at, work);
+        turn_packed(b->order, back, ipm->point.slack + b->at, work);
+    }
 }

@@ -8,9 +8,10 @@
 #include <math.h>
 
 static bool is_fixed(const cs_program *q, const double *rows, int count, const double *reached) {
-    for (size_t e = 0; e < (size_t)count * q->width; e++)
-        if (rows[e] != 0 && reached[e % q->width] != 0)
-            return false;
+    for (; count > 0; count--, rows += q->width)
+        for (size_t j = 0; j < q->width; j++)
+            if (rows[j] != 0 && reached[j] != 0)
+                return false;
     return true;
 }
 
@@ -34,11 +35,12 @@ static void loosen_mean(cs_ipm *ipm, const cs_stage *stage, const cs_block *bloc
 
 /* What no input reaches is the same under every policy. If it holds to the tolerance it is no
  * constraint, and must not leave the loop without an interior. */
-void cs_loosen_fixed(cs_ipm *ipm) {
+bool cs_loosen_fixed(cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
     size_t n = q->n, m = q->m, width = q->width, count = 0;
     double *reached = ipm->step.z, *next = reached + width, *room = q->work;
     double allowed = ipm->monitor->settings.tolerance / 2;
+    cs_copy(cs_entry_count(q), ipm->h, ipm->last_room);
     for (size_t j = 0; j < width; j++)
         reached[j] = j < m;
     for (size_t t = 0; t <= q->T && (count < n || q->plant.stride); t++) {
@@ -68,6 +70,7 @@ void cs_loosen_fixed(cs_ipm *ipm) {
             count += next[i] = !is_fixed(q, cs_at(q->plant, (int)t) + i * width, 1, reached);
         cs_copy(n, next, reached + m);
     }
+    return memcmp(ipm->h, ipm->last_room, cs_entry_count(q) * sizeof *ipm->h) != 0;
 }
 
 /* Whether a row and its opposite leave no room between them, as in a coast. */
@@ -104,8 +107,9 @@ static void back_off(cs_ipm *ipm) {
 void cs_set_bounds(cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
     cs_copy(cs_entry_count(q), q->h, ipm->h);
-    for (size_t b = 0; b < q->total.mean_blocks; b++)
-        for (int i = 0; q->means[b].cone == CS_ORTHANT && i < q->means[b].size; i++)
-            ipm->h[q->means[b].at + i] += CS_BOUND_ROUNDING * fabs(q->h[q->means[b].at + i]);
-    back_off(ipm);
+    for (size_t i = 0; i < q->total.rows; i++)
+        if (q->row[i].cone == CS_ORTHANT)
+            ipm->h[i] += CS_BOUND_ROUNDING * fabs(q->h[i]);
+    if (q->problem->has_prices)
+        back_off(ipm);
 }

@@ -19,6 +19,8 @@ typedef struct {
     double *h;     /* the program's, loosened where only rounding could break it */
     double degree, scale;
 
+    double share; /* of a centred point in the next warm start */
+
     /* At the point. */
     cs_vectors x;
     double *K, *inverse_divisor;
@@ -36,6 +38,7 @@ typedef struct {
     double last_length; /* of a step */
     double drift;       /* what the last step left to gain by moving the deviations */
     bool delicate; /* the variances have surprised a step badly, so directions are found finely */
+    bool warm;     /* the next step is the first from a warm start */
     int damping_level;
     int idle_steps;   /* in a row, without progress */
     double record;    /* the error at the last progress */
@@ -62,12 +65,28 @@ double cs_first_nu(const covsteer_problem *p);
 /* bounds.c */
 /* Sets `h` from the program's. */
 void cs_set_bounds(cs_ipm *ipm);
-/* Then, at an evaluated point, frees the rows that no input reaches and that hold. */
-void cs_loosen_fixed(cs_ipm *ipm);
+/* Then, at an evaluated point, frees the rows that no input reaches and that hold. Returns
+ * whether there were any. */
+bool cs_loosen_fixed(cs_ipm *ipm);
 
 /* start.c */
 /* A first point for the program as posed. False if there is none in double precision. */
 bool cs_ipm_start(cs_ipm *ipm);
+
+/* Slacks, multipliers and local unknowns for the point's z, as if there were no variance. */
+void cs_centre(cs_ipm *ipm, double mu);
+/* Makes an evaluated point the first of a run. */
+bool cs_begin_run(cs_ipm *ipm);
+
+/* warm.c */
+/* Whether the answer at the point rests on a term that only the loop can take. */
+bool cs_ipm_binds(const cs_ipm *ipm);
+/* Poses the updated problem as before, and starts from the point, `stages` later. F has
+ * the gains of its mean. False if that
+ * does not fit or is too far off. */
+bool cs_ipm_resume(cs_ipm *ipm, const double *F, size_t stages);
+/* After its first step, whether to go on from a warm start. */
+bool cs_warm_start_holds(cs_ipm *ipm);
 
 /* point.c */
 /* Fills in all that depends on the point. False outside the domain of the best response. */
@@ -93,6 +112,8 @@ void cs_true_room(cs_ipm *ipm, size_t t, double *room);
 /* align.c */
 /* Turns each semidefinite block to the axes of its multiplier, and evaluates the point again. */
 bool cs_align_blocks(cs_ipm *ipm);
+/* Turns the point back to the rows as they were posed. The program must then be posed again. */
+void cs_restore_frames(cs_ipm *ipm);
 
 /* step.c */
 /* One iteration, which aims at no less than `least_gap`. Returns the length of its step, or 0. */

@@ -109,7 +109,10 @@ cs_outcome cs_ipm_run(cs_ipm *ipm, double tolerance, bool watchful) {
             least = fmin(least, ipm->gap * tolerance / cs_ipm_randomness(ipm));
         bool broken = !ipm->program.indefinite && fmax(ipm->violation, ipm->unpaid) > tolerance;
         double share = broken ? CS_LEAST_AIM_IF_BROKEN : CS_LEAST_AIM;
-        if (!progresses(ipm, cs_ipm_step(ipm, share * least))) {
+        double length = cs_ipm_step(ipm, share * least);
+        if (ipm->warm && !cs_warm_start_holds(ipm))
+            return CS_DIVERGING;
+        if (!progresses(ipm, length)) {
             remember(ipm);
             return CS_STOPPED;
         }

@@ -4,7 +4,11 @@
 #include "platform/subnormals.h"
 
 bool cs_proceed(cs_monitor *monitor, double objective, double lower_bound, double violation) {
-    monitor->late |= monitor->settings.time_limit > 0 && cs_now() > monitor->deadline;
+    if (monitor->settings.time_limit > 0) { /* the next iteration will take as long as the last */
+        double now = cs_now();
+        monitor->late |= now + (now - monitor->began) > monitor->deadline;
+        monitor->began = now;
+    }
     if (cs_must_stop(monitor))
         return false;
     if (monitor->settings.callback) {

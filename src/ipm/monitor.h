@@ -17,7 +17,9 @@ typedef enum {
 typedef struct {
     covsteer_settings settings; /* with the defaults filled in */
     int iterations;
+    bool limited;    /* by the caller, who then wants the best feasible policy so far */
     double deadline; /* on the clock of cs_now, if there is a time limit */
+    double began;    /* the last iteration */
     bool cancelled, late;
 } cs_monitor;
 

@@ -9,51 +9,52 @@
 
 static void find_weights(cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
-    for (size_t t = 0; t <= q->T; t++) {
-        const cs_stage *stage = q->stages + t;
-        for (size_t b = 0; b < stage->count.spread_blocks; b++) {
-            const cs_block *block = stage->spreads + b;
-            double inverse = block->local < 0 ? 1
-                             : block->ceiling > 0
-                                 ? 1 / block->ceiling
-                                 : 1 / ipm->point.v[stage->local_at + block->local];
-            for (size_t i = (size_t)block->at; i < (size_t)block->at + (size_t)block->size; i++) {
-                ipm->inverse_divisor[i - q->total.rows] = inverse;
-                ipm->K[i - q->total.rows] = ipm->point.theta[i] * inverse;
-            }
-        }
+    const double *restrict theta = ipm->point.theta + q->total.rows, *restrict v = ipm->point.v;
+    double *restrict K = ipm->K, *inverses = ipm->inverse_divisor;
+    for (const cs_block *b = q->spreads, *end = b + q->total.spread_blocks; b < end; b++) {
+        double inverse = 1 / (b->local < 0 ? 1 : b->ceiling > 0 ? b->ceiling : v[b->unknown]);
+        *inverses++ = inverse;
+        for (int i = 1; i < b->size; i++)
+            *inverses++ = inverse;
     }
+    for (size_t e = 0; e < q->total.entries; e++)
+        K[e] = theta[e] * ipm->inverse_divisor[e];
 }
 
 void cs_row_room(cs_ipm *ipm, size_t t) {
     const cs_program *q = &ipm->program;
     const cs_stage *stage = q->stages + t;
     const double *z = ipm->point.z + t * q->width, *v = ipm->point.v + stage->local_at;
+    const double *h = ipm->h + stage->row_at;
+    double *restrict room = ipm->x.room + stage->row_at;
     for (size_t i = 0; i < stage->count.rows; i++) {
-        double room = ipm->h[stage->row_at + i] - cs_dot(q->width, stage->a + i * q->width, z);
-        for (int k = 0; k < stage->row[i].count; k++)
-            room -= stage->row[i].on_local[k] * v[stage->row[i].local[k]];
-        ipm->x.room[stage->row_at + i] = room;
+        const cs_row *row = stage->row + i;
+        double sum = h[i] - cs_row_at(q, stage, i, z);
+        if (row->count > 0)
+            sum -= row->on_local[0] * v[row->local[0]];
+        for (int k = 1; k < row->count; k++)
+            sum -= row->on_local[k] * v[row->local[k]];
+        room[i] = sum;
     }
 }
 
-static void find_room(cs_ipm *ipm, size_t t) {
+static void find_room(cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
-    const cs_stage *stage = q->stages + t;
-    const double *v = ipm->point.v + stage->local_at;
-    cs_row_room(ipm, t);
-    for (size_t e = stage->entry_at; e < stage->entry_at + stage->count.entries; e++) {
-        size_t i = q->total.rows + e;
-        ipm->x.V[i] = ipm->feedback.V[e];
-        if (q->indefinite)
-            ipm->x.V[i] += ipm->feedback.temperature * ipm->feedback.Y[e];
-        ipm->x.room[i] = ipm->h[i] - ipm->x.V[i] * ipm->inverse_divisor[e];
-    }
-    for (size_t b = 0; b < stage->count.spread_blocks; b++) {
-        const cs_block *block = stage->spreads + b;
-        if (block->local >= 0)
-            cs_packed_shift((size_t)block->order, v[block->local], ipm->x.room + block->at);
-    }
+    const cs_feedback *f = &ipm->feedback;
+    size_t rows = q->total.rows, entries = q->total.entries;
+    double *restrict V = ipm->x.V + rows, *room = ipm->x.room;
+    for (size_t t = 0; t <= q->T; t++)
+        cs_row_room(ipm, t);
+    cs_copy(entries, f->V, V);
+    if (q->indefinite)
+        cs_axpy(entries, f->temperature, f->Y, V);
+    for (size_t e = 0; e < entries; e++)
+        ipm->x.room[rows + e] = ipm->h[rows + e] - V[e] * ipm->inverse_divisor[e];
+    for (const cs_block *b = q->spreads, *end = b + q->total.spread_blocks; b < end; b++)
+        if (b->local >= 0 && b->order == 1)
+            room[b->at] += ipm->point.v[b->unknown];
+        else if (b->local >= 0)
+            cs_packed_shift((size_t)b->order, ipm->point.v[b->unknown], room + b->at);
 }
 
 /* Lets the elastic blocks give. Returns the price of their excess. */
@@ -81,8 +82,7 @@ bool cs_ipm_evaluate(cs_ipm *ipm) {
     if (!cs_riccati_sweep(f, ipm->K, ipm->point.all[CS_NU], NULL))
         return false;
     cs_propagate(f, true);
-    for (size_t t = 0; t <= q->T; t++)
-        find_room(ipm, t);
+    find_room(ipm);
     ipm->mean_cost = cs_path_cost(q, ipm->point.z);
     double magnitude = 0, linear = cs_linear_cost(q, ipm->point.z, &magnitude);
     ipm->cancelled = magnitude - linear;
@@ -127,12 +127,16 @@ void cs_take_true_slacks(cs_ipm *ipm) {
         for (size_t b = 0; b < stage->count.spread_blocks; b++) {
             const cs_block *block = stage->spreads + b;
             size_t size = (size_t)block->size, at = (size_t)block->at;
+            if (block->cone == CS_ORTHANT && x->room[at] > CS_TRUE_SLACK * x->slack[at]) {
+                x->slack[at] = x->room[at];
+                continue;
+            }
             if (block->cone == CS_ZERO || block->cone == CS_TRANSPORT)
                 continue;
             cs_combine(size, 1, x->room + at, -CS_TRUE_SLACK, x->slack + at, q->work);
             double depth =
                 size == 1 ? *q->work : cs_semidefinite.depth(block, q->work, q->work + size);
-            if (size == 1 ? depth > 0 : depth == 0) {
+            if (size > 1 && depth == 0) {
                 cs_copy(size, x->room + at, x->slack + at);
             } else if (block->local >= 0 && block->ceiling == 0 &&
                        -depth * ipm->inverse_divisor[at - q->total.rows] > CS_OUTGROWN) {
@@ -198,7 +202,8 @@ static double violation_at(cs_ipm *ipm, size_t t) {
     cs_true_room(ipm, t, room);
     for (size_t b = 0; b < stage->count.mean_blocks; b++) {
         const cs_block *block = stage->means + b;
-        if (block->elasticity > 0)
+        if (block->elasticity > 0 ||
+            cs_cone_of(block)->depth(block, room + block->first, work) == 0)
             continue;
         for (int i = 0; i < block->size; i++) {
             int lead = block->cone == CS_SECOND_ORDER ? 0 : i;
@@ -270,8 +275,9 @@ void cs_ipm_measure(cs_ipm *ipm) {
     ipm->violation = NAN;
     ipm->unpaid = 0;
     /* A convex program has no use for it before the gap closes. */
-    if (q->version.elastic || (!q->indefinite && !ipm->monitor->settings.callback &&
-                               ipm->gap > CS_NEARLY_CLOSED * cs_ipm_size(ipm)))
+    if (q->version.elastic ||
+        (!q->indefinite && !ipm->monitor->settings.callback && !ipm->monitor->limited &&
+         ipm->gap > CS_NEARLY_CLOSED * cs_ipm_size(ipm)))
         return;
     ipm->violation = q->budget ? fmax(ipm->cost / pow(q->problem->rho, 2) - 1, 0) : 0;
     for (size_t t = 0; t <= q->T; t++)

@@ -9,10 +9,10 @@
 #include <math.h>
 
 /* In the units of each row. */
-static const double LEAST_SLACK = 0.3, LEAST_DEVIATION = 0.4;
+static const double LEAST_SLACK = 1, LEAST_DEVIATION = 0.1;
 /* The first gap, in units of the cost's scale. It grows with the square of the worst violation, as
  * the cost of mending that does. */
-static const double LEAST_GAP = 3, GAP_PER_VIOLATION = 300, MOST_GAP = 100;
+static const double LEAST_GAP = 3, GAP_PER_VIOLATION = 30, MOST_GAP = 100;
 /* mu buys at least this excess, so that a row that has to break need not push its way there. */
 static const double LEAST_EXCESS = 0.1;
 /* A variance of this many times its bound is too far out to start from. */
@@ -31,17 +31,16 @@ static void start_deviations(cs_ipm *ipm, size_t t, double mu) {
         const cs_row *row = stage->row + i;
         if (row->count == 0)
             continue;
-        double room = q->h[stage->row_at + i] -
-                      cs_dot(q->width, stage->a + i * q->width, ipm->point.z + t * q->width);
+        double room = q->h[stage->row_at + i] - cs_row_at(q, stage, i, ipm->point.z + t * q->width);
         double price = q->price[cs_excess_at(stage, row)];
         if (price > 0)
             room = fmax(room, mu > 0 ? 3 * mu / (ipm->point.all[CS_NU] * price) : 0);
         for (int k = 0; k < row->count - (price > 0); k++)
-            fits[row->local[k]] = fmin(fits[row->local[k]], room / (3 * row->on_local[k]));
+            fits[row->local[k]] = cs_min(fits[row->local[k]], room / (3 * row->on_local[k]));
     }
     for (size_t l = 0; l < stage->count.locals; l++)
         if (q->price[stage->local_at + l] == 0)
-            v[l] = fmax(v[l], fmax(fits[l], LEAST_DEVIATION));
+            v[l] = cs_max(v[l], cs_max(fits[l], LEAST_DEVIATION));
 }
 
 /* An excess p starts on the central path, where mu / p and mu / (room + p) add up to its price. A
@@ -70,8 +69,7 @@ static void start_excesses(cs_ipm *ipm, size_t t, double mu) {
     }
 }
 
-/* Slacks and multipliers, as if there were no variance. */
-static void centre(cs_ipm *ipm, double mu) {
+void cs_centre(cs_ipm *ipm, double mu) {
     const cs_program *q = &ipm->program;
     cs_vectors *x = &ipm->x;
     double *head = ipm->point.all;
@@ -176,7 +174,7 @@ static bool find_centre(cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
     double mu = first_mu(ipm), last_width = INFINITY, last_lack = INFINITY;
     for (int i = 0;; i++) {
-        centre(ipm, mu);
+        cs_centre(ipm, mu);
         if (!cs_ipm_evaluate(ipm))
             return false;
         if (i == MOST_RAISES)
@@ -195,6 +193,21 @@ static bool find_centre(cs_ipm *ipm) {
     }
 }
 
+bool cs_begin_run(cs_ipm *ipm) {
+    if (cs_loosen_fixed(ipm) && !cs_ipm_evaluate(ipm))
+        return false;
+    cs_take_true_slacks(ipm);
+    cs_ipm_measure(ipm);
+    ipm->best_objective = ipm->record = INFINITY;
+    ipm->damping_level = ipm->idle_steps = 0;
+    ipm->least_violation = INFINITY;
+    ipm->delicate = ipm->warm = false;
+    ipm->system.pair_count = 0;
+    ipm->last_length = ipm->borne_out = ipm->remaining = 1;
+    ipm->drift = ipm->travelled = ipm->milestone = 0;
+    return true;
+}
+
 bool cs_ipm_start(cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
     cs_zero(CS_POINT_HEAD, ipm->point.all);
@@ -208,16 +221,5 @@ bool cs_ipm_start(cs_ipm *ipm) {
         return false;
     if (q->indefinite && !q->budget && !q->version.elastic)
         ipm->scale = fmax(ipm->scale, cs_ipm_magnitude(ipm));
-    cs_loosen_fixed(ipm);
-    if (!cs_ipm_evaluate(ipm))
-        return false;
-    cs_take_true_slacks(ipm);
-    cs_ipm_measure(ipm);
-    ipm->best_objective = ipm->record = INFINITY;
-    ipm->damping_level = ipm->idle_steps = 0;
-    ipm->least_violation = INFINITY;
-    ipm->delicate = false;
-    ipm->last_length = ipm->borne_out = ipm->remaining = 1;
-    ipm->drift = ipm->travelled = ipm->milestone = 0;
-    return true;
+    return cs_begin_run(ipm);
 }

@@ -8,6 +8,8 @@
 #include <math.h>
 
 enum { MOST_TRIALS = 40, GENTLE_TRIALS = 3 };
+/* If a step took no more Krylov steps than this, the next predictor goes by the estimate alone. */
+enum { TRUSTED_PAIRS = 2 };
 /* The most that one step raises the gap by, to get back to the central path. */
 static const double MOST_RISE = 10;
 /* Where the program is not convex, the least that a step aims at: shares of the gap, for each unit
@@ -104,23 +106,26 @@ static bool as_predicted(cs_ipm *ipm, double length) {
     double of_slack = q->indefinite ? 0 : CS_SURPRISE_IN_SLACK, of_variance = CS_SURPRISE_SHARE;
     if (!q->indefinite)
         of_variance = fmin(of_variance, sqrt(ipm->gap / cs_ipm_size(ipm)));
+    double *restrict spares = ipm->system.trial;
+    for (size_t e = 0, i = q->total.rows; e < q->total.entries; e++, i++) {
+        double predicted = x->slack[i] - (1 - length) * (ipm->last.slack[i] - ipm->last_room[i]);
+        spares[e] = x->room[i] - predicted + of_slack * x->slack[i] +
+                    of_variance * ipm->last_V[i] * ipm->inverse_divisor[e];
+    }
     for (size_t b = 0; b < q->total.spread_blocks; b++) {
         const cs_block *block = q->spreads + b;
         size_t size = (size_t)block->size, at = (size_t)block->at, e = at - q->total.rows;
-        double *spare = q->work, inverse = ipm->inverse_divisor[e];
+        double *spare = spares + e;
         if (block->ceiling > 0)
             continue;
-        bool bound = cs_cone_of(block)->degree(block) > 0;
-        for (size_t i = 0; i < size; i++) {
-            double predicted = x->slack[at + i] -
-                               (1 - length) * (ipm->last.slack[at + i] - ipm->last_room[at + i]);
-            spare[i] = bound ? x->room[at + i] - predicted
-                             : ipm->last_V[at + i] + length * ipm->system.dV[e + i] - x->V[at + i];
-            spare[i] += of_variance * ipm->last_V[at + i] * inverse + of_slack * x->slack[at + i];
-        }
+        bool bound = block->cone == CS_ORTHANT || block->cone == CS_PSD;
+        for (size_t i = 0; !bound && i < size; i++)
+            spare[i] = (1 + of_variance) * ipm->last_V[at + i] + length * ipm->system.dV[e + i] -
+                       x->V[at + i];
         if (q->indefinite)
-            cs_packed_shift((size_t)block->order, CS_SURPRISE_NOT_CONVEX / inverse, spare);
-        if (!((size == 1 ? *spare : cs_semidefinite.depth(block, spare, spare + size)) >= 0))
+            cs_packed_shift((size_t)block->order, CS_SURPRISE_NOT_CONVEX / ipm->inverse_divisor[e],
+                            spare);
+        if (!((size == 1 ? *spare : cs_semidefinite.depth(block, spare, q->work)) >= 0))
             return false;
     }
     return true;
@@ -201,7 +206,7 @@ static double choose_aim(const cs_ipm *ipm, double most, double least_gap) {
     }
     if (ipm->last_length < CS_SLOW_STEP)
         aim = fmax(aim, gap * AIM_IF_SLOW);
-    if (ipm->borne_out < 1)
+    if (ipm->borne_out < (q->indefinite || ipm->delicate ? 1 : CS_BADLY_SURPRISED))
         aim = fmax(aim, gap * AIM_IF_SURPRISED);
     aim = fmin(aim, gap);
     /* The target needs more randomness than this temperature gives short of the domain's edge. */
@@ -211,6 +216,15 @@ static double choose_aim(const cs_ipm *ipm, double most, double least_gap) {
     if (most < CS_SLOW_STEP)
         aim = fmax(aim, MOST_RISE * fmin(cs_ipm_lead(ipm), gap));
     return aim;
+}
+
+/* The share of the way to the cones' boundary that a step takes. Near the end of a calm run, that
+ * alone would limit how fast the gap falls. */
+static double to_boundary(const cs_ipm *ipm) {
+    if (ipm->delicate || ipm->program.indefinite || ipm->program.version.elastic)
+        return CS_TO_BOUNDARY;
+    double kept = (1 - CS_TO_BOUNDARY) * fmin(10 * sqrt(ipm->gap / cs_ipm_size(ipm)), 1);
+    return fmin(1 - kept, CS_TO_BOUNDARY_AT_END);
 }
 
 double cs_ipm_step(cs_ipm *ipm, double least_gap) {
@@ -227,16 +241,18 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
     s->mu = fmax(ipm->gap, least_gap) / degree;
     s->proximal = CS_DUAL_PROXIMAL / ipm->scale;
     s->damping = choose_damping(ipm);
+    int last_pairs = s->pair_count;
     cs_system_factor(s);
 
     /* The predictor need only be right on average, and the corrector in every slack. */
     double fine = ipm->delicate ? CS_FINE_DIRECTION : 1;
-    double most = find_direction(ipm, 0, false, sqrt(degree * fine));
+    bool trusted = !ipm->delicate && !q->indefinite && last_pairs <= TRUSTED_PAIRS;
+    double most = find_direction(ipm, 0, false, trusted ? INFINITY : sqrt(degree * fine));
     double aim = choose_aim(ipm, most, least_gap);
     /* The corrector allows for as much of the predictor as could be taken. */
     if (ipm->delicate && most < 1)
         cs_scale(cs_entry_count(q), most, ipm->x.dtheta, ipm->x.dtheta);
-    double longest = fmin(1, CS_TO_BOUNDARY * find_direction(ipm, aim / degree, true, fine));
+    double longest = fmin(1, to_boundary(ipm) * find_direction(ipm, aim / degree, true, fine));
     ipm->drift = find_drift(ipm);
     if (q->indefinite && q->problem->terminal == COVSTEER_SOFT) {
         double floor = aim / (ipm->x.weight * cs_trace(q->problem->n, q->problem->Sigma_d));

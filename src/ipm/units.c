@@ -149,7 +149,10 @@ void cs_find_units(cs_ipm *ipm) {
     cs_program_load(q);
     guess_extents(q);
     for (int pass = 0; pass < MOST_PASSES; pass++) {
-        cs_ipm_pose(ipm, (cs_version){.target = CS_AS_GIVEN, .smooth = true});
+        cs_ipm_pose(ipm, (cs_version){.target = CS_AS_GIVEN,
+                                      .loose = q->problem->terminal == COVSTEER_HARD,
+                                      .smooth = true,
+                                      .terms = CS_EQUALITIES});
         if (pass == 0)
             q->scale = guess_cost(q);
         find_path(ipm);
@@ -163,7 +166,7 @@ double cs_solve_unconstrained(cs_ipm *ipm) {
     cs_program *q = &ipm->program;
     cs_feedback *f = &ipm->feedback;
     cs_program_load(q);
-    cs_ipm_pose(ipm, (cs_version){.target = CS_DROPPED, .unconstrained = true});
+    cs_ipm_pose(ipm, (cs_version){.target = CS_DROPPED, .terms = CS_NO_TERMS});
     find_path(ipm);
     cs_zero(CS_POINT_HEAD, ipm->point.all);
     ipm->point.all[CS_NU] = 1;

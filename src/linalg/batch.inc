@@ -46,7 +46,6 @@ ROWS batched batch_dot(size_t count, const batched *x, const batched *y) {
 }
 #else
 typedef chunk batched;
-typedef long long batch_mask __attribute__((vector_size(32)));
 
 ROWS batched same(double x) {
     return (batched){x, x, x, x};
@@ -63,7 +62,8 @@ ROWS void scatter(batched value, double *x, spacing s) {
 /* The same for a row, whose width is a multiple of four. */
 ROWS void gather_row(size_t width, const double *x, spacing s, batched *to) {
     for (const batched *end = to + width; to < end; x += 4, to += 4) {
-        chunk a = CHUNK(x, 0), b = CHUNK(x, s.second), c = CHUNK(x, s.third), d = CHUNK(x, s.fourth);
+        chunk a = CHUNK(x, 0), b = CHUNK(x, s.second), c = CHUNK(x, s.third),
+              d = CHUNK(x, s.fourth);
         TRANSPOSE(a, b, c, d);
         to[0] = a, to[1] = b, to[2] = c, to[3] = d;
     }
@@ -76,12 +76,12 @@ ROWS void scatter_row(size_t width, const batched *from, double *x, spacing s) {
     }
 }
 ROWS batched magnitude(batched x) {
-    return (batched)((batch_mask)x & ~(batch_mask)same(-0.0));
+    return (batched)((chunk_mask)x & ~(chunk_mask)same(-0.0));
 }
 /* x if that is above `least` */
 ROWS batched if_above(batched x, batched least, batched otherwise) {
-    batch_mask above = (batch_mask)(x > least);
-    return (batched)((above & (batch_mask)x) | (~above & (batch_mask)otherwise));
+    chunk_mask above = (chunk_mask)(x > least);
+    return (batched)((above & (chunk_mask)x) | (~above & (chunk_mask)otherwise));
 }
 ROWS batched batch_dot(size_t count, const batched *x, const batched *y) {
     batched even = same(0), odd = same(0);

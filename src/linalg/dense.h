@@ -48,6 +48,13 @@ static inline void cs_swap(size_t count, double *x, double *y) {
         y[k] = old;
     }
 }
+/* Unlike fmin and fmax these are no calls. They give a if b is NaN. */
+static inline double cs_min(double a, double b) {
+    return b < a ? b : a;
+}
+static inline double cs_max(double a, double b) {
+    return b > a ? b : a;
+}
 static inline bool cs_all_zero(size_t count, const double *x) {
     for (size_t i = 0; i < count; i++)
         if (x[i] != 0)

@@ -21,6 +21,7 @@
 #endif
 
 typedef double chunk __attribute__((vector_size(32), aligned(8)));
+typedef long long chunk_mask __attribute__((vector_size(32)));
 #define CHUNK(row, j) (*(chunk *)((row) + (j)))
 
 #define TRANSPOSE(a, b, c, d)                                                                      \
@@ -195,7 +196,7 @@ ROWS void rotate_chunks(size_t width, size_t j, size_t chunks, const chunk *keep
 /* Rotates column a of `count` rows into `pivot`, which is row a of a triangle. Each row in turn
  * gives `give` of itself to the pivot and takes `take` of the pivot as it was. Columns up to a of
  * the rows are left undefined. Returns 1 / pivot[a], which negative weights can make negative. */
-ROWS double rows_eliminate(bool tiles, size_t width, size_t a, size_t count, double *rows,
+ROWS double rows_eliminate(size_t width, size_t a, size_t count, double *rows,
                            double *restrict weights, double *restrict pivot, double *restrict take,
                            double *restrict give) {
     double alpha = pivot[a] + EMPTY_PIVOT, inverse = 1 / alpha;
@@ -210,14 +211,14 @@ ROWS double rows_eliminate(bool tiles, size_t width, size_t a, size_t count, dou
     static const double after[] = {0, 0, 0, 1, 1, 1, 1};
     size_t j = a & ~(size_t)3;
     chunk keep = CHUNK(after, 3 - (a - j));
-    size_t chunks = !tiles ? 1 : width - j < 12 ? (width - j) / 4 : 3;
+    size_t chunks = !ROWS_TILES ? 1 : width - j < 12 ? (width - j) / 4 : 3;
     if (chunks == 1)
         rotate_chunks(width, j, 1, &keep, count, rows, pivot, take, give);
-    else if (tiles && chunks == 2)
+    else if (chunks == 2)
         rotate_chunks(width, j, 2, &keep, count, rows, pivot, take, give);
-    else if (tiles)
+    else
         rotate_chunks(width, j, 3, &keep, count, rows, pivot, take, give);
-    for (j += 4 * chunks; tiles && j + 8 <= width; j += 8)
+    for (j += 4 * chunks; ROWS_TILES && j + 8 <= width; j += 8)
         rotate_chunks(width, j, 2, NULL, count, rows, pivot, take, give);
     for (; j < width; j += 4)
         rotate_chunks(width, j, 1, NULL, count, rows, pivot, take, give);
@@ -232,18 +233,58 @@ typedef struct {
 WHOLE void merge_of_any_size(size_t width, size_t first, size_t end, size_t count, double *rows,
                              double *weights, double *triangle, rows_record to) {
     for (size_t a = first; a < end; a++)
-        to.inverse[a] = rows_eliminate(ROWS_TILES, width, a, count, rows, weights, triangle + a * width,
+        to.inverse[a] = rows_eliminate(width, a, count, rows, weights, triangle + a * width,
                                        to.take + a * count, to.give + a * count);
 }
 
-/* Rotates columns first .. end - 1 of the rows into a triangle. */
+/* The most rows, and chunks in each, that are compiled for a fixed size. */
+enum { FEW_ROWS = 6, FEW_CHUNKS = 3 };
+
+/* Rotates columns first .. end - 1 of the rows into a triangle, and leaves the rows undefined. With
+ * `keep` false, the rotations need not be recorded. */
 ROWS void rows_merge(size_t width, size_t first, size_t end, size_t count, double *rows,
-                     double *weights, double *triangle, rows_record to) {
+                     double *weights, double *restrict triangle, rows_record to, bool keep) {
     if (!__builtin_constant_p(count)) {
         merge_of_any_size(width, first, end, count, rows, weights, triangle, to);
         return;
     }
-    for (size_t a = first; a < end; a++)
-        to.inverse[a] = rows_eliminate(false, width, a, count, rows, weights, triangle + a * width,
-                                       to.take + a * count, to.give + a * count);
+    /* The same in registers. Columns that are done with are left to hold anything. */
+    static const chunk_mask from[] = {
+        {-1, -1, -1, -1}, {0, -1, -1, -1}, {0, 0, -1, -1}, {0, 0, 0, -1}};
+    chunk held[FEW_ROWS][FEW_CHUNKS];
+    double weight[FEW_ROWS];
+    for (size_t i = 0; i < count; i++) {
+        weight[i] = weights[i];
+        for (size_t e = first / 4; e < width / 4; e++)
+            held[i][e] = CHUNK(rows, i * width + 4 * e);
+    }
+#pragma GCC unroll 12
+    for (size_t a = first; a < end; a++) {
+        double *pivot = triangle + a * width;
+        double alpha = pivot[a] + EMPTY_PIVOT, inverse = 1 / alpha;
+        chunk sum[FEW_CHUNKS];
+        for (size_t e = a / 4; e < width / 4; e++)
+            sum[e] = CHUNK(pivot, 4 * e);
+#pragma GCC unroll 6
+        for (size_t i = 0; i < count; i++) {
+            double entry = held[i][a / 4][a % 4], before = alpha;
+            double take = entry * inverse, give = weight[i] * entry;
+            alpha += give * entry;
+            inverse = 1 / alpha;
+            weight[i] *= before * inverse;
+            for (size_t e = a / 4; e < width / 4; e++) {
+                chunk old = held[i][e];
+                held[i][e] = old - take * sum[e];
+                sum[e] += give * old;
+            }
+            if (keep)
+                to.take[a * count + i] = take, to.give[a * count + i] = give;
+        }
+        sum[a / 4] = (chunk)((chunk_mask)sum[a / 4] & from[a % 4]);
+        for (size_t e = a / 4; e < width / 4; e++)
+            CHUNK(pivot, 4 * e) = sum[e];
+        to.inverse[a] = inverse;
+    }
+    for (size_t i = 0; keep && i < count; i++)
+        weights[i] = weight[i];
 }

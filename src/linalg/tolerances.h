@@ -192,8 +192,16 @@
  * and its deviation.
  */
 #define CS_BACK_OFF 1e-12
+/* A multiplier below this is what the barrier leaves on a constraint that does not bind. */
+#define CS_BINDING 1e-6
+/* Units serve a later solve until the objective is this many times above or below their scale, ...
+ */
+#define CS_STALE_SCALE 1e3
+/* ... and a point does while the start stays within this many extents of its path. */
+#define CS_FAR_JUMP 1
 /* The share of the way to the cones' boundary that a step takes. */
 #define CS_TO_BOUNDARY 0.99
+#define CS_TO_BOUNDARY_AT_END 0.999
 /* A step may bring more variance than predicted by this share of what there was, ... */
 #define CS_SURPRISE_SHARE 0.25
 /* ... and by this share of the slack that it predicts, ... */
@@ -213,11 +221,11 @@
 /* The loop does not aim below this share of the wanted gap, where rounding would lead it. */
 #define CS_LEAST_AIM 1e-2
 /* The same while a violation is left, which the steps mend best well above that rounding. */
-#define CS_LEAST_AIM_IF_BROKEN 0.5
+#define CS_LEAST_AIM_IF_BROKEN 0.3
 /* An objective below this share of the cost's scale counts as zero. */
 #define CS_LEAST_OBJECTIVE 1e-14
 /* The share of the user's tolerance that the loop asks of itself. The rest is for rounding. */
-#define CS_LOOP_TOLERANCE 0.3
+#define CS_LOOP_TOLERANCE 0.8
 /* A relative violation or gap beyond this says little about the optimum. */
 #define CS_FAR 0.3
 /* A step shorter than this shows a point far from the central path. */

@@ -1,30 +1,46 @@
 /* How the covariances answer a change dK of the weights. A node takes [xi; x] to x(t+1) and to its
  * outputs; call that E. */
 
+/* to = dK C, for rows C of the stage's outputs. */
+static void weigh_blocks(const cs_stage *stage, size_t width, const double *dK, const double *C,
+                         double *to, double *work) {
+    for (const cs_block *b = stage->spreads; b < stage->spreads + stage->count.spread_blocks;
+         dK += b++->size) {
+        size_t order = (size_t)b->order, at = (size_t)b->first * width;
+        if (order == 1) {
+            rows_scale(width, *dK, C + at, to + at);
+        } else if (order == 2) {
+            cs_unpack(2, dK, work);
+            rows_product(2, 2, width, PLAIN(work, 2), C + at, width, NULL, to + at, width);
+        } else if (order == 3) {
+            cs_unpack(3, dK, work);
+            rows_product(3, 3, width, PLAIN(work, 3), C + at, width, NULL, to + at, width);
+        } else {
+            cs_unpack(order, dK, work);
+            rows_product(order, order, width, PLAIN(work, order), C + at, width, NULL, to + at,
+                         width);
+        }
+    }
+}
+
 /* to = the first `rows` of E' diag(dP, dK) times some of E's columns, which `part` holds. */
-ROWS void pull_back(size_t n, size_t rows, size_t width, const cs_stage *stage,
+ROWS void pull_back(size_t n, size_t rows, size_t outputs, size_t width, const cs_stage *stage,
                     const cs_lq_node *node, const double *dP, const double *dK, const double *part,
                     double *to, double *work) {
-    size_t X = cs_padded(n), outputs = stage->count.outputs;
-    double *next = cs_carve(&work, n * width), *own = cs_carve(&work, cs_padded(outputs) * width);
+    size_t X = cs_padded(n), used = stage->count.outputs;
+    double *next = cs_carve(&work, n * width), *own = cs_carve(&work, outputs * width);
     const double *C = part + X * width;
     rows_product(n, n, width, PLAIN(dP, X), part, width, NULL, next, width);
-    for (size_t i = 0; stage->count.entries == outputs && i < outputs; i++)
-        rows_scale(width, dK[i], C + i * width, own + i * width);
-    for (size_t b = 0; stage->count.entries > outputs && b < stage->count.spread_blocks; b++) {
-        size_t order = (size_t)stage->spreads[b].order, at = (size_t)stage->spreads[b].first * width;
-        cs_unpack(order, dK, work);
-        for (size_t i = 0; i < order; i++)
-            rows_mix(width, order, work + i * order, C + at, NULL, own + at + i * width);
-        dK += stage->spreads[b].size;
+    if (stage->count.entries == used) {
+        for (size_t i = 0; i < outputs; i++)
+            rows_scale(width, i < used ? dK[i] : 0, C + i * width, own + i * width);
+    } else {
+        rows_clear((outputs - used) * width, own + used * width);
+        weigh_blocks(stage, width, dK, C, own, work);
     }
     rows_product(rows, n, width, PLAIN(node->Gt, X), next, width, NULL, to, width);
-    size_t O = cs_padded(outputs), fixed = __builtin_constant_p(n) ? O : 0;
-    rows_clear((fixed ? O - outputs : 0) * width, own + outputs * width);
-    for (size_t k = 0; k < fixed; k += 4)
-        rows_product(rows, 4, width, PLAIN(node->Ct + k, O), own + k * width, width, to, to, width);
-    if (!__builtin_constant_p(n))
-        rows_product(rows, outputs, width, PLAIN(node->Ct, O), own, width, to, to, width);
+    rows_product(rows, outputs, width, PLAIN(node->Ct, cs_padded(outputs)), own, width, to, to,
+                 width);
 }
 
 /* E' diag(dP(t+1), dK) E holds dS, S^(1/2) times minus dF, and dP(t). */
@@ -41,17 +57,19 @@ ROWS void differentiate_sweep(size_t n, size_t m, cs_feedback *f, const double *
                 continue;
             const double *dP = record(f, size, t + 1, (size_t)node->next) + m * X;
             double *now = record(f, size, t, lane);
-            pull_back(n, n + m, X, stage, node, dP, dK + stage->entry_at, node->on_x, now, work);
+            WITH_OUTPUTS(pull_back, n, n + m, stage->count.outputs, X, stage, node, dP,
+                         dK + stage->entry_at, node->on_x, now, work);
             rows_scale(m * X, 1, now, node->change);
             if (f->temperature > 0)
-                pull_back(n, m, M, stage, node, dP, dK + stage->entry_at, node->on_xi,
-                          node->change + m * X, work);
+                pull_back(n, m, stage->count.outputs, M, stage, node, dP, dK + stage->entry_at,
+                          node->on_xi, node->change + m * X, work);
         }
     }
 }
 
 /* For closed columns E, Z such that E'Z and its transpose add up to the change of their covariance.
- * `half` has the change of Cov(xi, x), and half that of Cov x. Returns the first row that counts. */
+ * `half` has the change of Cov(xi, x), and half that of Cov x. Returns the first row that counts.
+ */
 ROWS size_t push_forward(size_t n, size_t m, size_t width, const cs_feedback *f, const double *half,
                          const double *half_of_xi, const double *E, double *Z) {
     rows_product(n, n + m, width, TRANSPOSED(half, cs_padded(n)), E, width, NULL, Z + m * width,
@@ -63,30 +81,40 @@ ROWS size_t push_forward(size_t n, size_t m, size_t width, const cs_feedback *f,
 }
 
 /* dV += the stage's blocks of E'Z + Z'E, which have `count` rows. */
-ROWS void add_changes(const cs_stage *stage, size_t count, const double *E, const double *Z,
-                      double *dV, double *work) {
-    size_t outputs = stage->count.outputs, O = cs_padded(outputs);
-    if (stage->count.entries == outputs) {
+ROWS void add_changes(const cs_stage *stage, size_t count, size_t outputs, const double *E,
+                      const double *Z, double *dV, double *work) {
+    size_t O = cs_padded(outputs);
+    if (stage->count.entries == stage->count.outputs) {
         for (size_t j = 0; j < O; j += 4) {
             chunk sum = {0};
             for (size_t k = 0; k < count; k++)
                 sum += CHUNK(E, k * O + j) * CHUNK(Z, k * O + j);
-            CHUNK(work, j) = sum;
+            for (size_t i = 0; i < 4; i++)
+                if (j + i < stage->count.outputs)
+                    dV[j + i] += 2 * sum[i];
         }
-        for (size_t i = 0; i < outputs; i++)
-            dV[i] += 2 * work[i];
         return;
     }
     for (const cs_block *b = stage->spreads; b < stage->spreads + stage->count.spread_blocks; b++) {
         size_t first = (size_t)b->first, order = (size_t)b->order, skip = first % 4;
-        size_t width = cs_padded(skip + order);
+        size_t width = O == 4 ? 4 : cs_padded(skip + order);
         rows_product(order, count, width, TRANSPOSED(E + first, O), Z + first - skip, O, NULL, work,
                      width);
-        for (size_t i = 0; i < order; i++)
-            for (size_t j = i; j < order; j++)
-                *dV++ += (i == j ? 1 : CS_SQRT_2) *
-                         (work[i * width + skip + j] + work[j * width + skip + i]);
+        for (size_t i = 0; i < order; i++) {
+            *dV++ += 2 * work[i * width + skip + i];
+            for (size_t j = i + 1; j < order; j++)
+                *dV++ += CS_SQRT_2 * (work[i * width + skip + j] + work[j * width + skip + i]);
+        }
     }
+}
+
+ROWS void change_outputs(size_t n, size_t m, size_t outputs, const cs_feedback *f,
+                         const cs_stage *stage, const cs_lq_node *node, const double *half,
+                         const double *half_of_xi, double *Z, double *dV, double *work) {
+    size_t O = cs_padded(outputs);
+    if (push_forward(n, m, O, f, half, half_of_xi, node->Ct, Z) == 0)
+        add_changes(stage, m, outputs, node->Ct, Z, dV, work);
+    add_changes(stage, n, outputs, node->Ct + m * O, Z + m * O, dV, work);
 }
 
 /* With the gains' change moved into xi, each node maps the change of Cov [xi; x] through E. A
@@ -101,8 +129,8 @@ ROWS void differentiate_covariances(size_t n, size_t m, cs_feedback *f, double *
     rows_clear(f->lanes * size, record(f, size, 0, 0));
     for (size_t t = 0; t <= q->T; t++) {
         const cs_stage *stage = q->stages + t;
-        size_t O = cs_padded(stage->count.outputs);
-        rows_clear(f->lanes * size, record(f, size, t + 1, 0));
+        for (size_t lane = 0; lane < f->lanes; lane++)
+            rows_clear(size, record(f, size, t + 1, lane));
         for (size_t lane = 0; lane < f->lanes; lane++) {
             const cs_lq_node *node = cs_node_at(f, t, lane);
             if (!node->sources)
@@ -115,9 +143,8 @@ ROWS void differentiate_covariances(size_t n, size_t m, cs_feedback *f, double *
                 CHUNK(half, m * X + e) = 0.5 * (CHUNK(half, m * X + e) + CHUNK(now, e));
             if (f->temperature > 0)
                 rows_scale(m * M, -f->temperature / 2, node->change + m * X, half_of_xi);
-            if (push_forward(n, m, O, f, half, half_of_xi, node->Ct, Z) == 0)
-                add_changes(stage, m, node->Ct, Z, dV + stage->entry_at, work);
-            add_changes(stage, n, node->Ct + m * O, Z + m * O, dV + stage->entry_at, work);
+            WITH_OUTPUTS(change_outputs, n, m, stage->count.outputs, f, stage, node, half,
+                         half_of_xi, Z, dV + stage->entry_at, work);
             if (t == q->T)
                 continue;
             double *next = record(f, size, t + 1, (size_t)node->next);

@@ -28,8 +28,8 @@ static void node_layout(cs_lq_node *node, const covsteer_problem *p, size_t outp
 size_t cs_feedback_stage_size(const covsteer_problem *p, const cs_counts *count) {
     cs_arena arena = {0};
     node_layout(&(cs_lq_node){0}, p, count->outputs, &arena);
-    return cs_lane_count(p) *
-           (arena.used / sizeof(double) + 2 * count->outputs * cs_padded(count->outputs));
+    return cs_lane_count(p) * (arena.used / sizeof(double) +
+                               2 * cs_padded(count->outputs) * cs_padded(count->outputs));
 }
 
 size_t cs_feedback_work(const covsteer_problem *p, const cs_counts *count) {
@@ -76,8 +76,8 @@ void cs_feedback_bind(cs_feedback *f) {
         size_t outputs = q->stages[t].count.outputs;
         f->most_outputs = outputs > f->most_outputs ? outputs : f->most_outputs;
         for (cs_lq_node *node = cs_node_at(f, t, 0); node < cs_node_at(f, t + 1, 0); node++) {
-            node->V = cs_take(&arena, outputs * cs_padded(outputs));
-            node->Y = cs_take(&arena, outputs * cs_padded(outputs));
+            node->V = cs_take(&arena, cs_padded(outputs) * cs_padded(outputs));
+            node->Y = cs_take(&arena, cs_padded(outputs) * cs_padded(outputs));
         }
     }
     for (size_t t = 0; t <= q->T; t++)

@@ -9,31 +9,37 @@ ROWS double *record(const cs_feedback *f, size_t size, size_t t, size_t lane) {
     return f->work + ((t & 1) * f->lanes + lane) * size;
 }
 
+/* function(n, m, outputs, ...). In a fixed shape, a few outputs are taken as a whole chunk, whose
+ * other entries are zero. */
+#define WITH_OUTPUTS(function, n, m, outputs, ...)                                                 \
+    (__builtin_constant_p(n) && cs_padded(outputs) == CS_CHUNK                                     \
+         ? function(n, m, CS_CHUNK, __VA_ARGS__)                                                   \
+         : function(n, m, outputs, __VA_ARGS__))
+
 #include "lq/curvature.inc"
 #include "lq/propagate.inc"
 #include "lq/sweep.inc"
 
-#define DEFINE_FEEDBACK(N, M)                                                                   \
-    static bool sweep_##N##_##M(cs_feedback *f, const double *K, double nu,                  \
-                                      const double *ridge) {                                       \
-        return sweep(SHAPE(f->program, N, M), f, K, nu, ridge);                                 \
+#define DEFINE_FEEDBACK(N, M)                                                                      \
+    static bool sweep_##N##_##M(cs_feedback *f, const double *K, double nu, const double *ridge) { \
+        return sweep(SHAPE(f->program, N, M), f, K, nu, ridge);                                    \
     }                                                                                              \
-    static void propagate_##N##_##M(cs_feedback *f) {                                        \
-        propagate(SHAPE(f->program, N, M), f);                                                  \
+    static void propagate_##N##_##M(cs_feedback *f) {                                              \
+        propagate(SHAPE(f->program, N, M), f);                                                     \
     }                                                                                              \
-    static void curvature_##N##_##M(cs_feedback *f, const double *dK, double *dV) {          \
-        differentiate_sweep(SHAPE(f->program, N, M), f, dK);                                    \
-        differentiate_covariances(SHAPE(f->program, N, M), f, dV);                              \
+    static void curvature_##N##_##M(cs_feedback *f, const double *dK, double *dV) {                \
+        differentiate_sweep(SHAPE(f->program, N, M), f, dK);                                       \
+        differentiate_covariances(SHAPE(f->program, N, M), f, dV);                                 \
     }                                                                                              \
-    static void final_##N##_##M(cs_feedback *f, const double *frame, double *products) {     \
-        final_curvature(SHAPE(f->program, N, M), f, frame, products);                           \
+    static void final_##N##_##M(cs_feedback *f, const double *frame, double *products) {           \
+        final_curvature(SHAPE(f->program, N, M), f, frame, products);                              \
     }
 EACH_SHAPE(DEFINE_FEEDBACK)
 
-#define CHOOSE_FEEDBACK(N, M)                                                                   \
-    if (HAS_SHAPE(q, N, M))                                                                     \
-        return (cs_feedback_kernels){sweep_##N##_##M, propagate_##N##_##M,             \
-                                     curvature_##N##_##M, final_##N##_##M};
+#define CHOOSE_FEEDBACK(N, M)                                                                      \
+    if (HAS_SHAPE(q, N, M))                                                                        \
+        return (cs_feedback_kernels){sweep_##N##_##M, propagate_##N##_##M, curvature_##N##_##M,    \
+                                     final_##N##_##M};
 
 cs_feedback_kernels CS_FEEDBACK(const cs_program *q) {
     EACH_SHAPE(CHOOSE_FEEDBACK)

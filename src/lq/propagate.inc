@@ -133,10 +133,12 @@ ROWS void add_blocks(const cs_stage *stage, const double *matrix, size_t stride,
 }
 
 /* The node's V and Y. For Y, an earlier input acts only on the variance that there was by then, so
- * its Gramian counts half; and the lane of closed windows holds the sum of its sources' Gramians. */
-ROWS void observe(size_t n, size_t m, cs_feedback *f, const cs_stage *stage, size_t lane,
-                  cs_lq_node *node, spread x, double *work) {
-    size_t X = cs_padded(n), outputs = stage->count.outputs, O = cs_padded(outputs);
+ * its Gramian counts half; and the lane of closed windows holds the sum of its sources' Gramians.
+ */
+ROWS void observe(size_t n, size_t m, size_t outputs, cs_feedback *f, const cs_stage *stage,
+                  size_t lane, const double *Ct, cs_lq_node *node, spread x, double *work) {
+    size_t X = cs_padded(n), O = cs_padded(outputs);
+    close_loop(n, m, O, node->J, Ct, node->Ct);
     const double *of_x = node->Ct + m * O;
     double *seen = cs_carve(&work, n * O), *weighted = cs_carve(&work, n * O), *own = work;
     rows_product(n, n, O, UPPER_TRIANGLE(x.root, X), of_x, O, NULL, seen, O);
@@ -146,10 +148,12 @@ ROWS void observe(size_t n, size_t m, cs_feedback *f, const cs_stage *stage, siz
     add_blocks(stage, node->V, O, f->V + stage->entry_at);
     if (!f->newton)
         return;
+    rows_transpose(n, O, of_x, O, node->on_x + X * X, X);
     rows_product(n, n, O, PLAIN(x.gramian, X), of_x, O, NULL, seen, O);
     rows_product(outputs, m, O, TRANSPOSED(node->Ct, O), node->Ct, O, NULL, own, O);
     rows_product(outputs, n, O, TRANSPOSED(of_x, O), seen, O, own, node->Y, O);
     if (f->program->indefinite) {
+        rows_transpose(m, O, node->Ct, O, node->on_xi + X * cs_padded(m), cs_padded(m));
         add_blocks(stage, node->Y, O, f->Y + stage->entry_at);
         rows_add(outputs * O, f->temperature / 2, node->Y, node->V);
     }
@@ -170,18 +174,8 @@ ROWS void advance(size_t n, size_t m, const cs_feedback *f, size_t t, const cs_l
         rows_product(n, n + m, X, TRANSPOSED(node->Gt, X), rows, X, next.gramian, next.gramian, X);
     }
     rows_product(n, n, X, UPPER_TRIANGLE(x.root, X), of_x, X, NULL, rows, X);
-    rows_merge(X, 0, n, n, rows, x.weights, next.root, (rows_record){next.weights, take, give});
-}
-
-/* The rows that the curvature needs, from the node's columns. */
-ROWS void keep_rows(size_t n, size_t m, size_t O, const cs_feedback *f, cs_lq_node *node) {
-    size_t X = cs_padded(n), M = cs_padded(m);
-    rows_transpose(n, X, node->Gt + m * X, X, node->on_x, X);
-    rows_transpose(n, O, node->Ct + m * O, O, node->on_x + X * X, X);
-    if (!f->program->indefinite)
-        return;
-    rows_transpose(m, X, node->Gt, X, node->on_xi, M);
-    rows_transpose(m, O, node->Ct, O, node->on_xi + X * M, M);
+    rows_merge(X, 0, n, n, rows, x.weights, next.root, (rows_record){next.weights, take, give},
+               false);
 }
 
 ROWS void propagate(size_t n, size_t m, cs_feedback *f) {
@@ -205,7 +199,8 @@ ROWS void propagate(size_t n, size_t m, cs_feedback *f) {
             rows_clear(W * X, Gt);
         else if (t == 0 || q->plant.stride)
             rows_transpose(n, W, cs_at(q->plant, (int)t), W, Gt, X);
-        rows_transpose(stage->count.outputs, W, stage->C, W, Ct, O);
+        if (!stage->repeats)
+            rows_transpose(stage->count.outputs, W, stage->C, W, Ct, O);
         rows_clear(W, variances);
         for (size_t lane = 0; lane < f->lanes; lane++) {
             cs_lq_node *node = cs_node_at(f, t, lane);
@@ -213,11 +208,12 @@ ROWS void propagate(size_t n, size_t m, cs_feedback *f) {
                 continue;
             spread x = spread_at(X, f, t, lane);
             close_loop(n, m, X, node->J, Gt, node->Gt);
-            close_loop(n, m, O, node->J, Ct, node->Ct);
             if (f->newton)
-                keep_rows(n, m, O, f, node);
+                rows_transpose(n, X, node->Gt + m * X, X, node->on_x, X);
+            if (q->indefinite)
+                rows_transpose(m, X, node->Gt, X, node->on_xi, cs_padded(m));
             square(n, f, node, x, squares, work);
-            observe(n, m, f, stage, lane, node, x, work);
+            WITH_OUTPUTS(observe, n, m, stage->count.outputs, f, stage, lane, Ct, node, x, work);
             add_costs(n, m, f, t, node, x, squares, variances, work);
             if (t < q->T)
                 advance(n, m, f, t, node, x, work);

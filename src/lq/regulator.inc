@@ -23,12 +23,13 @@ ROWS void factor_all(size_t n, size_t m, cs_regulator *r) {
         r->inverse[q->T * W + a] = 1 / (r->triangle[(q->T * N + a) * W + a] + EMPTY_PIVOT);
     for (size_t t = q->T; t-- > 0;) {
         double *triangle = r->triangle + t * N * W, *left = r->left + t * n;
-        rows_product(n, n, W, UPPER_TRIANGLE(triangle + (N + m) * W + m, W), cs_at(q->plant, (int)t),
-                     W, NULL, q->work, W);
+        rows_product(n, n, W, UPPER_TRIANGLE(triangle + (N + m) * W + m, W),
+                     cs_at(q->plant, (int)t), W, NULL, q->work, W);
         for (size_t i = 0; i < n; i++)
             left[i] = r->inverse[(t + 1) * W + m + i];
         rows_merge(W, 0, N, n, q->work, left, triangle,
-                   (rows_record){r->inverse + t * W, r->take + t * N * n, r->give + t * N * n});
+                   (rows_record){r->inverse + t * W, r->take + t * N * n, r->give + t * N * n},
+                   true);
     }
 }
 
@@ -123,9 +124,9 @@ ROWS void solve_forwards(size_t n, size_t m, const cs_regulator *r, double *rest
         }
         const double *G = cs_at(q->plant, t < q->T ? (int)t : 0);
         for (size_t i = 0; t < q->T && i < n; i++)
-            dz[W + m + i] += __builtin_constant_p(n) ? short_dot(n, G + i * W + m, dz + m) +
-                                                           short_dot(m, G + i * W, dz)
-                                                     : rows_dot(W, G + i * W, dz);
+            dz[W + m + i] += __builtin_constant_p(n)
+                                 ? short_dot(n, G + i * W + m, dz + m) + short_dot(m, G + i * W, dz)
+                                 : rows_dot(W, G + i * W, dz);
     }
 }
 
@@ -161,23 +162,24 @@ ROWS void find_shares(size_t n, size_t m, const cs_regulator *r, bool targeted) 
     }
 }
 
-#define DEFINE_REGULATOR(N, M)                                                                  \
-    static void factor_##N##_##M(cs_regulator *r) {                   \
-        factor_all(SHAPE(r->program, N, M), r);                                        \
+#define DEFINE_REGULATOR(N, M)                                                                     \
+    static void factor_##N##_##M(cs_regulator *r) {                                                \
+        factor_all(SHAPE(r->program, N, M), r);                                                    \
     }                                                                                              \
-    static void aim_##N##_##M(const cs_regulator *r, const cs_demand *demand) {                   \
-        aim_at_cost(SHAPE(r->program, N, M), r, demand);                                        \
+    static void aim_##N##_##M(const cs_regulator *r, const cs_demand *demand) {                    \
+        aim_at_cost(SHAPE(r->program, N, M), r, demand);                                           \
     }                                                                                              \
-    static void solve_##N##_##M(const cs_regulator *r, const cs_demand *demand, double *dz, bool shares) {                           \
-        solve_backwards(SHAPE(r->program, N, M), r, demand, dz);                                    \
-        solve_forwards(SHAPE(r->program, N, M), r, dz);                             \
-        if (shares)                                                                           \
-            find_shares(SHAPE(r->program, N, M), r, demand->z != NULL);                  \
+    static void solve_##N##_##M(const cs_regulator *r, const cs_demand *demand, double *dz,        \
+                                bool shares) {                                                     \
+        solve_backwards(SHAPE(r->program, N, M), r, demand, dz);                                   \
+        solve_forwards(SHAPE(r->program, N, M), r, dz);                                            \
+        if (shares)                                                                                \
+            find_shares(SHAPE(r->program, N, M), r, demand->z != NULL);                            \
     }
 EACH_SHAPE(DEFINE_REGULATOR)
 
-#define CHOOSE_REGULATOR(N, M)                                                                  \
-    if (HAS_SHAPE(q, N, M))                                                                     \
+#define CHOOSE_REGULATOR(N, M)                                                                     \
+    if (HAS_SHAPE(q, N, M))                                                                        \
         return (cs_regulator_kernels){factor_##N##_##M, aim_##N##_##M, solve_##N##_##M};
 
 cs_regulator_kernels CS_REGULATOR(const cs_program *q) {

@@ -116,10 +116,11 @@ ROWS bool step_back(size_t n, size_t m, const cs_feedback *f, size_t t, const cs
             merge_of_any_size(W, 0, m, 2 * n, w.rows, w.weights, now.P, rotations);
         for (size_t i = 0; i < n; i++)
             rows_scale(W, sqrt(-w.weights[n + i]), w.rows + (n + i) * W, now.minus + i * W);
-    } else if (node->controlled) {
-        rows_merge(W, 0, m, n, w.rows, w.weights, now.P, rotations);
     }
-    rows_merge(W, m, N, n, w.rows, w.weights, now.P, rotations);
+    if (node->controlled && !q->indefinite)
+        rows_merge(W, 0, N, n, w.rows, w.weights, now.P, rotations, false);
+    else
+        rows_merge(W, m, N, n, w.rows, w.weights, now.P, rotations, false);
     for (size_t a = 0; node->controlled && a < m; a++)
         if (!(now.inverse[a] > 0))
             return false;
@@ -190,7 +191,8 @@ ROWS bool sweep(size_t n, size_t m, cs_feedback *f, const double *K, double nu,
                 now.inverse[a] = 1 / (now.P[a * W + a] + EMPTY_PIVOT);
             if (t < q->T && !step_back(n, m, f, t, node, now, w))
                 return false;
-            for (size_t a = 0; f->late_price > 0 && lane == CS_SHARED_LANE && t < q->T && a < m; a++)
+            for (size_t a = 0; f->late_price > 0 && lane == CS_SHARED_LANE && t < q->T && a < m;
+                 a++)
                 w.dearest[a] = fmax(w.dearest[a], now.P[a * W + a]);
             if (f->watch && node->entered)
                 f->value += source_value(n, m, q, t, now, w.rows);

@@ -116,7 +116,7 @@ static bool small_enough(const cs_system *s, double accuracy) {
 void cs_system_solve(cs_system *s, double accuracy, cs_point *step) {
     size_t size = s->program->total.entries;
     cs_system_estimate(s, CS_WHOLE, NULL, step);
-    if (size == 0)
+    if (size == 0 || isinf(accuracy))
         return;
     measure(s, step, s->residual);
     if (small_enough(s, accuracy))

@@ -7,15 +7,15 @@
 
 #include <math.h>
 
-/* Whether the curvature of a block of several rows can compare with its compliance. That is where
- * its slack is not far above its variance. */
+/* Whether the curvature of a bound, or of a deviation of several rows, can compare with its
+ * compliance. That is where its slack is not far above its variance. */
 static bool matters(const cs_system *s) {
     const cs_program *q = s->program;
     const cs_stage *stage = q->stages + q->T;
     for (const cs_block *b = stage->spreads; b < stage->spreads + stage->count.spread_blocks; b++) {
         size_t e = (size_t)b->at - q->total.rows;
         double worth = cs_dot((size_t)b->size, s->K + e, s->x->V + b->at);
-        if (q->indefinite || (b->order > 1 && worth > CS_SLACK_BLOCK * s->mu))
+        if (q->indefinite || ((b->order > 1 || b->local < 0) && worth > CS_SLACK_BLOCK * s->mu))
             return true;
     }
     return false;
@@ -29,7 +29,7 @@ bool cs_estimate_last(const cs_system *s, double *H) {
         return false;
     /* It is found in the target's frame, and carried to the others. As posed, that is lower
      * triangular. */
-    bool target = q->has_target;
+    bool target = q->has_target && !q->version.loose;
     size_t others = size - (target ? packed : 0);
     double *frame = s->memory + 2 * packed * packed, *work = q->work;
     cs_zero(n * width, frame);

@@ -20,20 +20,20 @@ enum { BLOCKED_ORDER = 40 };
 #define WITH_ENTRIES(size, function, ...) function(size, __VA_ARGS__)
 #else
 #define WITH_ENTRIES(size, function, ...)                                                          \
-    ((size) == 1   ? function(1, __VA_ARGS__)  \
-     : (size) == 2 ? function(2, __VA_ARGS__)  \
-     : CS_BATCH > 1 && (size) == 3 ? function(3, __VA_ARGS__)  \
-     : CS_BATCH > 1 && (size) == 4 ? function(4, __VA_ARGS__)  \
-     : CS_BATCH > 1 && (size) == 6 ? function(6, __VA_ARGS__)  \
-                   : function(size, __VA_ARGS__))
+    ((size) == 1                   ? function(1, __VA_ARGS__)                                      \
+     : (size) == 2                 ? function(2, __VA_ARGS__)                                      \
+     : CS_BATCH > 1 && (size) == 3 ? function(3, __VA_ARGS__)                                      \
+     : CS_BATCH > 1 && (size) == 4 ? function(4, __VA_ARGS__)                                      \
+     : CS_BATCH > 1 && (size) == 6 ? function(6, __VA_ARGS__)                                      \
+                                   : function(size, __VA_ARGS__))
 #endif
 
 typedef struct {
     const cs_stage *stage;
     const cs_block *blocks, *end;
     size_t first, count, locals;
-    size_t at;        /* the stage's first entry among all blocks */
-    spacing entries;  /* from stage to stage */
+    size_t at;         /* the stage's first entry among all blocks */
+    spacing entries;   /* from stage to stage */
     batched *estimate; /* H~, entries x entries */
     batched *lower;    /* as a triangle with inverse pivots */
     batched *side;     /* locals x entries: how dtheta follows dv */
@@ -96,18 +96,20 @@ static void add_pair(const cs_block *one, const cs_block *other, const batched *
 ROWS void estimate(size_t size, const cs_system *s, const batch_view *v, batched *work) {
     const cs_feedback *f = s->feedback;
     size_t outputs = v->stage->count.outputs, O = cs_padded(outputs);
-    spacing apart = spaced(v->count, f->lanes * 2 * outputs * O);
+    spacing apart = spaced(v->count, f->lanes * 2 * O * O);
     batched *V = work, *Y = V + outputs * O;
     batch_clear(size * size, v->estimate);
     for (size_t lane = 0; lane < f->lanes; lane++) {
-        gather_row(2 * outputs * O, cs_node_at(f, v->first, lane)->V, apart, V);
+        gather_row(outputs * O, cs_node_at(f, v->first, lane)->V, apart, V);
+        gather_row(outputs * O, cs_node_at(f, v->first, lane)->Y, apart, Y);
         for (size_t a = 0; size == outputs && a < size; a++)
             for (size_t b = a; b < size; b++)
                 v->estimate[a * size + b] += 2 * V[a * O + b] * Y[a * O + b];
         for (const cs_block *a = v->blocks; size > outputs && a < v->end; a++)
             for (const cs_block *b = a; b < v->end; b++)
                 add_pair(a, b, V, Y, O,
-                         v->estimate + ((size_t)a->at - v->at) * size + ((size_t)b->at - v->at), size);
+                         v->estimate + ((size_t)a->at - v->at) * size + ((size_t)b->at - v->at),
+                         size);
     }
     for (size_t a = 0; a < size; a++)
         for (size_t b = a + 1; b < size; b++)
@@ -164,7 +166,8 @@ ROWS void form_lower(size_t size, const cs_system *s, const batch_view *v) {
             v->lower[i * size + j] = v->estimate[i * size + j] * v->inverse[i] * v->inverse[j];
     for (const cs_block *b = v->blocks; b < v->end; b++) {
         size_t own = (size_t)b->size;
-        spacing apart = b->cone == CS_ORTHANT ? v->entries : spaced(v->count, v->stage->count.scaling);
+        spacing apart =
+            b->cone == CS_ORTHANT ? v->entries : spaced(v->count, v->stage->count.scaling);
         for (size_t i = 0; i < own; i++) {
             batched *to = v->lower + ((size_t)b->at - v->at + i) * (size + 1);
             for (size_t j = 0; j < own - i; j++)
@@ -190,9 +193,9 @@ ROWS batched form_side(size_t size, size_t own, const cs_system *s, const batch_
             size_t from = (size_t)other->at - v->at;
             if (divides_by_own(other))
                 local[other->local] =
-                    -v->inverse[from] * (other->size == 1
-                                             ? v->K[from] * row[from]
-                                             : batch_dot((size_t)other->size, v->K + from, row + from));
+                    -v->inverse[from] *
+                    (other->size == 1 ? v->K[from] * row[from]
+                                      : batch_dot((size_t)other->size, v->K + from, row + from));
         }
         for (size_t e = 0; e < size; e++)
             row[e] *= v->inverse[e];

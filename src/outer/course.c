@@ -11,6 +11,8 @@ enum {
     SMALL = 12000000 /* doubles */
 };
 
+static const double LOOSENESS = 4;
+
 covsteer_code cs_course_admits(const covsteer_problem *p, covsteer_error *error) {
     size_t count = 2;
     for (int i = 0; i < p->term_count; i++)
@@ -41,8 +43,40 @@ void cs_course_layout(cs_course *c, cs_jury *jury, cs_sources *sources, cs_monit
     cs_candidate_layout(&c->kept, p, c->ipm.feedback.lanes, arena);
 }
 
+/* Whether the plant meets a hard target's covariance by far with no feedback at all. Only feedback
+ * that pays to widen it so much could break that bound, which would be most of the last stage's
+ * work.
+ */
+static bool target_is_loose(const cs_course *c) {
+    const covsteer_problem *p = c->jury->solution->problem;
+    size_t square = (size_t)p->n * (size_t)p->n;
+    double *work = c->ipm.program.work, *Sigma = cs_carve(&work, square);
+    double *noise = cs_carve(&work, square), *power = cs_carve(&work, square);
+    double *product = cs_carve(&work, square);
+    bool varies = p->A.stride || p->W.stride;
+    if (p->terminal != COVSTEER_HARD)
+        return false;
+    cs_copy(square, p->Sigma_0, Sigma);
+    cs_copy(square, p->A.data, power);
+    cs_copy(square, p->W.data, noise);
+    /* A constant plant takes 1, 2, 4 ... stages at a time. */
+    for (int t = 0, left = p->T; left > 0; t++, left = varies ? left - 1 : left / 2) {
+        if (varies || left % 2) {
+            cs_congruence(p->n, p->n, varies ? cs_at(p->A, t) : power, Sigma, product, work);
+            cs_combine(square, 1, product, 1, varies ? cs_at(p->W, t) : noise, Sigma);
+        }
+        if (varies)
+            continue;
+        cs_congruence(p->n, p->n, power, noise, product, work);
+        cs_axpy(square, 1, product, noise);
+        cs_mul(CS_NN, p->n, p->n, p->n, power, power, product);
+        cs_copy(square, product, power);
+    }
+    return cs_definite(p->n, 1 / LOOSENESS, p->Sigma_d, -1, Sigma, work);
+}
+
 static void solve_as_given(cs_course *c, bool watchful) {
-    cs_ipm_pose(&c->ipm, (cs_version){.target = CS_AS_GIVEN});
+    cs_ipm_pose(&c->ipm, (cs_version){.target = CS_AS_GIVEN, .loose = c->loose});
     cs_descend(c, watchful);
 }
 
@@ -133,21 +167,53 @@ static void conclude(cs_course *c) {
         s->lower_bound -= CS_UNCONFIRMED_BOUND * fabs(s->lower_bound);
 }
 
-void cs_course_solve(cs_course *c) {
-    covsteer_solution *s = c->jury->solution;
-    const covsteer_problem *p = s->problem;
+static void begin(cs_course *c) {
     c->kept_objective = INFINITY;
+    c->resumable = false;
     c->jury->undercut = CS_UNDERCUT;
     c->jury->by_loop = true;
-    c->jury->wary |= cs_may_widen(p);
-    start_bound(s);
+    c->jury->wary |= cs_may_widen(c->jury->estimate);
+    start_bound(c->jury->solution);
+}
+
+/* After a run on the problem as given: whether the solve ends with it. */
+static bool ends_here(cs_course *c) {
+    const cs_ipm *ipm = &c->ipm;
+    if (!cs_is_optimal(c) && !cs_must_stop(ipm->monitor))
+        return false;
+    c->resumable = c->outcome != CS_DIVERGING && ipm->feedback.pull == 0 &&
+                   ipm->feedback.late_price == 0 && !ipm->program.version.elastic &&
+                   ipm->program.version.weight == 0 && cs_ipm_binds(ipm);
+    conclude(c);
+    return true;
+}
+
+bool cs_course_resume(cs_course *c) {
+    if (!c->resumable)
+        return false;
+    const double *F = cs_has_kept(c) ? c->kept.F : c->now.F;
+    begin(c);
+    if (!cs_ipm_resume(&c->ipm, F, c->shifts))
+        return false;
+    cs_descend_from_start(c, true);
+    return ends_here(c);
+}
+
+void cs_course_solve(cs_course *c) {
+    const covsteer_problem *p = c->jury->solution->problem;
+    begin(c);
     if (p->terminal == COVSTEER_FREE && !p->has_norm_cost)
         solve_unconstrained(c);
     if (cs_is_optimal(c))
         return;
     cs_find_units(&c->ipm);
+    c->loose = target_is_loose(c);
     bool ran_away = solve_and_derandomize(c, true);
-    if (cs_is_optimal(c))
+    if (c->loose && c->outcome == CS_CONVERGED && !cs_has_kept(c)) {
+        c->loose = false;
+        ran_away = solve_and_derandomize(c, true);
+    }
+    if (ends_here(c))
         return;
     if (cs_has_kept(c))
         solve_at_own_scale(c);

@@ -14,8 +14,11 @@ typedef struct {
     cs_candidate now, kept;
     double kept_objective; /* of the best feasible policy; infinite if there is none */
     double *predicted;     /* Cov x(T), as the loop has it */
-    size_t shifts;         /* stages that have passed since the last solve */
-    cs_outcome outcome;    /* of the last descent */
+    bool resumable; /* the loop is at a point of the problem as given, and a later solve will need
+                       it */
+    bool loose;     /* see cs_version */
+    size_t shifts;  /* stages that have passed since the last solve */
+    cs_outcome outcome; /* of the last descent */
 } cs_course;
 
 static inline bool cs_is_optimal(const cs_course *c) {
@@ -35,6 +38,9 @@ void cs_course_layout(cs_course *c, cs_jury *jury, cs_sources *sources, cs_monit
                       cs_arena *arena);
 /* Fills the jury's solution. A lower bound that it already holds is kept unless beaten. */
 void cs_course_solve(cs_course *c);
+/* The same from the last solve's point, if there is one. False unless that ends optimal or at a
+ * limit; the solution is then to be cleared. */
+bool cs_course_resume(cs_course *c);
 
 /* descent.c */
 /* Checks the policy at the loop's point, and keeps it if it is the best feasible one so far.
@@ -44,6 +50,8 @@ bool cs_offer(cs_course *c);
 void cs_offer_idle(cs_course *c);
 /* Solves a version of the problem that has been posed, offers its answer, and sets `outcome`. */
 void cs_descend(cs_course *c, bool watchful);
+/* The same, where the loop has its first point. */
+void cs_descend_from_start(cs_course *c, bool watchful);
 
 /* anchor.c */
 /* After a descent whose best response may rest on random inputs, looks for a policy without. */

@@ -63,11 +63,8 @@ static bool is_provable(const cs_ipm *ipm) {
 
 /* The final check measures in the user's terms and the loop in its own. While the check asks for
  * more, the loop goes on from where it is. */
-void cs_descend(cs_course *c, bool watchful) {
+void cs_descend_from_start(cs_course *c, bool watchful) {
     cs_ipm *ipm = &c->ipm;
-    c->outcome = CS_STOPPED;
-    if (!cs_ipm_start(ipm))
-        return;
     double tolerance = CS_LOOP_TOLERANCE * c->jury->solution->tolerance, random = INFINITY;
     for (int i = 0; i <= MOST_TIGHTENINGS; i++) {
         cs_outcome outcome = cs_ipm_run(ipm, tolerance, watchful);
@@ -77,14 +74,20 @@ void cs_descend(cs_course *c, bool watchful) {
             return;
         double before = random;
         random = cs_ipm_randomness(ipm);
-        cs_ipm_evaluate(ipm);
         bool feasible = cs_offer(c), stays_random = random > tolerance && random > before / 3;
         if (outcome == CS_STOPPED)
             offer_best(c);
         if (cs_is_optimal(c) || outcome != CS_CONVERGED || stays_random ||
-            (feasible && !is_provable(ipm)))
+            (feasible && !is_provable(ipm)) ||
+            (ipm->program.version.loose && c->jury->violation > CS_NEARLY_CLOSED))
             return;
         cs_ipm_evaluate(ipm);
         tolerance /= TIGHTENING;
     }
+}
+
+void cs_descend(cs_course *c, bool watchful) {
+    c->outcome = CS_STOPPED;
+    if (cs_ipm_start(&c->ipm))
+        cs_descend_from_start(c, watchful);
 }

@@ -128,8 +128,8 @@ covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem 
     if (!solver)
         return cs_out_of_memory(error);
     solver->monitor.settings = settings;
-    solver->limit_given = settings.max_iterations > 0;
-    if (!solver->limit_given)
+    solver->monitor.limited = settings.max_iterations > 0 || settings.time_limit > 0;
+    if (settings.max_iterations == 0)
         solver->monitor.settings.max_iterations = settings.method == COVSTEER_CCP ? 10000 : 500;
     code = cs_solution_new(
         &solver->solution, problem, settings.form,
@@ -181,19 +181,25 @@ static void clear_outcome(covsteer_solution *s) {
     s->message[0] = '\0';
 }
 
+static void explain_stop(const covsteer_solver *solver) {
+    const cs_monitor *monitor = &solver->monitor;
+    if (cs_must_stop(monitor))
+        cs_remark(solver->solution, "%s after %d iterations%s. ",
+                  monitor->cancelled ? "Cancelled" : "Stopped", monitor->iterations,
+                  monitor->late ? ", at the time limit" : "");
+}
+
 static void explain_inaccuracy(const covsteer_solver *solver) {
     covsteer_solution *s = solver->solution;
-    if (cs_must_stop(&solver->monitor))
-        cs_remark(s, "%s after %d iterations. ",
-                  solver->monitor.cancelled ? "Cancelled" : "Stopped", s->iterations);
+    explain_stop(solver);
     if (s->has_policy)
         cs_remark(s,
                   "The relative violation is %.2g and the gap %.2g, against a tolerance of %.2g.",
                   solver->jury.violation, solver->jury.gap, s->tolerance);
     else
         cs_remark(s, "No finite policy was found.");
-    if (s->problem->terminal == COVSTEER_EXACT && !solver->limit_given &&
-        !solver->monitor.cancelled)
+    if (s->problem->terminal == COVSTEER_EXACT &&
+        !(solver->monitor.limited && cs_must_stop(&solver->monitor)) && !solver->monitor.cancelled)
         cs_remark(s,
                   " An exact target can be out of reach with no proof of that; a hard or soft one "
                   "asks less.");
@@ -201,8 +207,7 @@ static void explain_inaccuracy(const covsteer_solver *solver) {
 
 static void explain_missing_proof(const covsteer_solver *solver) {
     covsteer_solution *s = solver->solution;
-    if (cs_must_stop(&solver->monitor))
-        cs_remark(s, "Stopped after %d iterations. ", s->iterations);
+    explain_stop(solver);
     cs_remark(s, "The policy is feasible, but not proved optimal.");
     if (s->problem->has_linear_cost && !s->has_certificate && !solver->filter.guarded)
         cs_remark(s, " The cost may have no lower bound: a linear cost can outweigh a norm cost.");
@@ -220,14 +225,14 @@ static bool is_feasible(const covsteer_solver *solver) {
  * Returns whether that settles it. */
 static bool solve_without_path(covsteer_solver *solver, bool *failed) {
     covsteer_solution *s = solver->solution;
-    int limit = solver->monitor.settings.max_iterations;
+    int limit = solver->monitor.settings.max_iterations, spent = solver->monitor.iterations;
     bool more = solver->has_course && s->method == COVSTEER_DUAL;
     solver->jury.wary = s->form != COVSTEER_FORM_STATE;
     *failed = solver->dual_role != CS_DUAL_SOLVES;
     if (solver->dual_role == CS_DUAL_IDLE)
         return cs_prove_sensor(solver);
-    if (more && limit > TERMINAL_ITERATIONS)
-        solver->monitor.settings.max_iterations = TERMINAL_ITERATIONS;
+    if (more && limit > spent + TERMINAL_ITERATIONS)
+        solver->monitor.settings.max_iterations = spent + TERMINAL_ITERATIONS;
     solver->jury.terminal_only = true;
     solver->jury.undercut = 1;
     solver->jury.by_loop = false;
@@ -282,21 +287,26 @@ covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **
         cs_stabilize(solver, false);
     solver->monitor.iterations = 0;
     solver->monitor.cancelled = solver->monitor.late = false;
+    solver->monitor.began = start;
     solver->monitor.deadline = start + solver->monitor.settings.time_limit;
     solver->response.flops = solver->least_factor = 0;
     solver->diagnosed = solver->no_choice = false;
 
     unsigned mode = cs_flush_subnormals();
-    bool failed = false, settled = solve_without_path(solver, &failed);
-    if (!settled)
-        solve_with_path(solver, failed);
+    solver->jury.wary = s->form != COVSTEER_FORM_STATE;
+    bool failed = false, settled = false;
+    if (!cs_course_resume(&solver->course)) {
+        clear_outcome(s);
+        settled = solve_without_path(solver, &failed);
+        if (!settled)
+            solve_with_path(solver, failed);
+    }
+    solver->course.shifts = 0;
     cs_restore_subnormals(mode);
 
     s->iterations = solver->monitor.iterations;
-    bool cut_short =
-        solver->monitor.cancelled || (solver->limit_given && cs_must_stop(&solver->monitor));
-    if (s->status == COVSTEER_INACCURATE && !cut_short && s->method == COVSTEER_DUAL &&
-        is_feasible(solver))
+    if (s->status == COVSTEER_INACCURATE && !solver->monitor.cancelled &&
+        s->method == COVSTEER_DUAL && is_feasible(solver))
         s->status = COVSTEER_STATIONARY;
     if (s->status <= COVSTEER_STATIONARY && s->lower_bound > s->objective)
         s->lower_bound = s->objective;

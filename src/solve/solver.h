@@ -42,8 +42,7 @@ struct covsteer_solver {
     double setup_seconds;      /* not yet counted in a solve */
     double least_factor;       /* that the last proof shows Sigma_d must grow by */
     bool diagnosed;
-    bool limit_given; /* a solve that the caller's own limit cuts short makes no claim */
-    bool no_choice;   /* the budget allows the cheapest policy only */
+    bool no_choice; /* the budget allows the cheapest policy only */
 };
 
 /* Solves the problem as if it had no path constraints. */

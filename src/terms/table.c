@@ -43,7 +43,8 @@ static void pose_term(cs_program *q, int t, int index) {
     cs_term room;
     const cs_term *c = cs_term_at(q->problem->terms + index, t, &room);
     bool priced = cs_term_is_priced(c);
-    if (!kind_of(c) || (priced && (q->version.smooth || c->price == 0)))
+    if (!kind_of(c) || (q->version.terms == CS_EQUALITIES && c->type != COVSTEER_WAYPOINT) ||
+        (priced && (q->version.smooth || c->price == 0)))
         return;
     kind_of(c)->pose(q, t, index, c);
     if (priced)
@@ -58,9 +59,9 @@ void cs_pose(cs_program *q, cs_version version) {
             cs_stage_repeat(q, t);
             continue;
         }
-        change = version.unconstrained ? p->T : next_change(p, t, true);
+        change = version.terms == CS_NO_TERMS ? p->T : next_change(p, t, true);
         cs_stage *stage = cs_stage_begin(q, t);
-        for (int i = 0; !version.unconstrained && i < p->term_count; i++)
+        for (int i = 0; version.terms != CS_NO_TERMS && i < p->term_count; i++)
             if (cs_term_covers(p->terms + i, t))
                 pose_term(q, t, i);
         if (t == p->T)

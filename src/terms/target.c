@@ -57,12 +57,13 @@ void cs_pose_target(cs_program *q) {
         return;
     }
     pose_mean(q, 0);
-    cs_pose_whitened(q, p->T, q->indefinite ? CS_ZERO : CS_PSD, CS_TARGET, COVSTEER_ON_STATE, p->n,
-                     NULL, p->Sigma_d_root);
+    if (!q->version.loose)
+        cs_pose_whitened(q, p->T, q->indefinite ? CS_ZERO : CS_PSD, CS_TARGET, COVSTEER_ON_STATE,
+                         p->n, NULL, p->Sigma_d_root);
 }
 
 const cs_block *cs_target_block(const cs_program *q, bool spread) {
-    if (!q->has_target)
+    if (!q->has_target || (spread && q->version.loose))
         return NULL;
     return spread ? q->spreads + q->total.spread_blocks - 1 : q->means + q->total.mean_blocks - 1;
 }
