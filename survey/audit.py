@@ -18,6 +18,8 @@ LEAST_SCALE = 1e-3
 PRICED_ROUNDING = 1e-11
 # The share of its size to which a mean is known here. Feedback passes that on to the inputs.
 MEAN_ROUNDING = 4 * np.finfo(float).eps
+# Huge gains, or a cost that is small beside the signals, magnify rounding. Samples show how much.
+SHAKES = 4
 
 
 class Amount(NamedTuple):
@@ -128,6 +130,27 @@ def _terminal_faults(problem: Json, x: Signal) -> Iterator[str]:
         yield "falls short of Sigma_d"
 
 
+def _bill(problem: Json, policy: Feedback, signals: dict[str, Signal]) -> tuple[float, float]:
+    """The cost with its penalties, and the error in it that means nothing."""
+    T = problem["T"]
+    blur = MEAN_ROUNDING * (np.abs(policy.F) @ np.abs(signals["state"].mean).max(axis=0)).mean()
+    amounts = [_charge(term, signals[term["on"]], T, blur) for term in _costs(problem)]
+    for term in problem.get("constraints", []):
+        if _has(term, "penalty"):
+            excess, scale = _excess(term, signals[term["on"]], T)
+            price, rounding = _given(term, "penalty"), PRICED_ROUNDING * scale
+            paid = price * excess.clip(0)
+            amounts.append(Amount(paid, TOLERANCE * paid + price * rounding * (excess > -rounding)))
+    cost, leeway = (sum(map(np.sum, column)) for column in zip(*amounts, strict=True))
+    return cost, leeway
+
+
+def _own_rounding(problem: Json, policy: Feedback, cost: float) -> float:
+    """How far the cost moves when the sampled plant is rounded in other ways."""
+    shaken = (propagate(problem, policy, np.random.default_rng(seed)) for seed in range(SHAKES))
+    return max(abs(_bill(problem, policy, signals)[0] - cost) for signals in shaken)
+
+
 def faults(problem: Json, policy: Feedback, claimed_cost: float) -> Iterator[str]:
     """What the policy does wrong, for a problem in the shapes that the survey writes."""
     signals, T = propagate(problem, policy), problem["T"]
@@ -136,17 +159,14 @@ def faults(problem: Json, policy: Feedback, claimed_cost: float) -> Iterator[str
         return
     if problem["terminal"] in ("hard", "exact"):
         yield from _terminal_faults(problem, signals["state"])
-    blur = MEAN_ROUNDING * (np.abs(policy.F) @ np.abs(signals["state"].mean).max(axis=0)).mean()
-    amounts = [_charge(term, signals[term["on"]], T, blur) for term in _costs(problem)]
     for index, term in enumerate(problem.get("constraints", [])):
-        excess, scale = _excess(term, signals[term["on"]], T)
-        if _has(term, "penalty"):
-            price, rounding = _given(term, "penalty"), PRICED_ROUNDING * scale
-            paid = price * excess.clip(0)
-            amounts.append(Amount(paid, TOLERANCE * paid + price * rounding * (excess > -rounding)))
-        elif not np.all(excess <= TOLERANCE * scale):
-            yield f"breaks constraints[{index}]"
-    cost, leeway = (sum(map(np.sum, column)) for column in zip(*amounts, strict=True))
+        if not _has(term, "penalty"):
+            excess, scale = _excess(term, signals[term["on"]], T)
+            if not np.all(excess <= TOLERANCE * scale):
+                yield f"breaks constraints[{index}]"
+    cost, leeway = _bill(problem, policy, signals)
+    if abs(cost - claimed_cost) > leeway:
+        leeway += _own_rounding(problem, policy, cost)
     if "rho" in problem and not cost <= problem["rho"] ** 2 + leeway:
         yield "exceeds the budget"
     if not abs(cost - claimed_cost) <= leeway:

@@ -10,6 +10,8 @@ from survey.plant import Array, Json, sampled_noise
 
 # An eigenvalue of a correlation matrix below this, for each row, is rounding of a zero.
 RANK_ROUNDING = 4 * np.finfo(float).eps
+# What one stage's products may leave in an entry of the plant.
+SHAKE = 2 * np.finfo(float).eps
 
 
 class Feedback(NamedTuple):
@@ -106,9 +108,13 @@ def _with_a_filter(problem: Json, policy: Feedback, A: Array, B: Array, noise: A
     return np.array([*roots, np.pad(X, ((0, len(U)), (0, C.shape[1])))])
 
 
-def propagate(problem: Json, policy: Feedback) -> dict[str, Signal]:
-    """The signal that each value of `on` picks."""
+def propagate(
+    problem: Json, policy: Feedback, shaker: np.random.Generator | None = None
+) -> dict[str, Signal]:
+    """The signal that each value of `on` picks. A shaker moves the last bits of the plant."""
     (T, m, n), (A, B, c, noise) = policy.F.shape, _discrete(problem)
+    if shaker:
+        A, B, c = (part * (1 + shaker.uniform(-SHAKE, SHAKE, part.shape)) for part in (A, B, c))
     mean = np.zeros((T + 1, n + m))
     x, u = mean[:, :n], mean[:T, n:]
     x[0] = problem["mu_0"]

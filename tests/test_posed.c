@@ -17,12 +17,67 @@ static void stored_problems_reach_their_optima(void **state) {
     static const struct {
         const char *name;
         double objective;
-    } cases[] = {{"exact_sensor", 60.5189454},        {"dear_penalty", 3.5222172e-13},
-                 {"penalty_and_reward", -237.212542}, {"penalty_with_window", 6.25008741},
-                 {"cost_above_scale", 4.33876681e10}, {"window_spans_horizon", 0.282417962},
-                 {"fuel_and_sensor", 1755.9702},      {"fuel_at_noise_floor", 5.70703437e-4}};
+    } cases[] = {{"exact_sensor", 60.5189454},
+                 {"dear_penalty", 3.5222172e-13},
+                 {"penalty_and_reward", -237.212542},
+                 {"penalty_with_window", 6.25008741},
+                 {"cost_above_scale", 4.33876681e10},
+                 {"window_spans_horizon", 0.282417962},
+                 {"fuel_and_sensor", 1755.9702},
+                 {"fuel_at_noise_floor", 5.70703437e-4},
+                 {"waypoint_holds_unstable_plant", 0.089703693},
+                 {"waypoint_and_fuel", 1.42063085},
+                 {"fuel_beside_large_cost", 5588.74893},
+                 {"reward_with_faint_R", 2.11229015},
+                 {"coast_of_unused_input", 3.35526674},
+                 {"stalled_first_run", 6368.36098}};
     for (size_t i = 0; i < LENGTH(cases); i++)
         expect_relative(optimum(stored(cases[i].name), NULL), cases[i].objective, 1e-7);
+}
+
+/* The target's last digits lie along a mode that has died out. Chasing them would cost far more. */
+static void a_target_is_met_only_to_the_tolerance(void **state) {
+    (void)state;
+    assert_true(optimum(stored("last_digits_of_target"), NULL) < 0.04);
+    assert_true(optimum(stored("huge_target_multiplier"), NULL) < 0.1619);
+}
+
+static void stored_problems_are_proved_infeasible(void **state) {
+    (void)state;
+    static const char *const cases[][2] = {
+        {"proof_with_growing_window", "constraints[0] at stage 15"},
+        {"slow_refutation", "constraints[1] at stage"},
+        {"noise_breaks_norm", "constraints[0] at stage 2: the latest noise"},
+        {"noise_breaks_band", "constraints[0] at stage 1: the latest noise"},
+        {"target_breaks_cone", "constraints[2] at stage 15 with mu_d and Sigma_d"},
+        {"target_breaks_halfspace", "constraints[2] at stage 20 with mu_d and Sigma_d"}};
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        covsteer_solution *s = answer(stored(cases[i][0]), NULL, INFEASIBLE);
+        expect_text(covsteer_solution_message(s), cases[i][1]);
+        covsteer_solution_free(s);
+    }
+}
+
+/* Rounding decides whether these get a proof. With or without, verify must find the same figures.
+ */
+static void stated_figures_survive_rounding(void **state) {
+    (void)state;
+    static const char *const cases[] = {"penalty_without_variance", "dear_penalty_barely_broken",
+                                        "penalty_on_rounding", "cancelled_linear_cost",
+                                        "variance_hard_to_reach"};
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        covsteer_problem *problem = stored(cases[i]);
+        covsteer_solver *solver = NULL;
+        const covsteer_solution *s = NULL;
+        covsteer_verification v = {.size = sizeof v};
+        expect_ok(covsteer_solver_new(&solver, problem, NULL, NULL));
+        expect_ok(covsteer_solve(solver, &s, NULL));
+        expect_ok(covsteer_verify(s, 0, &v, NULL));
+        assert_string_equal(v.message, "");
+        assert_true(isfinite(v.objective));
+        covsteer_solver_free(solver);
+        covsteer_problem_free(problem);
+    }
 }
 
 /* Under its own rounding, the best filter's estimate would leave the state. */
@@ -59,6 +114,9 @@ static void zero_stands_for_a_known_start(void **state) {
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(stored_problems_reach_their_optima),
+        cmocka_unit_test(a_target_is_met_only_to_the_tolerance),
+        cmocka_unit_test(stored_problems_are_proved_infeasible),
+        cmocka_unit_test(stated_figures_survive_rounding),
         cmocka_unit_test(an_unstable_filter_is_never_called_optimal),
         cmocka_unit_test(a_far_reference_costs_what_a_near_one_does),
         cmocka_unit_test(fuel_meets_an_exact_target),

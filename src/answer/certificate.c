@@ -10,33 +10,58 @@
 #include <float.h>
 #include <math.h>
 
+/* What the linear costs come to when every signal is at its peak. Their rounding is a share of
+ * that, however they cancel. */
+static double linear_reach(const cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    double sum = 0;
+    for (size_t j = 0; q->problem->has_linear_cost && j < q->n + q->m; j++) {
+        double peak = 0, slopes = 0;
+        for (size_t t = 0; t <= q->T; t++) {
+            peak = fmax(peak, fabs(ipm->point.z[t * q->width + j]));
+            slopes += fabs(cs_cost_of(q, t).slope[j]);
+        }
+        sum += slopes * peak;
+    }
+    return sum;
+}
+
 /* The certificate's weight on e' Sigma_d^-1 e. It vanishes on every feasible policy, and keeps the
  * mean's sweep stable: it costs the scale to miss any state by its extent, within reason. */
-static double choose_penalty(const cs_program *q) {
+static double choose_penalty(const cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
     double least = INFINITY, most = 0;
     for (size_t i = 0; i < q->n; i++) {
         double ratio = q->problem->Sigma_d[i * q->n + i] / pow(q->extent[q->m + i], 2);
         least = fmin(least, ratio);
         most = fmax(most, ratio);
     }
-    return q->scale * fmin(most, least / CS_LEAST_PIVOT);
+    return (q->scale + linear_reach(ipm)) * fmin(most, least / CS_LEAST_PIVOT);
+}
+
+static bool is_waypoint(const cs_block *block) {
+    return block->cone == CS_ZERO && block->constraint >= 0;
 }
 
 /* Without a square of the inputs in the cost, the mean's part is finite only if the multipliers
  * balance exactly. So those of the norm costs and of the target may move: their rows are tied to
- * the point by springs, whose forces are added to them. */
+ * the point by springs, whose forces are added to them. So may those of a waypoint, which may be
+ * all that holds an unstable plant. */
 static bool is_sprung(const cs_program *q, const cs_block *block) {
-    return cs_is_norm_cost(q, block) ||
+    return cs_is_norm_cost(q, block) || is_waypoint(block) ||
            (q->problem->has_norm_cost && block->constraint == CS_TARGET && block->elasticity == 0);
 }
 
-static void attach_springs(const cs_draft *d, double *weights, double *targets) {
+static void attach_springs(const cs_draft *d, double nu, double stiffness, double *weights,
+                           double *targets) {
     const cs_program *q = &d->ipm->program;
     for (const cs_block *b = q->means; b < q->means + q->total.mean_blocks; b++)
         for (int i = b->at; is_sprung(q, b) && i < b->at + b->size; i++) {
             targets[i] = 0;
-            if (b->cone == CS_SECOND_ORDER && i > b->at)
-                weights[i] = d->theta[b->at];
+            if (is_waypoint(b))
+                weights[i] = nu * q->scale;
+            else if (b->cone == CS_SECOND_ORDER && i > b->at)
+                weights[i] = stiffness * d->theta[b->at];
         }
 }
 
@@ -69,9 +94,20 @@ static double overcharge(const cs_draft *d, double nu) {
     return most;
 }
 
+/* The size of the terms by which the plant forms an equality's row. They cancel, but their rounding
+ * does not, and along a mode that the inputs hardly reach its multiplier is huge. */
+static double last_terms(const cs_program *q, size_t t, size_t row, const double *z) {
+    double sum = 0;
+    for (size_t i = 0; t > 0 && q->row[row].cone == CS_ZERO && i < q->n; i++)
+        for (size_t j = 0; j < q->n + q->m; j++)
+            sum += fabs(q->a[row * q->width + q->m + i] *
+                        cs_at(q->plant, (int)t - 1)[i * q->width + j] * z[(t - 1) * q->width + j]);
+    return sum;
+}
+
 /* The least of nu cost + the rows' terms + the target's quadratic, over the mean, less its
  * rounding. */
-static double mean_part(cs_draft *d, double nu, double penalty) {
+static double mean_part(cs_draft *d, double nu, double penalty, double stiffness) {
     cs_ipm *ipm = d->ipm;
     const cs_program *q = &ipm->program;
     const cs_block *target = cs_target_block(q, false);
@@ -91,7 +127,7 @@ static double mean_part(cs_draft *d, double nu, double penalty) {
         if (target->elasticity > 0)
             d->theta[at] = 0;
     }
-    attach_springs(d, weights, targets);
+    attach_springs(d, nu, stiffness, weights, targets);
     cs_draft_slope(d, NULL);
     cs_regulator_factor(&ipm->regulator, nu, weights, false);
     cs_demand demand = {ipm->point.z, 1, 1, targets, NULL, d->slope};
@@ -105,9 +141,10 @@ static double mean_part(cs_draft *d, double nu, double penalty) {
              i++) {
             double excess = cs_dot(q->width, q->a + i * q->width, z + t * q->width) - q->h[i];
             sum += (d->theta[i] + (weights[i] > 0 ? weights[i] * excess / 2 : 0)) * excess;
-            sum -= DBL_EPSILON * fabs(d->theta[i]) * (fabs(q->h[i]) + fabs(excess));
+            sum -= DBL_EPSILON * fabs(d->theta[i]) *
+                   (fabs(q->h[i]) + fabs(excess) + last_terms(q, t, i, z));
         }
-    return sum;
+    return sum - DBL_EPSILON * nu * linear_reach(ipm);
 }
 
 /* tr(Lambda M^-1 Sigma_d), which in the block's coordinates is tr(K M^-1 goal h^-1). */
@@ -144,34 +181,31 @@ static void round_upwards(covsteer_solution *s) {
     }
 }
 
-void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
+/* Returns the bound, or NaN. */
+static double certify(cs_ipm *ipm, double stiffness, bool thrifty, covsteer_solution *s) {
     const cs_program *q = &ipm->program;
     const covsteer_problem *p = q->problem;
     const cs_block *target = cs_target_block(q, true);
-    /* A deviation's term is a tangent, which bounds the Lagrangian only if the rest is convex. */
-    if (ipm->feedback.pull > 0 || p->pessimistic ||
-        (q->indefinite && q->total.locals > 0 && !cs_ipm_convex_under(ipm, 0)))
-        return;
     cs_draft d = cs_draft_of(ipm);
-    double nu = ipm->point.all[CS_NU], size = 0, doubt = cs_respond_within_prices(&d, nu);
+    double nu = ipm->point.all[CS_NU], size = 0, doubt = cs_respond_within_prices(&d, nu, thrifty);
     cs_meet_needs(&d);
     double penalty =
-        p->terminal == COVSTEER_SOFT || p->terminal == COVSTEER_FREE ? 0 : choose_penalty(q);
+        p->terminal == COVSTEER_SOFT || p->terminal == COVSTEER_FREE ? 0 : choose_penalty(ipm);
     double bound = nu * ipm->feedback.cost[0] + cs_draft_spreads(&d, &size);
-    bound += mean_part(&d, nu, penalty) - (q->budget ? nu * p->rho * p->rho : 0);
+    bound += mean_part(&d, nu, penalty, stiffness) - (q->budget ? nu * p->rho * p->rho : 0);
     if (target && target->cone == CS_TRANSPORT)
         bound -= transport_part(&d, target);
     bound -= 4 * DBL_EPSILON * size + doubt;
     double over = p->has_prices ? overcharge(&d, nu) : 0;
     /* What linear terms take from the cost is known only for this point. */
     if (p->has_linear_cost && over > s->tolerance)
-        return;
+        return NAN;
     if (over > 0)
         bound -= q->budget ? over * nu * (p->rho * p->rho + ipm->cancelled)
                            : over / (1 + over) * fmax(bound + ipm->cancelled, 0);
     if (!(bound > 0 || p->has_linear_cost) || !isfinite(bound) ||
         (s->has_certificate && bound < s->lower_bound))
-        return;
+        return bound;
     cs_draft_write(&d, s);
     s->nu = nu;
     s->penalty = penalty;
@@ -180,4 +214,22 @@ void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
         round_upwards(s);
     if (q->indefinite && p->terminal == COVSTEER_SOFT)
         cs_keep_transport_definite(s, q->work);
+    return bound;
+}
+
+void cs_certify(cs_ipm *ipm, covsteer_solution *s) {
+    const cs_program *q = &ipm->program;
+    /* A deviation's term is a tangent, which bounds the Lagrangian only if the rest is convex. */
+    if (ipm->feedback.pull > 0 || q->problem->pessimistic ||
+        (q->indefinite && q->total.locals > 0 && !cs_ipm_convex_under(ipm, 0)))
+        return;
+    /* The bound can fall short of the Lagrangian through the moves that make it valid. Stiff
+     * springs take on a residual that a quadratic cost would absorb at next to no loss, and raising
+     * a row's multiplier unbalances a mean whose quadratic cost is faint. */
+    double due =
+        ipm->objective + cs_ipm_lead(ipm) - CS_LOOP_TOLERANCE * s->tolerance * cs_ipm_size(ipm);
+    if (certify(ipm, 1, false, s) >= due || q->indefinite)
+        return;
+    if (!q->problem->has_norm_cost || !(certify(ipm, CS_WEAK_SPRING, false, s) >= due))
+        certify(ipm, CS_WEAK_SPRING, true, s);
 }

@@ -29,8 +29,8 @@ double cs_draft_respond(cs_draft *d, double nu);
 void cs_draft_write(const cs_draft *d, covsteer_solution *s);
 
 /* supply.c: cs_draft_respond under weights that the prices can pay for, and then the rows'
- * multipliers raised to pay for those weights. */
-double cs_respond_within_prices(cs_draft *d, double nu);
+ * multipliers raised to pay for those weights. `thrifty` lowers the weights until none need be. */
+double cs_respond_within_prices(cs_draft *d, double nu, bool thrifty);
 void cs_meet_needs(cs_draft *d);
 
 /* certificate.c: writes the bound at the loop's point, which must have been evaluated, if it is

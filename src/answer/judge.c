@@ -12,9 +12,12 @@
 #include <math.h>
 
 size_t cs_judge_work(const covsteer_problem *p, covsteer_form form, int lanes) {
-    size_t sizes[] = {cs_kernel_work(p->n, p->m) * (size_t)lanes, cs_forms_work(p->n, p->m),
-                      cs_precise_work(p, form) / sizeof(double), cs_margins_work(p),
-                      cs_smooth_cost_work(p)};
+    size_t sizes[] = {cs_kernel_work(p->n, p->m) * (size_t)lanes,
+                      cs_forms_work(p->n, p->m),
+                      cs_precise_work(p, form) / sizeof(double),
+                      cs_margins_work(p),
+                      cs_smooth_cost_work(p),
+                      cs_penalties_work(p)};
     size_t most = 0;
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++)
         most = sizes[i] > most ? sizes[i] : most;
@@ -91,9 +94,13 @@ static double overdue_share(const cs_jury *jury) {
     return most;
 }
 
+static const cs_ledger *ledger_of(const cs_jury *jury) {
+    return jury->dear ? &jury->ledger : NULL;
+}
+
 static double propagate_precisely(cs_jury *jury, bool shaken) {
     return cs_precise_covariances(jury->estimate, jury->solution, jury->gains.F, shaken, jury->root,
-                                  jury->late, jury->work);
+                                  jury->late, shaken ? NULL : ledger_of(jury), jury->work);
 }
 
 /* A growing open loop, or huge gains along a faint variance, can magnify even extended precision's
@@ -153,8 +160,14 @@ static bool is_steady(const cs_jury *jury) {
     return true;
 }
 
-void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const double *frame,
-                const double *predicted) {
+static cs_bill smooth_bill(const cs_jury *jury) {
+    double cost = jury->mean_cost + jury->covariance_cost + jury->hidden_cost;
+    return jury->estimate->plain_cost ? (cs_bill){cost, cost, 0}
+                                      : cs_smooth_cost(jury->solution, jury->work);
+}
+
+static void measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const double *frame,
+                    const double *predicted) {
     covsteer_solution *s = jury->solution;
     const covsteer_problem *p = s->problem;
     const double *F = jury->gains.F;
@@ -185,12 +198,25 @@ void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const d
         measure_precisely(jury);
     add_hidden(jury);
     if (joint)
-        jury->covariance_cost =
-            cs_filtered_covariances(s, jury->filter->known_root, F, jury->root, jury->work) -
-            jury->hidden_cost;
+        jury->covariance_cost = cs_filtered_covariances(s, jury->filter->known_root, F, jury->root,
+                                                        ledger_of(jury), jury->work) -
+                                jury->hidden_cost;
     jury->cost_doubt = 0;
     if (!steady)
-        jury->mean_cost = cs_precise_mean(s, F, plan, jury->drift, &jury->cost_doubt, jury->work);
+        jury->mean_cost = cs_precise_mean(s, F, plan, jury->drift, &jury->cost_doubt,
+                                          ledger_of(jury), jury->work);
+}
+
+void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const double *frame,
+                const double *predicted) {
+    covsteer_solution *s = jury->solution;
+    jury->dear = false;
+    measure(jury, plan, sources, frame, predicted);
+    double rounding = cs_penalty_rounding(s, jury->gains.F, jury->work);
+    jury->dear =
+        rounding > 0 && rounding > CS_QUICK_MOMENTS * s->tolerance * smooth_bill(jury).magnitude;
+    if (jury->dear)
+        measure(jury, plan, sources, frame, NULL);
 }
 
 /* A free end misses nothing, but must not be in doubt. */
@@ -266,15 +292,27 @@ static double measure_distance(const cs_jury *jury) {
     return 2 * sqrt(miss * drift) + drift;
 }
 
-/* Sets the cost and the margins, and the worst violation of those. */
-static cs_bill measure_path(cs_jury *jury) {
+static double norm_costs(const covsteer_solution *s) {
+    const covsteer_problem *p = s->problem;
+    double sum = 0;
+    for (int i = p->constraint_count; i < p->term_count; i++)
+        for (int k = 0; p->terms[i].type == CS_NORM_COST && k < cs_term_stages(p->terms + i); k++)
+            sum += s->terms[i].margin[k];
+    return sum;
+}
+
+/* Sets the cost and the margins, and the worst violation of those. `doubt` gets that of the
+ * penalties. */
+static cs_bill measure_path(cs_jury *jury, double *doubt) {
     covsteer_solution *s = jury->solution;
     const covsteer_problem *p = s->problem;
-    double cost = jury->mean_cost + jury->covariance_cost + jury->hidden_cost, priced = 0;
-    cs_bill bill = p->plain_cost ? (cs_bill){cost, cost, 0} : cs_smooth_cost(s, jury->work);
+    double priced = 0;
+    cs_bill bill = smooth_bill(jury);
     jury->violation =
         p->term_count > 0 && !jury->terminal_only ? cs_margins(s, &priced, jury->work) : 0;
-    bill.magnitude += priced;
+    if (jury->dear && !jury->terminal_only)
+        priced = norm_costs(s) + cs_penalties(p, &jury->ledger, doubt, jury->work);
+    jury->magnitude = bill.magnitude += priced;
     s->cost = bill.value += priced;
     return bill;
 }
@@ -284,7 +322,9 @@ bool cs_judge(cs_jury *jury, double slack) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n;
     s->status = COVSTEER_INACCURATE;
-    cs_bill bill = measure_path(jury);
+    double cost_doubt = 0;
+    cs_bill bill = measure_path(jury, &cost_doubt);
+    cost_doubt += jury->cost_doubt;
     s->objective = s->cost;
     s->has_policy = isfinite(s->cost + cs_trace(p->n, s->covariance + n * n * (size_t)p->T) +
                              cs_dot(n, s->mean + n * (size_t)p->T, jury->drift));
@@ -311,8 +351,8 @@ bool cs_judge(cs_jury *jury, double slack) {
         (excess < 0 ? -excess / jury->undercut : excess) - slack - (budget ? 0 : bill.rounding);
     jury->gap = gap <= 0 ? 0 : gap / size;
     /* An objective that rounding leaves in doubt cannot be stated at all. */
-    if (2 * jury->cost_doubt > s->tolerance * bill.magnitude + bill.rounding)
-        violation = fmax(violation, 2 * jury->cost_doubt / bill.magnitude);
+    if (2 * cost_doubt > s->tolerance * bill.magnitude + bill.rounding)
+        violation = fmax(violation, 2 * cost_doubt / bill.magnitude);
     violation = fmax(violation, CS_SAMPLES_OF_DOUBT * jury->spread_doubt);
     violation = fmax(violation, jury->overdue);
     if (slack < 0)

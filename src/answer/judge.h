@@ -24,6 +24,10 @@ typedef struct {
     double mean_cost, covariance_cost,
         hidden_cost; /* under Q and R; the last is of a filter's error */
 
+    cs_ledger ledger;
+    bool dear; /* the penalties are taken from the ledger */
+
+    double magnitude;      /* of the cost's terms, from cs_judge */
     double cost_doubt;     /* a sample of the rounding error in the cost of the mean */
     double violation, gap; /* relative, from cs_judge */
 } cs_jury;

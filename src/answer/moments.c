@@ -73,12 +73,14 @@ static void add_inputs(covsteer_solution *s, size_t t, const cs_wide *x, const c
     }
 }
 
-static void clear_covariances(covsteer_solution *s) {
+static void clear_covariances(covsteer_solution *s, const cs_ledger *ledger) {
     size_t n = (size_t)s->problem->n, m = (size_t)s->problem->m, T = (size_t)s->problem->T;
     cs_zero((T + 1) * n * n, s->covariance);
     cs_zero(T * m * m, s->input_covariance);
     if (s->cross_covariance)
         cs_zero(T * m * n, s->cross_covariance);
+    if (ledger)
+        widen((T + 1) * (n + m) * (n + m), NULL, ledger->root);
 }
 
 static double spread_cost(const covsteer_solution *s) {
@@ -109,10 +111,43 @@ static void merge(size_t n, size_t count, cs_wide *U, cs_wide *X) {
         }
 }
 
+/* Rows [x u] into those of the ledger. `u` may be NULL. */
+static void join(const covsteer_problem *p, size_t count, const cs_wide *x, const cs_wide *u,
+                 cs_wide *to) {
+    size_t n = (size_t)p->n, m = (size_t)p->m;
+    for (size_t r = 0; r < count; r++)
+        for (size_t j = 0; j < n + m; j++)
+            *to++ = j < n ? x[r * n + j] : u ? u[r * m + j - n] : cs_widen(0);
+}
+
+/* Counts n responses x of the state at stage t, and those of the input unless `u` is NULL. */
+static void count(covsteer_solution *s, size_t t, const cs_wide *x, const cs_wide *u,
+                  const cs_ledger *ledger) {
+    size_t n = (size_t)s->problem->n, size = n + (size_t)s->problem->m;
+    add_square(n, n, x, s->covariance + t * n * n);
+    if (u)
+        add_inputs(s, t, x, u);
+    if (!ledger)
+        return;
+    join(s->problem, n, x, u, ledger->work);
+    merge(size, n, ledger->root + t * size * size, ledger->work);
+}
+
+/* The ledger is of the state, so it also has the error of a filter's estimate. */
+static void enter_hidden(const covsteer_problem *p, const cs_ledger *ledger, cs_wide *work) {
+    size_t n = (size_t)p->n, size = n + (size_t)p->m;
+    for (int t = 0; t <= p->T; t++) {
+        widen(n * n, cs_at(p->hidden_root, t), work);
+        join(p, n, work, NULL, ledger->work);
+        merge(size, n, ledger->root + (size_t)t * size * size, ledger->work);
+    }
+}
+
 /* Adds source j to the covariances of the stages j .. end - 1, and leaves its response at `end` in
  * the first rows of `path`. `late` gains each input's variance after the source's window. */
 static void follow_source(const covsteer_problem *p, covsteer_solution *s, int j, int end,
-                          bool shaken, cs_wide *path, double *late, cs_wide *work) {
+                          bool shaken, cs_wide *path, double *late, const cs_ledger *ledger,
+                          cs_wide *work) {
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T, depth = (size_t)cs_depth(p);
     bool history = s->form == COVSTEER_FORM_HISTORY;
     cs_wide *root = work, *u = root + n * n, *x = path;
@@ -130,8 +165,7 @@ static void follow_source(const covsteer_problem *p, covsteer_solution *s, int j
             apply(n, m, n, s->H + (t * T + (size_t)j + k) * m * n, path + k * n * n, u);
         for (size_t e = 0; j > 0 && age >= depth && e < n * m; e++)
             late[e % m] += (double)cs_narrow(cs_square(u[e]));
-        add_square(n, n, x, s->covariance + t * n * n);
-        add_inputs(s, t, x, u);
+        count(s, t, x, u, ledger);
         advance(p, (int)t, n, x, u, x + (history ? n * n : 0), u + n * m);
         x += history ? n * n : 0;
     }
@@ -140,35 +174,37 @@ static void follow_source(const covsteer_problem *p, covsteer_solution *s, int j
 
 /* `settled` is a root of the covariance from the sources that only F, or nothing, still answers. */
 double cs_precise_covariances(const covsteer_problem *p, covsteer_solution *s, const double *F,
-                              bool shaken, double *root, double *late, void *memory) {
+                              bool shaken, double *root, double *late, const cs_ledger *ledger,
+                              void *memory) {
     size_t n = (size_t)p->n, m = (size_t)p->m;
     cs_wide *settled = memory, *first = settled + n * n, *work = first + n * n,
             *path = work + 3 * (n + m) * (n + m);
     int window = F ? 0 : has_long_memory(s, F) ? p->T : cs_depth(p), next = 0;
-    clear_covariances(s);
+    clear_covariances(s, ledger);
     cs_zero(m, late);
     widen(n * n, NULL, settled);
     if (!F) {
-        follow_source(p, s, next++, p->T, shaken, path, late, work);
+        follow_source(p, s, next++, p->T, shaken, path, late, ledger, work);
         memcpy(first, path, n * n * sizeof *first);
     }
     for (int t = 0; t <= p->T; t++) {
         for (; next <= p->T && (next + window <= t || t == p->T); next++) {
-            follow_source(p, s, next, t, shaken, path, late, work);
+            follow_source(p, s, next, t, shaken, path, late, ledger, work);
             merge(n, n, settled, path);
         }
         if (t == p->T && !F)
             merge(n, n, settled, first);
-        add_square(n, n, settled, s->covariance + t * n * n);
-        if (t == p->T)
-            break;
+        bool answered = F && t < p->T;
         widen(n * m, NULL, work);
-        if (F) {
+        if (answered)
             apply(n, m, n, F + t * m * n, settled, work);
-            add_inputs(s, (size_t)t, settled, work);
-        }
-        advance(p, t, n, settled, F ? work : NULL, settled, work + n * m);
+        const cs_wide *u = answered ? work : NULL;
+        count(s, (size_t)t, settled, u, ledger);
+        if (t < p->T)
+            advance(p, t, n, settled, u, settled, work + n * m);
     }
+    if (ledger && p->hidden_root.data)
+        enter_hidden(p, ledger, work);
     for (size_t e = 0; e < n * n; e++)
         root[e] = (double)cs_narrow(settled[e]);
     return spread_cost(s);
@@ -203,12 +239,12 @@ static void merge_half(size_t n, const double *root, size_t half, cs_wide *joint
 }
 
 double cs_filtered_covariances(covsteer_solution *s, const double *known_root, const double *F,
-                               double *root, void *memory) {
+                               double *root, const cs_ledger *ledger, void *memory) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, k = (size_t)p->sensor.rows;
     cs_wide *joint = memory, *x = joint + 4 * n * n, *u = x + 2 * n * n, *noise = u + 2 * n * m;
     cs_wide *heard = noise + k * k, *work = heard + 2 * n * k;
-    clear_covariances(s);
+    clear_covariances(s, ledger);
     widen(4 * n * n, NULL, joint);
     merge_half(n, known_root, 0, joint, work);
     for (int t = 0; t <= p->T; t++) {
@@ -222,17 +258,14 @@ double cs_filtered_covariances(covsteer_solution *s, const double *known_root, c
         }
         for (size_t e = 0; e < 2 * n * n; e++)
             x[e] = cs_plus(joint[e + e / n * n], joint[e + e / n * n + n]);
-        add_square(2 * n, n, x, s->covariance + (size_t)t * n * n);
-        if (t == p->T)
-            break;
         widen(2 * n * m, NULL, u);
-        for (size_t r = 0; r < 2 * n; r++) {
+        for (size_t r = 0; t < p->T && r < 2 * n; r++) {
             apply(1, m, n, F + (size_t)t * m * n, joint + 2 * r * n, u + r * m);
             advance(p, t, 1, joint + 2 * r * n, u + r * m, joint + 2 * r * n, work);
             advance(p, t, 1, joint + (2 * r + 1) * n, NULL, joint + (2 * r + 1) * n, work);
         }
-        add_inputs(s, (size_t)t, x, u);
-        add_inputs(s, (size_t)t, x + n * n, u + n * m);
+        for (size_t half = 0; half < 2; half++)
+            count(s, (size_t)t, x + half * n * n, t < p->T ? u + half * n * m : NULL, ledger);
     }
     merge(n, n, x, x + n * n);
     for (size_t e = 0; e < n * n; e++)
@@ -260,7 +293,7 @@ static cs_real weighted_square(size_t size, const double *root, const cs_wide *x
 
 /* Two rows run together: the mean itself, and a sample of its rounding error. */
 double cs_precise_mean(covsteer_solution *s, const double *F, const cs_plan *plan, double *drift,
-                       double *doubt, void *memory) {
+                       double *doubt, const cs_ledger *ledger, void *memory) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
     bool history = has_long_memory(s, F);
@@ -297,6 +330,8 @@ double cs_precise_mean(covsteer_solution *s, const double *F, const cs_plan *pla
             apply(2, m, n, F + t * m * n, deviation, u);
         for (size_t tau = 0; history && tau <= t; tau++)
             apply(2, m, n, s->H + (t * T + tau) * m * n, deviations + 2 * n * tau, u);
+        if (ledger)
+            join(p, 2, x, u, ledger->mean + 2 * t * (n + m));
         cost +=
             weighted_square(m, cs_at(p->R_root, (int)t), u, cs_at(p->u_ref, (int)t), &shift, work);
         cost +=
@@ -308,6 +343,8 @@ double cs_precise_mean(covsteer_solution *s, const double *F, const cs_plan *pla
             cs_raise(&x[n + i], cs_widen(CS_WIDE_EPSILON * cs_jitter(&random) * size));
         }
     }
+    if (ledger)
+        join(p, 2, x, NULL, ledger->mean + 2 * T * (n + m));
     *doubt = fabs((double)shift);
     return (double)cost;
 }

@@ -268,11 +268,16 @@ static bool holds(cs_draft *d, double pruned, double weak) {
     }
     double nu = CS_FREE_INPUTS * most / q->scale, doubt = 0, share = settle_weights(d, nu, &doubt);
     size = 0;
-    value = constant + bounds_part(d, share, &size) + share * cs_draft_spreads(d, &size);
-    cs_scale(q->total.entries, share, d->K, d->K);
+    double spreads = share * cs_draft_spreads(d, &size);
+    value = constant + bounds_part(d, share, &size) + spreads;
     /* If the inputs' cost still counts, inputs that are truly free may do better. */
-    return share > 0 && value > CS_PROOF_MARGIN * size + 100 * doubt +
-                                    nu * d->ipm->feedback.cost[0] * CS_FREE_INPUTS_MARGIN;
+    value -= CS_PROOF_MARGIN * size + 100 * doubt +
+             nu * d->ipm->feedback.cost[0] * CS_FREE_INPUTS_MARGIN;
+    if (!(share > 0 && value > 0))
+        return false;
+    share *= 1 - fmin(value / fabs(2 * spreads), CS_PROOF_RESERVE);
+    cs_scale(q->total.entries, share, d->K, d->K);
+    return true;
 }
 
 bool cs_refute(cs_ipm *ipm, covsteer_solution *s) {

@@ -103,14 +103,15 @@ void cs_meet_needs(cs_draft *d) {
 }
 
 /* The share of the spreads' weights that the rows at their price can pay for. */
-static double affordable_share(cs_draft *d) {
+static double affordable_share(cs_draft *d, bool thrifty) {
     const cs_program *q = &d->ipm->program;
     double share = 1;
     cs_draft_supply(d);
     for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
         for (const cs_block *b = stage->spreads; b < stage->spreads + stage->count.spread_blocks;
              b++)
-            if (b->local >= 0 && is_mostly_fixed(d, stage->local_at + (size_t)b->local))
+            if (b->local >= 0 &&
+                (thrifty || is_mostly_fixed(d, stage->local_at + (size_t)b->local)))
                 share = fmin(share, d->supply[stage->local_at + b->local] / cs_draft_need(d, b));
     return share;
 }
@@ -118,11 +119,12 @@ static double affordable_share(cs_draft *d) {
 /* A row at its price cannot be raised to meet a need. Lowering all the spreads' weights together
  * instead costs only that share of the covariance's part, and hardly moves the variances. Returns
  * the doubt of the response. */
-double cs_respond_within_prices(cs_draft *d, double nu) {
+double cs_respond_within_prices(cs_draft *d, double nu, bool thrifty) {
     const cs_program *q = &d->ipm->program;
     double doubt = cs_draft_respond(d, nu);
-    for (int pass = 0; q->problem->has_prices && pass < PRICE_PASSES && isfinite(doubt); pass++) {
-        double share = affordable_share(d);
+    for (int pass = 0;
+         (thrifty || q->problem->has_prices) && pass < PRICE_PASSES && isfinite(doubt); pass++) {
+        double share = affordable_share(d, thrifty);
         if (share > 1 - CS_PROOF_MARGIN)
             break;
         cs_scale(q->total.entries, pass ? share * share * share : share, d->K, d->K);

@@ -2,6 +2,7 @@
 #include "ipm/ipm.h"
 
 #include "linalg/dense.h"
+#include "linalg/tolerances.h"
 #include "terms/term.h"
 
 typedef struct {
@@ -23,8 +24,9 @@ static census take_census(const covsteer_problem *p, bool vectors) {
         c.feedback += times * cs_feedback_stage_size(p, &count);
         c.regulator += times * cs_regulator_stage_size(p, &count);
         c.system += times * cs_system_stage_size(&count);
-        c.work = larger(larger(c.work, cs_feedback_work(p, &count)),
-                        larger(cs_regulator_work(p, &count, vectors), cs_system_work(p, &count, vectors)));
+        c.work = larger(
+            larger(c.work, cs_feedback_work(p, &count)),
+            larger(cs_regulator_work(p, &count, vectors), cs_system_work(p, &count, vectors)));
         c.work = larger(c.work, 3 * cs_work_size((int)width) + count.entries + count.locals);
         t = end;
     }
@@ -37,10 +39,12 @@ void cs_ipm_layout(cs_ipm *ipm, const covsteer_problem *p, bool vectors, cs_moni
     cs_program *q = &ipm->program;
     size_t entries = c.most.rows + c.most.entries;
     ipm->monitor = monitor;
+    ipm->proximal = CS_DUAL_PROXIMAL;
     cs_program_layout(q, p, &c.most, vectors, cs_take_aligned(arena, c.work), arena);
     cs_feedback_layout(&ipm->feedback, q, &c.most, c.feedback, vectors, arena);
     cs_regulator_layout(&ipm->regulator, q, &c.most, c.regulator, vectors, arena);
-    cs_system_layout(&ipm->system, &ipm->feedback, &ipm->regulator, &c.most, c.system, vectors, arena);
+    cs_system_layout(&ipm->system, &ipm->feedback, &ipm->regulator, &c.most, c.system, vectors,
+                     arena);
     cs_point *points[] = {&ipm->point, &ipm->step, &ipm->last, &ipm->best};
     for (size_t i = 0; i < sizeof points / sizeof(cs_point *); i++)
         points[i]->all = cs_take_aligned(arena, cs_point_size(q, &c.most));

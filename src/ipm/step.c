@@ -239,7 +239,7 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
             return 0;
     }
     s->mu = fmax(ipm->gap, least_gap) / degree;
-    s->proximal = CS_DUAL_PROXIMAL / ipm->scale;
+    s->proximal = ipm->proximal / ipm->scale;
     s->damping = choose_damping(ipm);
     int last_pairs = s->pair_count;
     cs_system_factor(s);

@@ -114,7 +114,7 @@ static void find_spread(cs_ipm *ipm) {
 }
 
 /* Returns the largest factor by which one moved. */
-static double revise_units(cs_ipm *ipm) {
+static double revise_units(cs_ipm *ipm, double linear) {
     cs_program *q = &ipm->program;
     double change = 1;
     for (size_t j = 0; j < q->n + q->m; j++) {
@@ -134,14 +134,26 @@ static double revise_units(cs_ipm *ipm) {
         change = fmax(change, fmax(extent / q->extent[j], q->extent[j] / extent));
         q->extent[j] = extent;
     }
-    double magnitude = 0, linear = cs_linear_cost(q, ipm->path, &magnitude);
-    double cost = cs_path_cost(q, ipm->path) - linear + magnitude + ipm->feedback.cost[0];
+    double cost = cs_path_cost(q, ipm->path) + linear + ipm->feedback.cost[0];
     if (isfinite(cost)) {
         cost = fmax(cost, SHRINK * SHRINK * q->scale);
         change = fmax(change, sqrt(fmax(cost / q->scale, q->scale / cost)));
         q->scale = cost;
     }
     return change;
+}
+
+/* Only a limit holds a linear cost back, so against a faint R it would send the path far beyond
+ * anything that the limits allow. Returns what it comes to with each signal at its extent. */
+static double drop_linear_costs(const cs_program *q) {
+    double sum = 0;
+    for (size_t t = 0; q->problem->has_linear_cost && t <= q->T; t++) {
+        double *slope = cs_cost_of(q, t).slope;
+        for (size_t j = 0; j < q->n + q->m; j++)
+            sum += fabs(slope[j]) * q->extent[j];
+        cs_zero(q->width, slope);
+    }
+    return sum;
 }
 
 void cs_find_units(cs_ipm *ipm) {
@@ -153,11 +165,12 @@ void cs_find_units(cs_ipm *ipm) {
                                       .loose = q->problem->terminal == COVSTEER_HARD,
                                       .smooth = true,
                                       .terms = CS_EQUALITIES});
+        double linear = drop_linear_costs(q);
         if (pass == 0)
-            q->scale = guess_cost(q);
+            q->scale = guess_cost(q) + linear;
         find_path(ipm);
         find_spread(ipm);
-        if (revise_units(ipm) < SETTLED)
+        if (revise_units(ipm, linear) < SETTLED)
             break;
     }
 }

@@ -81,6 +81,8 @@
 #define CS_SWOLLEN 1e-3
 /* ... and keep at least this share of what they have in common, which is above its rounding. */
 #define CS_COMMON_PART 1e-12
+/* Of the stiffness at which a norm cost's spring bears its whole price over one unit. */
+#define CS_WEAK_SPRING 1e-6
 /* A bound that no policy meets has no check on its rounding, and is stated this share lower. */
 #define CS_UNCONFIRMED_BOUND 1e-5
 /* A mean whose rounding is below this share of the tolerance needs no extended precision. */
@@ -182,6 +184,9 @@
  * plant with a conserved quantity. Their rows then disagree by their rounding, and the multipliers
  * drift by that over this. */
 #define CS_REDUNDANT_PROXIMAL 1e-17
+/* In place of the first, so that the second is a tenth of the default tolerance. A miss below that
+ * tolerance then adds less than it to the bound. */
+#define CS_LENIENT_PROXIMAL 1e-18
 /* The same while the units are found, where a target out of reach must not stretch them. */
 #define CS_UNITS_PROXIMAL 1e-10
 /* Every inequality is loosened by this share of its bound, which is its own rounding. */
@@ -292,6 +297,9 @@
 #define CS_FREE_INPUTS 1e-28
 /* A proof's value must exceed this share of its terms. */
 #define CS_PROOF_MARGIN 1e-11
+/* A proof's weights on variances are lowered by up to this share, if its value can spare that. The
+ * variances of free inputs hang on rounding, and a reader's may need a little more of the rows. */
+#define CS_PROOF_RESERVE 1e-2
 /* A conflict names the parts that have at least this share of the largest multiplier. */
 #define CS_PART_OF_CONFLICT 1e-3
 /* An input's effect on a variance is none below this share of the terms that formed it. */
@@ -303,6 +311,9 @@
 #define CS_LEAST_EXCESS 1e-10
 /* ... and a variance that no input moves must miss an exact target by this. */
 #define CS_FIXED_EXCESS 1e-9
+/* A constraint that is broken by this share of its terms is broken beyond the tolerance, and beyond
+ * the rounding of a proof. */
+#define CS_CLEAR_EXCESS 1e-6
 /* A multiplier that a projection takes below this share of itself had no place in the proof. */
 #define CS_VANISHED 1e-3
 /* A multiplier that has left its cone is put this many times as far inside, and again that many

@@ -6,7 +6,7 @@
 #include "linalg/dense.h"
 #include "linalg/tolerances.h"
 
-enum { MOST_ROUNDS = 10 };
+enum { MOST_ROUNDS = 10, RESERVE_DIVISOR = 3 };
 /* The charge starts at what the target is worth. It grows by this factor while inputs stay random,
  * and otherwise shrinks by it, since a lighter charge lets a round go further. */
 static const double STIFFENING = 10, LIGHT = 0.02;
@@ -74,6 +74,21 @@ static bool is_clean(const cs_course *c) {
              2 * found + CS_DISTANCE_ROUNDING * cs_trace(s->problem->n, s->problem->Sigma_d));
 }
 
+/* Until a soft target has a feasible policy, a share of the iterations is kept for the convex
+ * programs that find one, or prove that there is none. */
+static int allowance(const cs_course *c) {
+    int limit = c->ipm.monitor->settings.max_iterations;
+    bool soft = c->jury->estimate->terminal == COVSTEER_SOFT;
+    return soft && !cs_has_kept(c) ? limit - limit / RESERVE_DIVISOR : limit;
+}
+
+static void descend_with_reserve(cs_course *c) {
+    int *limit = &c->ipm.monitor->settings.max_iterations, whole = *limit;
+    *limit = allowance(c);
+    cs_descend(c, true);
+    *limit = whole;
+}
+
 void cs_derandomize(cs_course *c) {
     cs_ipm *ipm = &c->ipm;
     if (ipm->program.problem->terminal == COVSTEER_EXACT && !(ipm->least_violation < CS_FAR))
@@ -88,8 +103,10 @@ void cs_derandomize(cs_course *c) {
     double relaxed = near ? ipm->objective - ipm->gap - ipm->x.unrest : 0;
     double worth = target_worth(c), stiffness = 1, before = INFINITY;
     for (int round = 0; round < MOST_ROUNDS && !cs_must_stop(ipm->monitor); round++) {
+        if (ipm->monitor->iterations >= allowance(c))
+            return;
         pose_anchored(c, next_version(c, round == 0, worth), worth, stiffness);
-        cs_descend(c, true);
+        descend_with_reserve(c);
         if (c->outcome == CS_DIVERGING || cs_is_optimal(c))
             return;
         cs_ipm_evaluate(ipm);

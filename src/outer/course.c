@@ -75,7 +75,7 @@ static bool target_is_loose(const cs_course *c) {
     return cs_definite(p->n, 1 / LOOSENESS, p->Sigma_d, -1, Sigma, work);
 }
 
-static void solve_as_given(cs_course *c, bool watchful) {
+void cs_solve_as_given(cs_course *c, bool watchful) {
     cs_ipm_pose(&c->ipm, (cs_version){.target = CS_AS_GIVEN, .loose = c->loose});
     cs_descend(c, watchful);
 }
@@ -96,7 +96,7 @@ static void solve_unconstrained(cs_course *c) {
 }
 
 /* Unless a linear term can be negative, 0 is a bound. */
-static void start_bound(covsteer_solution *s) {
+void cs_start_bound(covsteer_solution *s) {
     const covsteer_problem *p = s->problem;
     if (s->has_certificate && s->lower_bound >= 0)
         return;
@@ -107,9 +107,9 @@ static void start_bound(covsteer_solution *s) {
 }
 
 /* Returns whether a watchful run was given up because its multipliers ran away. */
-static bool solve_and_derandomize(cs_course *c, bool watchful) {
+bool cs_solve_and_derandomize(cs_course *c, bool watchful) {
     const covsteer_solution *s = c->jury->solution;
-    solve_as_given(c, watchful);
+    cs_solve_as_given(c, watchful);
     bool ran_away =
         watchful && (c->outcome == CS_DIVERGING ||
                      (!cs_has_kept(c) && s->lower_bound > s->objective + fabs(s->objective)));
@@ -127,7 +127,7 @@ static bool seek_feasibility(cs_course *c, bool ran_away) {
         return true;
     /* Multipliers also run away when the optimum costs far more than the first scale. */
     if (scale_in_doubt || q->scale > scale)
-        solve_and_derandomize(c, false);
+        cs_solve_and_derandomize(c, false);
     return false;
 }
 
@@ -137,15 +137,15 @@ static void solve_at_own_scale(cs_course *c) {
     if (q->indefinite || q->discounted || !(fabs(c->kept_objective) > CS_RUNAWAY * q->scale))
         return;
     q->scale = fabs(c->kept_objective);
-    solve_as_given(c, false);
+    cs_solve_as_given(c, false);
 }
 
 /* A row that breaks at a discounted penalty needs more of the true one. */
-static void raise_penalties(cs_course *c) {
+void cs_raise_penalties(cs_course *c) {
     cs_program *q = &c->ipm.program;
     while (cs_has_kept(c) && !cs_is_optimal(c) && q->discounted && !cs_must_stop(c->ipm.monitor)) {
         q->scale *= CS_DEAREST;
-        solve_as_given(c, false);
+        cs_solve_as_given(c, false);
     }
 }
 
@@ -159,7 +159,7 @@ static void conclude(cs_course *c) {
     /* A bound that a feasible policy beats by far is rounding. */
     if (cs_has_kept(c) && s->lower_bound > s->objective + fabs(s->objective)) {
         s->has_certificate = false;
-        start_bound(s);
+        cs_start_bound(s);
     }
     if (!s->has_certificate)
         s->lower_bound = NAN;
@@ -173,7 +173,7 @@ static void begin(cs_course *c) {
     c->jury->undercut = CS_UNDERCUT;
     c->jury->by_loop = true;
     c->jury->wary |= cs_may_widen(c->jury->estimate);
-    start_bound(c->jury->solution);
+    cs_start_bound(c->jury->solution);
 }
 
 /* After a run on the problem as given: whether the solve ends with it. */
@@ -208,18 +208,23 @@ void cs_course_solve(cs_course *c) {
         return;
     cs_find_units(&c->ipm);
     c->loose = target_is_loose(c);
-    bool ran_away = solve_and_derandomize(c, true);
+    bool ran_away = cs_solve_and_derandomize(c, true);
     if (c->loose && c->outcome == CS_CONVERGED && !cs_has_kept(c)) {
         c->loose = false;
-        ran_away = solve_and_derandomize(c, true);
+        ran_away = cs_solve_and_derandomize(c, true);
     }
+    if (!cs_has_kept(c) && !ran_away)
+        cs_offer_coasting(c);
     if (ends_here(c))
         return;
     if (cs_has_kept(c))
         solve_at_own_scale(c);
     else if (seek_feasibility(c, ran_away))
         return;
-    raise_penalties(c);
+    if (p->terminal == COVSTEER_EXACT)
+        cs_seek_width(c);
+    cs_raise_penalties(c);
+    cs_seek_proof(c);
     if (!cs_has_kept(c) && p->terminal == COVSTEER_SOFT && cs_spend_least(c))
         return;
     /* No relative gap closes on a cost of zero, which the loop can only approach. */

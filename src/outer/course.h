@@ -41,6 +41,11 @@ void cs_course_solve(cs_course *c);
 /* The same from the last solve's point, if there is one. False unless that ends optimal or at a
  * limit; the solution is then to be cleared. */
 bool cs_course_resume(cs_course *c);
+/* Steps of a solve. The second returns whether a watchful run was given up. */
+void cs_solve_as_given(cs_course *c, bool watchful);
+bool cs_solve_and_derandomize(cs_course *c, bool watchful);
+void cs_start_bound(covsteer_solution *s);
+void cs_raise_penalties(cs_course *c);
 
 /* descent.c */
 /* Checks the policy at the loop's point, and keeps it if it is the best feasible one so far.
@@ -52,6 +57,14 @@ void cs_offer_idle(cs_course *c);
 void cs_descend(cs_course *c, bool watchful);
 /* The same, where the loop has its first point. */
 void cs_descend_from_start(cs_course *c, bool watchful);
+
+/* remedy.c */
+/* Offers the last policy again, which was not feasible, with its idle inputs at zero. */
+void cs_offer_coasting(cs_course *c);
+/* Solves for an exact target at higher scales, while there is no feasible policy. */
+void cs_seek_width(cs_course *c);
+/* Solves a convex program again in the units of its best policy, if that has no proof. */
+void cs_seek_proof(cs_course *c);
 
 /* anchor.c */
 /* After a descent whose best response may rest on random inputs, looks for a policy without. */

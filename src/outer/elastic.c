@@ -3,11 +3,13 @@
 #include "outer/course.h"
 
 #include "answer/certificate.h"
+#include "answer/one_stage.h"
 #include "answer/verdict.h"
 #include "linalg/dense.h"
 #include "linalg/tolerances.h"
 
-enum { MOST_STEPS = 80, MOST_SHORT_STEPS = 3 };
+/* On an unstable plant the steps are short, since variances hang on the fading cost. */
+enum { MOST_STEPS = 250, MOST_CHORD_STEPS = 80, MOST_SHORT_STEPS = 3 };
 
 /* A feasible policy is a better first path, and its cost a better scale, than the first guess. */
 static void take_feasible(cs_course *c) {
@@ -37,8 +39,8 @@ static bool refute(cs_course *c, cs_version version) {
             return false;
         }
         short_steps = length < CS_SHORT_STEP ? short_steps + 1 : 0;
-        last = length == 0 || short_steps > MOST_SHORT_STEPS || i == MOST_STEPS ||
-               share < CS_LEAST_OBJECTIVE;
+        last = length == 0 || short_steps > MOST_SHORT_STEPS ||
+               i == (version.chords ? MOST_CHORD_STEPS : MOST_STEPS) || share < CS_LEAST_OBJECTIVE;
         /* A proof needs no optimum, so one is tried as the gap closes, and once the steps slow.
          * With chords the best response runs into the edge of its domain before either. */
         if (last || share < due || (length < CS_SLOW_STEP && share < CS_FAR) ||
@@ -51,13 +53,17 @@ static bool refute(cs_course *c, cs_version version) {
     return false;
 }
 
-bool cs_prove_infeasible(cs_course *c) {
+static bool refute_versions(cs_course *c) {
     const covsteer_problem *p = c->jury->solution->problem;
     if (p->terminal == COVSTEER_SOFT || p->terminal == COVSTEER_FREE)
         return p->constraint_count > 0 && refute(c, (cs_version){.target = CS_DROPPED});
     return refute(c, (cs_version){.target = CS_AS_BOUND}) ||
            (p->terminal == COVSTEER_EXACT &&
             refute(c, (cs_version){.target = CS_AS_GIVEN, .chords = true}));
+}
+
+bool cs_prove_infeasible(cs_course *c) {
+    return cs_prove_at_one_stage(c->jury->solution, c->jury->work) || refute_versions(c);
 }
 
 bool cs_spend_least(cs_course *c) {

@@ -86,6 +86,7 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
     solver->jury.variances = cs_take(arena, (size_t)s->problem->n);
     solver->jury.late = cs_take(arena, (size_t)s->problem->m);
     solver->jury.root = cs_take(arena, (size_t)s->problem->n * s->problem->n);
+    cs_ledger_layout(&solver->jury.ledger, s->problem, arena);
     cs_gains_layout(&solver->jury.gains, s, arena);
     cs_stabilizer_layout(solver, arena);
     cs_reduction_layout(solver, arena);

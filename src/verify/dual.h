@@ -70,6 +70,8 @@ cs_wide cs_dual_weight_root(const cs_dual *dual, int i, const cs_term *c, int t,
 /* The most that the deviation of row j of a half-space can be on any feasible policy, for an exact
  * target. */
 cs_real cs_dual_ceiling(const cs_audit *audit, const cs_term *c, int t, int j);
+/* The deviation of C x(T) under an exact target. Uses work[3]. */
+cs_real cs_dual_final_deviation(const cs_audit *audit, int rows, const double *C);
 /* A stage's cost from `weights`, without slopes. */
 cs_stage_cost cs_dual_stage(const cs_dual *dual, int t);
 

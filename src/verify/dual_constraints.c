@@ -59,9 +59,17 @@ static cs_wide add_axis_tangent(cs_dual *d, const cs_term *c, int t, cs_wide g) 
 
 /* A deviation up to its ceiling is at least V / ceiling, which is linear in V. This and the next
  * use that. */
-static cs_wide norm_chord_need(const cs_term *c, const cs_wide *G) {
-    cs_wide need = cs_by(cs_wide_dot(c->rows * c->rows, G, G), c->bound[0]);
-    return per_quantile(c, per_quantile(c, need));
+static cs_wide norm_chord_need(const cs_audit *a, const cs_term *c, int t, const cs_wide *G,
+                               cs_wide g) {
+    bool cone = c->type == COVSTEER_CONE;
+    if (!(c->quantile > 0) || (cone && t < a->T))
+        return cs_widen(0);
+    cs_real most = cone ? INFINITY : c->bound[0] / (cs_real)c->quantile;
+    if (t == a->T)
+        most = fmin(most, cs_dual_final_deviation(a, c->rows, c->C));
+    cs_wide need = per_quantile(c, cs_by(cs_wide_dot(c->rows * c->rows, G, G), most));
+    cs_real axis = cone ? cs_dual_final_deviation(a, 1, c->a) / c->a_quantile : 0;
+    return cs_wide_worse(need, cs_by(cs_square(g), axis));
 }
 
 static void add_halfspace_chords(cs_dual *d, const cs_term *c, int t, const cs_wide *G,
@@ -124,8 +132,9 @@ static void add_stage(cs_dual *d, int i, const cs_term *c, int t) {
             cs_dual_subtract(d, cs_by(y[j], c->bound[j]));
         break;
     default: {
-        cs_wide need = d->chords ? norm_chord_need(c, G) : add_norm_tangent(d, c, G, X);
-        add_norm_terms(d, c, t, y, cs_wide_worse(need, add_axis_tangent(d, c, t, g)));
+        cs_wide need = d->chords ? norm_chord_need(a, c, t, G, g) : add_norm_tangent(d, c, G, X);
+        add_norm_terms(d, c, t, y,
+                       d->chords ? need : cs_wide_worse(need, add_axis_tangent(d, c, t, g)));
     }
     }
     add_slope(d, c, t, c->rows, c->C, y);

@@ -112,6 +112,21 @@ static bool add_shared_sources(cs_dual *d, bool respond) {
     return true;
 }
 
+/* The same projection at each age of a window, and at its end. */
+static void note_weighted(cs_dual *d, int age, bool respond) {
+    int n = d->audit->n;
+    if (respond && d->kept)
+        project_on_value(n, &d->window, d->kept + (size_t)age * n * n, d->audit->work[0]);
+}
+
+static void keep_weighted(cs_dual *d, int age, int rows, cs_wide *X) {
+    int n = d->audit->n;
+    if (!d->kept)
+        return;
+    cs_wide_product(rows, n, n, X, d->kept + (size_t)age * n * n, d->audit->work[2]);
+    cs_wide_copy(rows * n, d->audit->work[2], X);
+}
+
 static void follow_window(cs_dual *d, int j, int end) {
     cs_audit *a = d->audit;
     cs_wide *X = a->work[0], *U = a->work[1];
@@ -119,9 +134,11 @@ static void follow_window(cs_dual *d, int j, int end) {
     const cs_wide *source = cs_source(a, j, &rows);
     cs_wide_copy(rows * a->n, source, X);
     for (int t = j; t < end; t++) {
+        keep_weighted(d, t - j, rows, X);
         cs_wide_product(rows, a->m, a->n, X, gain_at(d, d->window_gains, t - j), U);
         cs_loop_step(a, t, rows, X, U);
     }
+    keep_weighted(d, end - j, rows, X);
     cs_loop_join(a, end, rows, X);
 }
 
@@ -138,9 +155,12 @@ static bool add_truncated_sources(cs_dual *d, bool respond) {
         if (is_silent(a, j))
             continue;
         cs_value_copy(&d->covariance_sweep, &d->open_loop, &d->window);
-        for (int t = end - 1; t >= j; t--)
+        note_weighted(d, depth, respond);
+        for (int t = end - 1; t >= j; t--) {
             if (!step_back(d, t, timely_input(d, t), &d->window, gain_at(d, gains, t - j)))
                 return false;
+            note_weighted(d, t - j, respond);
+        }
         add_source(d, j, &d->window);
         if (respond)
             follow_window(d, j, end);

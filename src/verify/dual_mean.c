@@ -50,11 +50,40 @@ static void set_terminal_value(const cs_dual *d, cs_value *V) {
     }
 }
 
+/* The square of a waypoint's miss vanishes on every feasible policy, so any weight on it leaves a
+ * bound. Without one, an unstable plant would magnify the rounding of y. Here a miss as large as
+ * the signal ever is costs the objective. */
+static void hold_waypoint(cs_dual *d, const cs_term *c, int t) {
+    cs_audit *a = d->audit;
+    const covsteer_problem *p = a->problem;
+    cs_real cost = d->claim->proof ? d->nu * p->rho * p->rho : d->claim->magnitude;
+    int order = c->cols + 1;
+    cs_wide *X = a->work[0];
+    for (int j = 0; j < c->rows; j++) {
+        cs_real size = fabs(c->bound[j]);
+        for (int k = 0; k < c->cols; k++)
+            size += fabs(c->C[j * c->cols + k]) * a->of[c->on].peak[k];
+        cs_wide_load(c->cols, c->C + j * c->cols, X + j * order);
+        X[j * order + c->cols] = cs_widen(-c->bound[j]);
+        cs_wide_scale(order, cs_widen(sqrt(cost) / (size > 0 ? size : 1)), X + j * order);
+    }
+    cs_wide_absorb(order, c->rows, cs_root_at(d->weights[c->on], t), X);
+}
+
+static void hold_waypoints(cs_dual *d) {
+    const covsteer_problem *p = d->audit->problem;
+    cs_term room;
+    for (const cs_term *c = p->terms; c < p->terms + p->constraint_count; c++)
+        for (int t = c->first; c->type == COVSTEER_WAYPOINT && t <= c->last; t++)
+            hold_waypoint(d, cs_term_at(c, t, &room), t);
+}
+
 static bool add_quadratic_mean(cs_dual *d) {
     cs_audit *a = d->audit;
     int n = a->n;
     cs_value *V = &d->shared;
     cs_dual_weigh(d, CS_MEAN_WEIGHTS);
+    hold_waypoints(d);
     if (d->mean_gains)
         cs_dual_attach_springs(d);
     set_terminal_value(d, V);

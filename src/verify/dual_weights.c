@@ -26,6 +26,13 @@ cs_real cs_dual_ceiling(const cs_audit *a, const cs_term *c, int t, int j) {
     return fmax(most, 0);
 }
 
+cs_real cs_dual_final_deviation(const cs_audit *a, int rows, const double *C) {
+    cs_wide *X = a->work[3];
+    cs_wide_zero(a->n * rows, X);
+    cs_wide_apply(a->n, rows, a->n, a->Sigma_d, C, X);
+    return cs_wide_singular(a->n, rows, X).largest;
+}
+
 static cs_wide positive_root(double weight) {
     return cs_sqrt(cs_widen(fmax(weight, 0)));
 }
@@ -36,7 +43,7 @@ cs_wide cs_dual_weight_root(const cs_dual *d, int i, const cs_term *c, int t, cs
     const double *K = a->solution->terms[i].covariance_weight + (t - c->first) * outputs * outputs;
     cs_wide_zero(rows * rows, G);
     if (c->type == COVSTEER_WAYPOINT || (cs_is_chance(c) && !(c->quantile > 0)) ||
-        (c->type == COVSTEER_CONE && d->chords))
+        (c->type == COVSTEER_CONE && d->chords && t < a->T))
         return cs_widen(0);
     if (c->type == COVSTEER_HALFSPACE) {
         for (size_t j = 0; j < rows; j++)
