@@ -12,9 +12,6 @@ from scipy.linalg import expm
 Array = NDArray[np.float64]
 Json = dict[str, Any]
 
-# Gauss's rule with five nodes is exact for a chain of five integrators.
-NODES, WEIGHTS = np.polynomial.legendre.leggauss(5)
-
 
 class State(NamedTuple):
     """A line of the data sheet, in SI units."""
@@ -56,17 +53,18 @@ def rounded(values: ArrayLike, digits: int = 2) -> Array:
     return np.reshape([float(f"{value:.{digits}g}") for value in given.flat], given.shape)
 
 
-def sampled_noise(A: Array, intensity: Array, dt: float) -> Array:
+def sampled_noise(A: Array, intensity: Array, dt: float, nodes: int = 5) -> Array:
     """The integral of exp(A s) diag(intensity) exp(A s)', on panels as short as the fastest mode.
 
-    It is a sum of squares, and so semidefinite however stiff the plant is.
+    It is a sum of squares, and so semidefinite however stiff the plant is. Gauss's rule with five
+    nodes is exact for a chain of five integrators.
     """
     panels = max(1, ceil(dt * np.abs(np.linalg.eigvals(A)).max()))
     width = dt / panels
     root = np.hstack(
         [
             expm(A * width * (1 + node) / 2) * np.sqrt(intensity * width * weight / 2)
-            for node, weight in zip(NODES, WEIGHTS, strict=True)
+            for node, weight in zip(*np.polynomial.legendre.leggauss(nodes), strict=True)
         ]
     )
     across, W = expm(A * width), np.zeros_like(A)

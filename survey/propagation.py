@@ -10,6 +10,8 @@ from survey.plant import Array, Json, sampled_noise
 
 # An eigenvalue of a correlation matrix below this, for each row, is rounding of a zero.
 RANK_ROUNDING = 4 * np.finfo(float).eps
+# Gains can magnify the faintest direction of the noise, so its quadrature is taken to rounding.
+NODES = 12
 # What one stage's products may leave in an entry of the plant.
 SHAKE = 2 * np.finfo(float).eps
 
@@ -68,7 +70,8 @@ def _discrete(problem: Json) -> tuple[Array, Array, Array, Array]:
     @cache
     def step(dt: float) -> Array:
         held = expm(np.block([[A, np.eye(n)], [np.zeros((n, 2 * n))]]) * dt)
-        return np.array([held[:n, :n], held[:n, n:], root(sampled_noise(A, W.diagonal(), dt))])
+        noise = root(sampled_noise(A, W.diagonal(), dt, NODES))
+        return np.array([held[:n, :n], held[:n, n:], noise])
 
     if "dt" in problem:
         across, integral, noise = np.stack([step(dt) for dt in problem["dt"]], axis=1)
