@@ -46,6 +46,7 @@ static void stored_problems_are_proved_infeasible(void **state) {
     (void)state;
     static const char *const cases[][2] = {
         {"proof_with_growing_window", "constraints[0] at stage 15"},
+        {"conserved_variance", "no input moves it"},
         {"slow_refutation", "constraints[1] at stage"},
         {"noise_breaks_norm", "constraints[0] at stage 2: the latest noise"},
         {"noise_breaks_band", "constraints[0] at stage 1: the latest noise"},

@@ -58,6 +58,25 @@ bool cs_prove_covariance(covsteer_solver *solver) {
     return true;
 }
 
+/* A conserved quantity comes from the SVD with too few digits to pass for one. This drops the
+ * states that it has only by rounding, and takes the last inputs' effects out of the rest. */
+static void sharpen(const covsteer_problem *p, double *row, double *work) {
+    size_t n = (size_t)p->n, m = (size_t)p->m;
+    const double *B = cs_at(p->B, p->T - 1);
+    for (size_t i = 0; i < n; i++)
+        if (fabs(row[i]) * sqrt(p->Sigma_d[i * (n + 1)]) < CS_UNSEEN)
+            row[i] = 0;
+    for (size_t a = 0; a < m; a++) {
+        double effect = 0, terms = 0;
+        for (size_t i = 0; i < n; i++) {
+            effect += work[i] = row[i] * B[i * m + a];
+            terms += fabs(work[i]);
+        }
+        for (size_t i = 0; fabs(effect) < CS_UNSEEN * terms && i < n; i++)
+            row[i] *= 1 - (work[i] == 0 ? 0 : copysign(1, work[i]) * effect / terms);
+    }
+}
+
 /* Along directions that no input moves, the covariance is what it is. The exact problem fails if
  * that is not the target, be it larger or smaller. */
 bool cs_prove_fixed_variance(covsteer_solver *solver) {
@@ -86,8 +105,14 @@ bool cs_prove_fixed_variance(covsteer_solver *solver) {
     cs_mul(CS_NN, 1, n, k, turn + (sign > 0 ? (size_t)(k - 1) * k : 0), fixed, V);
     cs_mul(CS_NN, 1, n, n, V, mean->frame, rows);
     bool moved = false;
+    double allowed = CS_FIXED_EXCESS;
     double variance = cs_least_variance(&solver->plant, 1, rows, &moved, solver->jury.work);
-    if ((moved && !unseen) || !(sign * (variance - 1) > CS_FIXED_EXCESS))
+    if (moved && !unseen) {
+        allowed = CS_CLEAR_EXCESS; /* the row is no longer quite of unit length under Sigma_d */
+        sharpen(&solver->plant, rows, solver->jury.work);
+        variance = cs_least_variance(&solver->plant, 1, rows, &moved, solver->jury.work);
+    }
+    if ((moved && !unseen) || !(sign * (variance - 1) > allowed))
         return false;
     cs_declare_infeasible(
         s, CS_CAUSE_COVARIANCE,
