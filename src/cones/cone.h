@@ -47,6 +47,8 @@ static inline const cs_cone *cs_cone_of(const cs_block *block) {
     return cones[block->cone];
 }
 
+/* The longest step up to `most` that keeps each value + step change from being negative. */
+double cs_positive_step(size_t count, const double *value, const double *change, double most);
 /* The longest step up to `most` that keeps the matrix X + step dX definite. Destroys both. */
 double cs_definite_step(int order, double *X, double *dX, double most, double *work);
 /* The transport's room, which is not h - V, with its compliance, distance and unrest. False outside

@@ -25,10 +25,23 @@ static void aim(const cs_block *block, cs_vectors *x, double mu, bool correct) {
         x->aim[i] = (correct ? mu - x->dslack[i] * x->dtheta[i] : mu) / x->theta[i] - x->slack[i];
 }
 
-static double within(int size, const double *value, const double *change, double most) {
-    for (int i = 0; i < size; i++)
-        if (__builtin_expect(value[i] + most * change[i] < 0, 0))
-            most = -value[i] / change[i];
+/* Few entries shorten the step, so groups of them are first tested by their signs alone. */
+double cs_positive_step(size_t count, const double *value, const double *change, double most) {
+    enum { GROUP = 16 };
+    for (size_t first = 0; first < count; first += GROUP) {
+        size_t end = first + GROUP < count ? first + GROUP : count;
+        uint64_t signs = 0;
+        for (size_t i = first; end == first + GROUP && i < first + GROUP; i++) {
+            union {
+                double number;
+                uint64_t bits;
+            } after = {value[i] + most * change[i]};
+            signs |= after.bits;
+        }
+        for (size_t i = first; (signs >> 63 || end < first + GROUP) && i < end; i++)
+            if (value[i] + most * change[i] < 0)
+                most = -value[i] / change[i];
+    }
     return most;
 }
 
@@ -37,8 +50,8 @@ static double follow(const cs_block *block, cs_vectors *x, double most) {
     const double *aim = x->aim + block->at, *dtheta = x->dtheta + block->at;
     for (int i = 0; i < block->size; i++)
         dslack[i] = aim[i] - block->scaling[i] * dtheta[i];
-    most = within(block->size, x->slack + block->at, dslack, most);
-    return within(block->size, x->theta + block->at, dtheta, most);
+    most = cs_positive_step((size_t)block->size, x->slack + block->at, dslack, most);
+    return cs_positive_step((size_t)block->size, x->theta + block->at, dtheta, most);
 }
 
 static double depth(const cs_block *block, const double *value, double *work) {

@@ -18,7 +18,6 @@ typedef struct {
     double *path;  /* the least-cost z that meets the equalities */
     double *h;     /* the program's, loosened where only rounding could break it */
     double degree, scale;
-    double proximal; /* on the multipliers, for a scale of 1 */
 
     double share; /* of a centred point in the next warm start */
 

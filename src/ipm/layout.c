@@ -2,7 +2,6 @@
 #include "ipm/ipm.h"
 
 #include "linalg/dense.h"
-#include "linalg/tolerances.h"
 #include "terms/term.h"
 
 typedef struct {
@@ -39,7 +38,6 @@ void cs_ipm_layout(cs_ipm *ipm, const covsteer_problem *p, bool vectors, cs_moni
     cs_program *q = &ipm->program;
     size_t entries = c.most.rows + c.most.entries;
     ipm->monitor = monitor;
-    ipm->proximal = CS_DUAL_PROXIMAL;
     cs_program_layout(q, p, &c.most, vectors, cs_take_aligned(arena, c.work), arena);
     cs_feedback_layout(&ipm->feedback, q, &c.most, c.feedback, vectors, arena);
     cs_regulator_layout(&ipm->regulator, q, &c.most, c.regulator, vectors, arena);

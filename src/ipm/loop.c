@@ -99,10 +99,10 @@ cs_outcome cs_ipm_run(cs_ipm *ipm, double tolerance, bool watchful) {
             return CS_CONVERGED;
         if (on_edge(ipm))
             return CS_ON_EDGE;
-        if (watchful && cs_ipm_lead(ipm) > CS_RUNAWAY * fmax(cs_ipm_magnitude(ipm), ipm->scale))
+        double lead = cs_ipm_lead(ipm);
+        if (watchful && lead > CS_RUNAWAY * fmax(cs_ipm_magnitude(ipm), ipm->scale))
             return CS_DIVERGING;
-        if (!cs_proceed(ipm->monitor, ipm->objective, ipm->objective + cs_ipm_lead(ipm),
-                        ipm->violation))
+        if (!cs_proceed(ipm->monitor, ipm->objective, ipm->objective + lead, ipm->violation))
             return CS_STOPPED;
         double least = tolerance * cs_ipm_size(ipm);
         if (ipm->program.problem->terminal == COVSTEER_EXACT)

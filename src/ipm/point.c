@@ -277,7 +277,7 @@ void cs_ipm_measure(cs_ipm *ipm) {
     /* A convex program has no use for it before the gap closes. */
     if (q->version.elastic ||
         (!q->indefinite && !ipm->monitor->settings.callback && !ipm->monitor->limited &&
-         ipm->gap > CS_NEARLY_CLOSED * cs_ipm_size(ipm)))
+         ipm->gap > fmax(CS_NEARLY_CLOSED, ipm->monitor->settings.tolerance) * cs_ipm_size(ipm)))
         return;
     ipm->violation = q->budget ? fmax(ipm->cost / pow(q->problem->rho, 2) - 1, 0) : 0;
     for (size_t t = 0; t <= q->T; t++)

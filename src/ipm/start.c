@@ -203,6 +203,7 @@ bool cs_begin_run(cs_ipm *ipm) {
     ipm->least_violation = INFINITY;
     ipm->delicate = ipm->warm = false;
     ipm->system.pair_count = 0;
+    ipm->system.error = 0;
     ipm->last_length = ipm->borne_out = ipm->remaining = 1;
     ipm->drift = ipm->travelled = ipm->milestone = 0;
     return true;

@@ -79,6 +79,8 @@ static double find_direction(cs_ipm *ipm, double mu, bool correct, double accura
         cs_block run = cs_next_run(q, &b);
         most = cs_cone_of(&run)->follow(&run, &ipm->x, most);
     }
+    if (!q->problem->has_prices && !q->version.chords)
+        return cs_positive_step(q->total.locals, ipm->point.v, ipm->step.v, most);
     for (size_t l = 0; l < q->total.locals && !q->version.chords; l++)
         if (q->price[l] == 0)
             most = within(ipm->point.v[l], ipm->step.v[l], most);
@@ -90,9 +92,12 @@ static double gap_after(const cs_ipm *ipm, double length) {
     double gap =
         (head[CS_NU] + length * change[CS_NU]) * (head[CS_SPARE] + length * change[CS_SPARE]) +
         (head[CS_TEMPERATURE] + length * change[CS_TEMPERATURE]) * (double)ipm->feedback.inputs;
-    for (size_t i = 0; i < cs_entry_count(&ipm->program); i++)
-        gap += (ipm->x.theta[i] + length * ipm->x.dtheta[i]) *
-               (ipm->x.slack[i] + length * ipm->x.dslack[i]);
+    const cs_vectors *x = &ipm->x;
+    size_t count = cs_entry_count(&ipm->program);
+    double *theta = ipm->last.theta, *slack = ipm->last.slack;
+    cs_combine(count, 1, x->theta, length, x->dtheta, theta);
+    cs_combine(count, 1, x->slack, length, x->dslack, slack);
+    gap += cs_dot(count, theta, slack);
     return gap;
 }
 
@@ -115,6 +120,8 @@ static bool as_predicted(cs_ipm *ipm, double length) {
     for (size_t b = 0; b < q->total.spread_blocks; b++) {
         const cs_block *block = q->spreads + b;
         size_t size = (size_t)block->size, at = (size_t)block->at, e = at - q->total.rows;
+        if (block->cone == CS_ORTHANT && spares[e] >= 0)
+            continue;
         double *spare = spares + e;
         if (block->ceiling > 0)
             continue;
@@ -239,7 +246,7 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
             return 0;
     }
     s->mu = fmax(ipm->gap, least_gap) / degree;
-    s->proximal = ipm->proximal / ipm->scale;
+    s->proximal = CS_DUAL_PROXIMAL / ipm->scale;
     s->damping = choose_damping(ipm);
     int last_pairs = s->pair_count;
     cs_system_factor(s);
@@ -261,8 +268,10 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
     double length = search(ipm, longest);
     ipm->borne_out = length / longest;
     ipm->last_length = length;
-    ipm->delicate |= ipm->borne_out < CS_BADLY_SURPRISED ||
-                     (length < CS_SLOW_STEP && ipm->gap < CS_NEARLY_CLOSED * cs_ipm_size(ipm));
+    /* A warm start's first step is surprised by the change of the problem. */
+    ipm->delicate |=
+        !ipm->warm && (ipm->borne_out < CS_BADLY_SURPRISED ||
+                       (length < CS_SLOW_STEP && ipm->gap < CS_NEARLY_CLOSED * cs_ipm_size(ipm)));
     cs_ipm_measure(ipm);
     return length;
 }

@@ -20,6 +20,9 @@
 #define ROWS_TILES false
 #endif
 
+/* Before a loop over registers, which would otherwise be kept in memory. */
+#define UNROLLED _Pragma("GCC unroll 4")
+
 typedef double chunk __attribute__((vector_size(32), aligned(8)));
 typedef long long chunk_mask __attribute__((vector_size(32)));
 #define CHUNK(row, j) (*(chunk *)((row) + (j)))
@@ -112,16 +115,13 @@ ROWS void product_tile(const rows_job *p, size_t i, size_t height, size_t j, siz
     const double *B = p->B + first * p->B_stride + j;
     double *to = p->to + i * stride + j;
     chunk sum[4][3];
-    for (size_t r = 0; r < height; r++)
-        for (size_t e = 0; e < chunks; e++)
-            sum[r][e] = p->start ? CHUNK(p->start, (i + r) * stride + j + 4 * e) : (chunk){0};
+    UNROLLED for (size_t r = 0; r < height; r++) UNROLLED for (size_t e = 0; e < chunks; e++)
+        sum[r][e] = p->start ? CHUNK(p->start, (i + r) * stride + j + 4 * e) : (chunk){0};
     for (size_t k = first; k < p->count; k++, c += p->left.across, B += p->B_stride)
-        for (size_t r = 0; r < height; r++)
-            for (size_t e = 0; e < chunks; e++)
-                sum[r][e] += c[r * down] * CHUNK(B, 4 * e);
-    for (size_t r = 0; r < height; r++)
-        for (size_t e = 0; e < chunks; e++)
-            CHUNK(to, r * stride + 4 * e) = sum[r][e];
+        UNROLLED for (size_t r = 0; r < height; r++) UNROLLED for (size_t e = 0; e < chunks; e++)
+            sum[r][e] += c[r * down] * CHUNK(B, 4 * e);
+    UNROLLED for (size_t r = 0; r < height; r++) UNROLLED for (size_t e = 0; e < chunks; e++)
+        CHUNK(to, r * stride + 4 * e) = sum[r][e];
 }
 
 #define WHOLE static __attribute__((noinline, unused))
@@ -156,15 +156,21 @@ ROWS void rows_product(size_t rows, size_t count, size_t width, rows_left left,
         return;
     }
     const double *restrict c = left.c;
-    for (size_t j = 0; j < width; j += 4)
+    size_t chunks = __builtin_constant_p(width) && width <= 12 ? width / 4 : 1;
+    for (size_t j = 0; j < width; j += 4 * chunks)
         for (size_t i = 0; i < rows; i++) {
             size_t first = left.upper ? i : 0;
-            chunk sum = c[i * left.down + first * left.across] * CHUNK(B, first * B_stride + j);
-            if (start)
-                sum += CHUNK(start, i * stride + j);
+            chunk sum[3];
+            UNROLLED for (size_t e = 0; e < chunks; e++) {
+                sum[e] =
+                    c[i * left.down + first * left.across] * CHUNK(B, first * B_stride + j + 4 * e);
+                if (start)
+                    sum[e] += CHUNK(start, i * stride + j + 4 * e);
+            }
             for (size_t k = first + 1; k < count; k++)
-                sum += c[i * left.down + k * left.across] * CHUNK(B, k * B_stride + j);
-            CHUNK(to, i * stride + j) = sum;
+                UNROLLED for (size_t e = 0; e < chunks; e++) sum[e] +=
+                    c[i * left.down + k * left.across] * CHUNK(B, k * B_stride + j + 4 * e);
+            UNROLLED for (size_t e = 0; e < chunks; e++) CHUNK(to, i * stride + j + 4 * e) = sum[e];
         }
 }
 
@@ -179,18 +185,16 @@ ROWS void rotate_chunks(size_t width, size_t j, size_t chunks, const chunk *keep
                         double *restrict rows, double *restrict pivot, const double *restrict take,
                         const double *restrict give) {
     chunk sum[3];
-    for (size_t e = 0; e < chunks; e++)
-        sum[e] = CHUNK(pivot, j + 4 * e);
+    UNROLLED for (size_t e = 0; e < chunks; e++) sum[e] = CHUNK(pivot, j + 4 * e);
     for (size_t i = 0; i < count; i++)
-        for (size_t e = 0; e < chunks; e++) {
+        UNROLLED for (size_t e = 0; e < chunks; e++) {
             chunk old = CHUNK(rows, i * width + j + 4 * e);
             if (keep && e == 0)
                 old *= *keep;
             CHUNK(rows, i * width + j + 4 * e) = old - take[i] * sum[e];
             sum[e] += give[i] * old;
         }
-    for (size_t e = 0; e < chunks; e++)
-        CHUNK(pivot, j + 4 * e) = sum[e];
+    UNROLLED for (size_t e = 0; e < chunks; e++) CHUNK(pivot, j + 4 * e) = sum[e];
 }
 
 /* Rotates column a of `count` rows into `pivot`, which is row a of a triangle. Each row in turn

@@ -184,9 +184,6 @@
  * plant with a conserved quantity. Their rows then disagree by their rounding, and the multipliers
  * drift by that over this. */
 #define CS_REDUNDANT_PROXIMAL 1e-17
-/* In place of the first, so that the second is a tenth of the default tolerance. A miss below that
- * tolerance then adds less than it to the bound. */
-#define CS_LENIENT_PROXIMAL 1e-18
 /* The same while the units are found, where a target out of reach must not stretch them. */
 #define CS_UNITS_PROXIMAL 1e-10
 /* Every inequality is loosened by this share of its bound, which is its own rounding. */

@@ -46,7 +46,8 @@ ROWS size_t rows_at(const batch_view *v, size_t column) {
 /* Turns `columns` numbers for each row to the axes of the second-order cones, or back. */
 static void turn(const batch_view *v, bool back, size_t columns, batched *x, batched *work) {
     spacing apart = spaced(v->count, v->stage->count.scaling);
-    for (const cs_block *b = v->stage->means; b < v->stage->means + v->stage->count.mean_blocks; b++) {
+    for (const cs_block *b = v->stage->means; b < v->stage->means + v->stage->count.mean_blocks;
+         b++) {
         if (b->cone != CS_SECOND_ORDER)
             continue;
         size_t size = (size_t)b->size;
@@ -91,16 +92,14 @@ ROWS void rotate_columns(size_t columns, size_t count, size_t width, batched *re
                          batched *restrict pivot, const batched *restrict take,
                          const batched *restrict give) {
     batched sum[4];
-    for (size_t j = 0; j < columns; j++)
-        sum[j] = pivot[j];
+    UNROLLED for (size_t j = 0; j < columns; j++) sum[j] = pivot[j];
     for (size_t i = 0; i < count; i++, table += width)
-        for (size_t j = 0; j < columns; j++) {
+        UNROLLED for (size_t j = 0; j < columns; j++) {
             batched old = table[j];
             table[j] = old - take[i] * sum[j];
             sum[j] += give[i] * old;
         }
-    for (size_t j = 0; j < columns; j++)
-        pivot[j] = sum[j];
+    UNROLLED for (size_t j = 0; j < columns; j++) pivot[j] = sum[j];
 }
 
 /* As rows_eliminate does. `table` and `pivot` start at the column, and `columns` more follow it. */
@@ -200,7 +199,8 @@ static void condense(const cs_regulator *r, size_t b, const cs_demand *demand) {
     if (v.locals == 0)
         return;
     for (size_t a = 0; a < v.locals; a++) {
-        batched sum = gather(demand->local_slope + v.stage->local_at + a, spaced(v.count, v.locals));
+        batched sum =
+            gather(demand->local_slope + v.stage->local_at + a, spaced(v.count, v.locals));
         for (size_t k = 0; k < a; k++)
             sum += v.shares[k] * v.triangle[k * v.width + a];
         v.sums[a] -= sum;
@@ -209,8 +209,8 @@ static void condense(const cs_regulator *r, size_t b, const cs_demand *demand) {
     for (size_t j = 0; j < q->width; j += 4) {
         batched slope[4] = {same(0), same(0), same(0), same(0)};
         for (size_t a = 0; a < v.locals; a++)
-            for (size_t e = 0; e < 4; e++)
-                slope[e] += v.shares[a] * v.triangle[a * v.width + v.locals + j + e];
+            UNROLLED for (size_t e = 0; e < 4; e++) slope[e] +=
+                v.shares[a] * v.triangle[a * v.width + v.locals + j + e];
         scatter_row(4, slope, r->slope + v.first * q->width + j, spaced(v.count, q->width));
     }
 }
@@ -249,7 +249,8 @@ ROWS void find_multipliers(const cs_regulator *r, const batch_view *v, bool targ
     if (r->conic && v->stage->round)
         turn(v, true, 1, pull, (batched *)q->work);
     for (size_t i = 0; i < v->rows; i++)
-        scatter(pull[v->position[i]], multipliers + v->stage->row_at + i, spaced(v->count, v->rows));
+        scatter(pull[v->position[i]], multipliers + v->stage->row_at + i,
+                spaced(v->count, v->rows));
 }
 
 static void expand(const cs_regulator *r, size_t b, const cs_demand *demand, const double *dz,

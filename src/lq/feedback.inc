@@ -9,12 +9,14 @@ ROWS double *record(const cs_feedback *f, size_t size, size_t t, size_t lane) {
     return f->work + ((t & 1) * f->lanes + lane) * size;
 }
 
-/* function(n, m, outputs, ...). In a fixed shape, a few outputs are taken as a whole chunk, whose
- * other entries are zero. */
-#define WITH_OUTPUTS(function, n, m, outputs, ...)                                                 \
-    (__builtin_constant_p(n) && cs_padded(outputs) == CS_CHUNK                                     \
-         ? function(n, m, CS_CHUNK, __VA_ARGS__)                                                   \
-         : function(n, m, outputs, __VA_ARGS__))
+/* function(size, other, outputs, ...). A fixed shape is compiled for as many outputs as it has
+ * states, which serves a few less too: their entries are zero. */
+#define WITH_OUTPUTS(function, n, other, outputs, ...)                                             \
+    (__builtin_constant_p(n) && (outputs) <= USUAL_OUTPUTS(n) &&                                   \
+             cs_padded(outputs) == cs_padded(n)                                                    \
+         ? function(n, other, USUAL_OUTPUTS(n), __VA_ARGS__)                                       \
+         : function(n, other, outputs, __VA_ARGS__))
+#define USUAL_OUTPUTS(n) ((n) < 3 ? 3 : (n))
 
 #include "lq/curvature.inc"
 #include "lq/propagate.inc"

@@ -19,6 +19,7 @@ static size_t kept_pairs(size_t entries) {
 
 void cs_krylov_layout(cs_system *s, const cs_counts *most, cs_arena *arena) {
     s->gauge = cs_take(arena, most->entries);
+    s->guess = cs_take(arena, most->entries);
     s->w = cs_take(arena, most->entries);
     s->residual = cs_take(arena, most->entries);
     s->trial = cs_take(arena, most->entries);
@@ -27,6 +28,8 @@ void cs_krylov_layout(cs_system *s, const cs_counts *most, cs_arena *arena) {
     s->pairs = cs_take(arena, 2 * kept_pairs(most->entries) * most->entries);
 }
 
+/* An error of the estimate, in slacks, after which the next direction is not worth measuring. */
+static const double NEGLIGIBLE = 0.3;
 /* How many times finer than its slack, or than its miss, a target's variance is found. */
 static const double FINER = 3;
 
@@ -47,6 +50,7 @@ static double strictness(const cs_system *s, const cs_block *block, size_t entry
 void cs_krylov_reset(cs_system *s) {
     const cs_program *q = s->program;
     s->pair_count = 0;
+    cs_zero(q->total.entries, s->guess);
     cs_point_bind(&s->correction, q);
     for (size_t b = 0; b < q->total.spread_blocks; b++) {
         const cs_block *block = q->spreads + b;
@@ -113,14 +117,9 @@ static bool small_enough(const cs_system *s, double accuracy) {
     return !(cs_dot(size, s->residual, s->residual) > accuracy * accuracy);
 }
 
-void cs_system_solve(cs_system *s, double accuracy, cs_point *step) {
+/* Adds to the direction what brings the residual within the accuracy, and to `guess` its w. */
+static void refine(cs_system *s, double accuracy, cs_point *step) {
     size_t size = s->program->total.entries;
-    cs_system_estimate(s, CS_WHOLE, NULL, step);
-    if (size == 0 || isinf(accuracy))
-        return;
-    measure(s, step, s->residual);
-    if (small_enough(s, accuracy))
-        return;
     cs_zero(size, s->w);
     cs_copy(size, s->dV, s->first_dV);
     for (size_t k = 0; k < (size_t)s->pair_count; k++)
@@ -132,6 +131,23 @@ void cs_system_solve(cs_system *s, double accuracy, cs_point *step) {
         descend(s, pair);
     }
     estimate(s, CS_LINEAR, s->w);
+    cs_axpy(size, 1, s->trial, s->guess);
     cs_point_add(s->program, 1, &s->correction, step);
     cs_axpy(size, 1, s->first_dV, s->dV);
+}
+
+void cs_system_solve(cs_system *s, double accuracy, cs_point *step) {
+    size_t size = s->program->total.entries;
+    cs_system_estimate(s, CS_WHOLE, s->guess, step);
+    if (size == 0 || (isinf(accuracy) && s->error < NEGLIGIBLE))
+        return;
+    measure(s, step, s->residual);
+    if (!small_enough(s, accuracy))
+        refine(s, accuracy, step);
+    double square = 0;
+    for (size_t e = 0; e < size; e++) {
+        s->guess[e] += s->residual[e] / s->gauge[e];
+        square += s->guess[e] * s->guess[e] * s->gauge[e] * s->gauge[e];
+    }
+    s->error = sqrt(square);
 }

@@ -8,14 +8,16 @@
 #include <math.h>
 
 /* Whether the curvature of a bound, or of a deviation of several rows, can compare with its
- * compliance. That is where its slack is not far above its variance. */
+ * compliance. That is where its slack is not far above its variance. With a truncated history all
+ * lanes meet here, and the estimate would count their Gramians many times. */
 static bool matters(const cs_system *s) {
     const cs_program *q = s->program;
     const cs_stage *stage = q->stages + q->T;
     for (const cs_block *b = stage->spreads; b < stage->spreads + stage->count.spread_blocks; b++) {
         size_t e = (size_t)b->at - q->total.rows;
         double worth = cs_dot((size_t)b->size, s->K + e, s->x->V + b->at);
-        if (q->indefinite || ((b->order > 1 || b->local < 0) && worth > CS_SLACK_BLOCK * s->mu))
+        if (q->indefinite || s->feedback->lanes > 1 ||
+            ((b->order > 1 || b->local < 0) && worth > CS_SLACK_BLOCK * s->mu))
             return true;
     }
     return false;

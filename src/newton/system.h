@@ -78,6 +78,8 @@ struct cs_system {
     cs_point correction;
     double *first_dV;
     int pair_count;
+    double *guess; /* the w of the last direction, from which the next one starts */
+    double error;  /* its size, in slacks */
 };
 
 static inline size_t cs_point_size(const cs_program *q, const cs_counts *count) {
@@ -121,7 +123,8 @@ bool cs_estimate_last(const cs_system *s, double *H);
 /* krylov.c */
 void cs_krylov_layout(cs_system *s, const cs_counts *most, cs_arena *arena);
 void cs_krylov_reset(cs_system *s);
-/* The direction for the cones' aims. The true dV may miss its dV by `accuracy` times the slacks. */
+/* The direction for the cones' aims. The true dV may miss its dV by `accuracy` times the slacks.
+ * What it misses by is allowed for in the next direction of this factoring. */
 void cs_system_solve(cs_system *s, double accuracy, cs_point *step);
 
 #endif

@@ -1,11 +1,8 @@
 /* Further tries, when the first run has left no feasible policy or no proof. */
 #include "outer/course.h"
 
-#include "answer/verdict.h"
 #include "linalg/dense.h"
 #include "linalg/tolerances.h"
-
-#include <float.h>
 
 enum { MOST_WIDENINGS = 3 };
 
@@ -38,33 +35,6 @@ static void take_own_units(cs_course *c) {
             q->extent[j] = peak;
     }
     q->scale = fmax(c->jury->magnitude, CS_LEAST_OBJECTIVE * q->scale);
-}
-
-/* A policy that is feasible to the tolerance undercuts the bound when the last digits of an
- * equality lie along a mode that the inputs hardly reach. Its multiplier is then kept from chasing
- * them. */
-static void spare_last_digits(cs_course *c) {
-    cs_program *q = &c->ipm.program;
-    covsteer_solution *s = c->jury->solution;
-    bool unreachable = q->unreachable;
-    s->has_certificate = false;
-    cs_start_bound(s);
-    q->unreachable = true;
-    c->ipm.proximal = CS_LENIENT_PROXIMAL;
-    cs_solve_as_given(c, false);
-    c->ipm.proximal = CS_DUAL_PROXIMAL;
-    q->unreachable = unreachable;
-}
-
-/* A linear cost that the equalities cancel would look the same. */
-static bool chases_last_digits(const cs_course *c) {
-    const cs_program *q = &c->ipm.program;
-    const covsteer_solution *s = c->jury->solution;
-    double most = 0;
-    for (size_t i = 0; i < q->total.rows; i++)
-        most = fmax(most, q->row[i].cone == CS_ZERO ? fabs(c->ipm.point.theta[i]) : 0);
-    return !s->problem->has_linear_cost && (s->lower_bound > s->objective ||
-                                            DBL_EPSILON * most > s->tolerance * c->jury->magnitude);
 }
 
 /* An input that is never used has no size against which a limit of zero could forgive its rounding.
@@ -114,13 +84,9 @@ void cs_seek_proof(cs_course *c) {
     recall_kept(c);
     if (cs_is_optimal(c))
         return;
-    bool chases = chases_last_digits(c);
     take_own_units(c);
     double scale = c->ipm.program.scale;
-    if (chases)
-        spare_last_digits(c);
-    else
-        cs_solve_as_given(c, false);
+    cs_solve_as_given(c, false);
     cs_raise_penalties(c);
     if (!s->problem->has_prices || !wants_more(c))
         return;
