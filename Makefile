@@ -16,7 +16,7 @@ QUICK = -DCOVSTEER_TESTS=ON -DCOVSTEER_GENERIC_KERNELS=ON
 CTEST = ctest --output-on-failure --no-tests=error -j $(JOBS)
 
 .PHONY: all demo install octave wheel develop test test-matlab test-install test-wheel \
-        test-windows test-aarch64 test-double-double asan tsan fuzz lint \
+        test-windows test-aarch64 test-double-double test-cortex-m asan tsan fuzz lint \
         bench bench-against campaign survey paper clean
 .NOTPARALLEL:
 
@@ -80,6 +80,10 @@ SYSTEM = JOBS=$(JOBS) WERROR=$(WERROR) SLICE=$(SLICE) tests/systems
 test-windows test-aarch64: test-%: all
 	@scripts/need $*
 	$(SYSTEM)/$*.sh
+
+test-cortex-m: all
+	@scripts/need cortex-m
+	$(SYSTEM)/cortex_m.py $(ARGS)
 
 test-double-double:
 	@scripts/need build test plot

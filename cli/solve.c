@@ -4,13 +4,8 @@
 
 static covsteer_code set_up(const cli_arguments *arguments, const covsteer_settings *settings,
                             covsteer_solver **solver, covsteer_error *error) {
-    cs_document document = {0};
     covsteer_problem *problem = NULL;
-    covsteer_code code = cli_read_problem_file(arguments, &document, error);
-    if (code == COVSTEER_OK)
-        code = cli_make_problem(arguments, &document, NULL, &problem, error);
-    cli_print_notes(&document);
-    cs_document_free(&document);
+    covsteer_code code = cli_load_problem(arguments, &problem, error);
     if (code == COVSTEER_OK)
         code = covsteer_solver_new(solver, problem, settings, error);
     covsteer_problem_free(problem);

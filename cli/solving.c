@@ -137,3 +137,14 @@ static void print_note(const char *text, void *context) {
 void cli_print_notes(const cs_document *document) {
     cs_tell_notes(document, print_note, NULL);
 }
+
+covsteer_code cli_load_problem(const cli_arguments *arguments, covsteer_problem **problem,
+                               covsteer_error *error) {
+    cs_document document = {0};
+    covsteer_code code = cli_read_problem_file(arguments, &document, error);
+    if (code == COVSTEER_OK)
+        code = cli_make_problem(arguments, &document, NULL, problem, error);
+    cli_print_notes(&document);
+    cs_document_free(&document);
+    return code;
+}

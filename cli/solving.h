@@ -1,4 +1,4 @@
-/* What solve and sweep share: their options, the problem file and the progress report. */
+/* What solve, sweep and codegen share: their options, the problem file and the progress report. */
 #ifndef CLI_SOLVING_H
 #define CLI_SOLVING_H
 
@@ -28,6 +28,9 @@ covsteer_code cli_make_problem(const cli_arguments *arguments, cs_document *docu
                                const char *change, covsteer_problem **problem,
                                covsteer_error *error);
 void cli_print_notes(const cs_document *document);
+/* Those three in turn. */
+covsteer_code cli_load_problem(const cli_arguments *arguments, covsteer_problem **problem,
+                               covsteer_error *error);
 
 void cli_print_summary(FILE *stream, const covsteer_solution *solution);
 

@@ -3,8 +3,10 @@
 covsteer_sources(core_sources src/*.c)
 covsteer_sources(io_sources src/io/*.c src/export/*.c)
 list(REMOVE_ITEM core_sources ${io_sources})
-list(FILTER core_sources EXCLUDE REGEX "/src/platform/command/")
+list(FILTER core_sources EXCLUDE REGEX "/src/platform/(command|bare)/")
 covsteer_tune(${core_sources})
+include(cmake/Embed.cmake)
+list(APPEND io_sources ${embedded_source})
 
 # A generated controller clips by the library's own source, which it gets as lists of bytes.
 foreach(name clip_types clip nearest)

@@ -31,7 +31,7 @@ target_link_libraries(helpers PUBLIC program_settings PRIVATE PkgConfig::CMOCKA)
 
 file(GLOB test_sources CONFIGURE_DEPENDS tests/test_*.c)
 if(WIN32) # These are written for a POSIX shell. tests/systems/command.sh tries the command.
-  list(FILTER test_sources EXCLUDE REGEX "test_(cli|codegen|files|plot|allocation)\\.c$")
+  list(FILTER test_sources EXCLUDE REGEX "test_(cli|codegen|codegen_solver|files|plot|allocation)\\.c$")
 elseif(APPLE) # whose linker cannot wrap malloc
   list(FILTER test_sources EXCLUDE REGEX "test_allocation\\.c$")
 endif()
@@ -47,6 +47,8 @@ foreach(source ${test_sources})
   set_tests_properties(${name} PROPERTIES TIMEOUT ${seconds} ENVIRONMENT
     "COVSTEER=${command_dir}/covsteer;OPENBLAS_NUM_THREADS=1")
 endforeach()
+file(GLOB bare_sources CONFIGURE_DEPENDS src/platform/bare/*.c)
+target_sources(test_bare PRIVATE ${bare_sources}) # The library is built without these.
 if(TARGET test_allocation)
   foreach(function malloc calloc realloc aligned_alloc posix_memalign strdup free)
     target_link_options(test_allocation PRIVATE LINKER:--wrap=${function})

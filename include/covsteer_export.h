@@ -1,4 +1,4 @@
-/* Generated controllers and figures, in the covsteer_io library. The conventions are those of
+/* Generated code and figures, in the covsteer_io library. The conventions are those of
  * covsteer.h. A call that fails leaves existing files as they were. */
 #ifndef COVSTEER_EXPORT_H_INCLUDED
 #define COVSTEER_EXPORT_H_INCLUDED
@@ -23,6 +23,14 @@ COVSTEER_API covsteer_code covsteer_codegen(const covsteer_solution *solution,
                                             const char *directory,
                                             const covsteer_codegen_settings *settings,
                                             covsteer_error *warning, covsteer_error *error);
+
+/* Writes the solver itself, sized for this problem, as C11 with static memory and no need of a
+ * heap, BLAS or stdio: PREFIX.h and PREFIX.c in `directory`. `prefix` may be NULL for "solver". Of
+ * `settings`, which may be NULL, it keeps the form, the tolerance and the iteration limit. */
+COVSTEER_API covsteer_code covsteer_codegen_solver(const covsteer_problem *problem,
+                                                   const char *directory, const char *prefix,
+                                                   const covsteer_settings *settings,
+                                                   covsteer_error *error);
 
 typedef enum {
     COVSTEER_PLOT_DEFAULT, /* the plane of the first two states, or time if any index is given */

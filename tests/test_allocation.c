@@ -256,7 +256,10 @@ static covsteer_code clip(covsteer_error *error) {
 static covsteer_code generate_code(covsteer_error *error) {
     covsteer_codegen_settings single = {.size = sizeof single, .single_precision = 1};
     covsteer_error warning;
-    return covsteer_codegen(solution, scratch_path("code"), &single, &warning, error);
+    covsteer_code code = covsteer_codegen(solution, scratch_path("code"), &single, &warning, error);
+    return code ? code
+                : covsteer_codegen_solver(covsteer_solution_problem(solution), scratch_path("code"),
+                                          NULL, NULL, error);
 }
 
 static covsteer_code plot(covsteer_error *error) {

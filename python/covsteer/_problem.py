@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from os import PathLike
+from os import PathLike, fsencode
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypedDict
 
 from . import _core, _files
@@ -12,6 +12,8 @@ from ._input import take_system, warn
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from typing_extensions import Unpack
+
+    from ._results import Form
 
 
 class StateSpace(Protocol):
@@ -125,6 +127,22 @@ class Problem(Mapping[str, Any]):
     def T(self) -> int:
         """The number of stages."""
         return _core.dimensions(self._handle)[2]
+
+    def codegen(
+        self,
+        directory: _files.FilePath,
+        *,
+        prefix: str = "solver",
+        policy: Form | None = None,
+        tolerance: float | None = None,
+        max_iterations: int | None = None,
+    ) -> None:
+        """Writes a solver for this problem as stand-alone C11, with static memory.
+
+        The settings are those of `Solver`. A failure leaves existing files as they were.
+        """
+        settings = {"policy": policy, "tolerance": tolerance, "max_iterations": max_iterations}
+        _core.codegen_solver(self._handle, fsencode(directory), prefix, settings)
 
     def save(self, path: _files.FilePath) -> None:
         """Writes a JSON or MAT problem file. A failure leaves an existing file as it was."""

@@ -5,6 +5,7 @@
 #include "linalg/dense.h"
 #include "model/error.h"
 #include "run/controller.h"
+#include "solve/requests.h"
 
 /* ---- Controller ---- */
 
@@ -324,6 +325,28 @@ static PyObject *codegen(PyObject *Py_UNUSED(module), PyObject *args) {
     return code ? py_raise(code, &error) : py_text(warning.message);
 }
 
+static PyObject *codegen_solver(PyObject *Py_UNUSED(module), PyObject *args) {
+    covsteer_problem *problem = NULL;
+    const char *directory = NULL, *prefix = NULL;
+    PyObject *given = NULL;
+    if (!PyArg_ParseTuple(args, "O&ysO", py_as_problem, &problem, &directory, &prefix, &given))
+        return NULL;
+    covsteer_settings settings = {.size = sizeof settings};
+    cs_document document = {0};
+    covsteer_error error;
+    covsteer_code code = py_read(&document, given, "", false, &error);
+    if (!code)
+        code = cs_read_settings(&document, &settings, &error);
+    cs_document_free(&document);
+    if (!code) {
+        py_call call;
+        py_call_begin(&call);
+        code = covsteer_codegen_solver(problem, directory, prefix, &settings, &error);
+        py_call_end(&call);
+    }
+    return code ? py_raise(code, &error) : Py_NewRef(Py_None);
+}
+
 PyMethodDef py_policy_methods[] = {
     {"new_controller", new_controller, METH_VARARGS, NULL},
     {"reset", reset, METH_O, NULL},
@@ -337,5 +360,6 @@ PyMethodDef py_policy_methods[] = {
     {"simulate", simulate, METH_VARARGS, NULL},
     {"sample_paths", sample_paths, METH_VARARGS, NULL},
     {"codegen", codegen, METH_VARARGS, NULL},
+    {"codegen_solver", codegen_solver, METH_VARARGS, NULL},
     {0},
 };

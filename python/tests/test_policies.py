@@ -95,6 +95,21 @@ def test_generated_code_matches_the_controller(keys, tmp_path):
         solution.codegen(tmp_path, prefix="two words")
 
 
+def test_a_generated_solver_matches_the_package(keys, tmp_path):
+    problem = covsteer.Problem(keys, gamma=3)
+    problem.codegen(tmp_path, prefix="mpc", policy="history")
+    subprocess.run(["cc", "-shared", "-fPIC", "mpc.c", "-o", "mpc.so"], cwd=tmp_path, check=True)
+    library = ctypes.CDLL(tmp_path / "mpc.so")
+    assert (library.mpc_init(), library.mpc_solve()) == (0, 0)
+    (x,), (expected,) = covsteer.solve(problem, policy="history").sample_paths(1)
+    u = np.empty_like(expected)
+    for t in range(50):
+        library.mpc_step(x[t].ctypes, u[t].ctypes)
+    assert u == pytest.approx(expected, abs=1e-4)
+    with pytest.raises(covsteer.InputError, match=r"^tolerance: "):
+        problem.codegen(tmp_path, tolerance=2)
+
+
 def test_rounding_to_float_warns_when_it_misses(keys, tmp_path):
     far = covsteer.solve(keys, mu_0=[1e7 + 1, 0], mu_d=[1e7, 0])
     with pytest.warns(UserWarning, match="float"):

@@ -97,10 +97,12 @@ static double overcharge(const cs_draft *d, double nu) {
 /* The size of the terms by which the plant forms an equality's row. They cancel, but their rounding
  * does not, and along a mode that the inputs hardly reach its multiplier is huge. */
 static double last_terms(const cs_program *q, size_t t, size_t row, const double *z) {
+    const cs_stage *stage = q->stages + t;
+    size_t own = row - stage->row_at;
     double sum = 0;
-    for (size_t i = 0; t > 0 && q->row[row].cone == CS_ZERO && i < q->n; i++)
+    for (size_t i = 0; t > 0 && stage->row[own].cone == CS_ZERO && i < q->n; i++)
         for (size_t j = 0; j < q->n + q->m; j++)
-            sum += fabs(q->a[row * q->width + q->m + i] *
+            sum += fabs(stage->a[own * q->width + q->m + i] *
                         cs_at(q->plant, (int)t - 1)[i * q->width + j] * z[(t - 1) * q->width + j]);
     return sum;
 }
@@ -117,13 +119,14 @@ static double mean_part(cs_draft *d, double nu, double penalty, double stiffness
     cs_zero(q->total.rows, targets);
     for (size_t i = 0; target && i < q->n; i++) {
         size_t at = (size_t)target->at + i;
-        double unit = q->row[at].unit;
+        size_t row = (size_t)target->first + i;
+        double unit = q->stages[q->T].row[row].unit;
         /* Sigma_d is at most n times its diagonal. */
         weights[at] = target->elasticity > 0 ? 1 / target->elasticity
                                              : 2 * penalty * unit * unit / (double)q->n /
                                                    q->problem->Sigma_d[i * q->n + i];
-        targets[at] =
-            q->h[at] - cs_dot(q->width, q->a + at * q->width, ipm->point.z + count - q->width);
+        targets[at] = q->h[at] - cs_dot(q->width, q->stages[q->T].a + row * q->width,
+                                        ipm->point.z + count - q->width);
         if (target->elasticity > 0)
             d->theta[at] = 0;
     }
@@ -139,7 +142,8 @@ static double mean_part(cs_draft *d, double nu, double penalty, double stiffness
     for (size_t t = 0; t <= q->T; t++)
         for (size_t i = q->stages[t].row_at; i < q->stages[t].row_at + q->stages[t].count.rows;
              i++) {
-            double excess = cs_dot(q->width, q->a + i * q->width, z + t * q->width) - q->h[i];
+            const double *a = q->stages[t].a + (i - q->stages[t].row_at) * q->width;
+            double excess = cs_dot(q->width, a, z + t * q->width) - q->h[i];
             sum += (d->theta[i] + (weights[i] > 0 ? weights[i] * excess / 2 : 0)) * excess;
             sum -= DBL_EPSILON * fabs(d->theta[i]) *
                    (fabs(q->h[i]) + fabs(excess) + last_terms(q, t, i, z));

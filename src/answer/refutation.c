@@ -31,12 +31,15 @@ static double prune(cs_draft *d, double share) {
         const cs_block *block = cs_block_at(q, b);
         bool dropped = block->local < 0 && length(block, d->theta) < share * most;
         for (int i = block->at; block->order == 0 && i < block->at + block->size; i++)
-            if (dropped || isinf(q->row[i].unit) ||
-                (block->cone == CS_ORTHANT && d->theta[i] < share * most))
+            if (dropped || (block->cone == CS_ORTHANT && d->theta[i] < share * most))
                 d->theta[i] = 0;
         if (dropped && block->order > 0)
             cs_zero((size_t)block->size, d->K + block->at - q->total.rows);
     }
+    for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
+        for (size_t i = 0; i < stage->count.rows; i++)
+            if (isinf(stage->row[i].unit))
+                d->theta[stage->row_at + i] = 0;
     return most;
 }
 

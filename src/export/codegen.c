@@ -1,31 +1,17 @@
 #include "covsteer_export.h"
 
 #include "export/c_source.h"
-#include "io/output.h"
+#include "export/code_files.h"
 #include "linalg/dense.h"
 #include "model/error.h"
 #include "model/sized.h"
-#include "platform/files.h"
 #include "run/sample.h"
 
 #include <math.h>
 #include <stdlib.h>
 
-enum { LONGEST_PREFIX = 48, PATH_SIZE = 4096, TRIAL_RUNS = 32 };
+enum { TRIAL_RUNS = 32 };
 static const double NOTICEABLE = 0.01; /* standard deviations */
-
-static covsteer_code check_prefix(const char *prefix, covsteer_error *error) {
-    static const char letters[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ";
-    size_t length = strlen(prefix);
-    bool valid = length > 0 && length <= LONGEST_PREFIX && strchr(letters, *prefix);
-    for (const char *c = prefix; valid && *c; c++)
-        valid = strchr(letters, *c) || strchr("0123456789_", *c);
-    if (valid)
-        return COVSTEER_OK;
-    return cs_refuse(error, "prefix",
-                     "must be a letter and then letters, digits or underscores, %d at most",
-                     LONGEST_PREFIX);
-}
 
 /* In the norm of Sigma_d^-1, or at a free end against each state's scale. */
 static double squared_miss(const covsteer_solution *solution, double *miss) {
@@ -78,50 +64,14 @@ static covsteer_code find_warning(const cs_c_source *source, covsteer_error *war
     return COVSTEER_OK;
 }
 
-/* Makes the folders above a file. A failure shows when the file is opened. */
-static void make_folders(char *path) {
-    size_t length = cs_folder_length(path);
-    if (length <= 1)
-        return;
-    char separator = path[length - 1];
-    path[length - 1] = '\0';
-    make_folders(path);
-    cs_make_folder(path);
-    path[length - 1] = separator;
-}
-
-/* On success the output is written out, and only waits to be committed. */
-static covsteer_code write_file(cs_c_source *source, void (*write)(cs_c_source *), const char *path,
-                                cs_output *output, covsteer_error *error) {
-    CS_TRY(cs_output_open(output, path, error));
-    source->file = output->file;
-    write(source);
-    if (source->overflow) {
-        cs_output_discard(output);
+static covsteer_code write_file(void *context, bool header, FILE *file, covsteer_error *error) {
+    cs_c_source *source = context;
+    source->file = file;
+    (header ? cs_write_c_header : cs_write_c_body)(source);
+    if (source->overflow)
         return cs_refuse(error, "policy", "has numbers that are too large for %s",
                          source->single ? "float" : "double");
-    }
-    return fflush(output->file) || ferror(output->file) ? cs_output_fail(output, error)
-                                                        : COVSTEER_OK;
-}
-
-static covsteer_code write_files(cs_c_source *source, const char *directory,
-                                 covsteer_error *error) {
-    char header_path[PATH_SIZE], body_path[PATH_SIZE];
-    if (!*directory || !strcmp(directory, "-") ||
-        snprintf(header_path, PATH_SIZE, "%s/%s.h", directory, source->prefix) >= PATH_SIZE ||
-        snprintf(body_path, PATH_SIZE, "%s/%s.c", directory, source->prefix) >= PATH_SIZE)
-        return cs_refuse(error, "directory", "must be the path of a folder, for two files");
-    make_folders(header_path);
-    cs_output header, body;
-    CS_TRY(write_file(source, cs_write_c_header, header_path, &header, error));
-    covsteer_code code = write_file(source, cs_write_c_body, body_path, &body, error);
-    if (code == COVSTEER_OK)
-        code = cs_output_commit(&body, error);
-    if (code == COVSTEER_OK)
-        return cs_output_commit(&header, error);
-    cs_output_discard(&header);
-    return code;
+    return COVSTEER_OK;
 }
 
 covsteer_code covsteer_codegen(const covsteer_solution *solution, const char *directory,
@@ -134,7 +84,7 @@ covsteer_code covsteer_codegen(const covsteer_solution *solution, const char *di
     cs_c_source source = {.solution = solution,
                           .prefix = given.prefix ? given.prefix : "controller",
                           .single = given.single_precision != 0};
-    CS_TRY(check_prefix(source.prefix, error));
+    CS_TRY(cs_check_prefix(source.prefix, error));
     CS_TRY(cs_need_policy(solution, error));
     cs_limits *limits = NULL;
     if (given.clip)
@@ -142,7 +92,7 @@ covsteer_code covsteer_codegen(const covsteer_solution *solution, const char *di
     source.limits = limits;
     covsteer_code code = warning ? find_warning(&source, warning, error) : COVSTEER_OK;
     if (code == COVSTEER_OK)
-        code = write_files(&source, directory, error);
+        code = cs_write_code_files(write_file, &source, directory, source.prefix, error);
     free(limits);
     return code;
 }

@@ -27,7 +27,7 @@ void cs_count_spread(cs_counts *count, int order, bool deviation) {
     count->locals += deviation;
     count->outputs += (size_t)order;
     count->entries += cs_packed_size((size_t)order);
-    count->scaling += spread_scaling((size_t)order);
+    count->scaling += deviation && order == 1 ? 0 : spread_scaling((size_t)order); /* an orthant */
 }
 
 void cs_counts_add(cs_counts *count, size_t times, const cs_counts *more) {
@@ -46,7 +46,7 @@ static cs_staged take_staged(const cs_program *q, bool varies, size_t rows, cs_a
 }
 
 void cs_program_layout(cs_program *q, const covsteer_problem *p, const cs_counts *most,
-                       bool in_batches, double *work, cs_arena *arena) {
+                       const cs_counts *shared, bool in_batches, double *work, cs_arena *arena) {
     *q = (cs_program){.problem = p, .n = (size_t)p->n, .m = (size_t)p->m, .T = (size_t)p->T};
     q->width = cs_width(p);
     q->work = work;
@@ -57,14 +57,15 @@ void cs_program_layout(cs_program *q, const covsteer_problem *p, const cs_counts
     q->sources =
         (cs_staged){cs_take_aligned(arena, source * (varies ? q->T + 1 : 2)), varies ? source : 0};
     cs_cost_layout(q, arena);
-    q->a = cs_take_aligned(arena, most->rows * q->width);
-    q->C = cs_take_aligned(arena, most->outputs * q->width);
+    q->a_memory = cs_take_aligned(arena, (most->rows - shared->rows) * q->width);
+    /* A deviation's row is placed before it is found to be there already. */
+    q->C_memory = cs_take_aligned(arena, (most->outputs - shared->outputs + 1) * q->width);
     q->extent = cs_take(arena, q->width);
     q->stages = cs_take_bytes(arena, (q->T + 1) * sizeof *q->stages);
     q->batches = cs_take_bytes(arena, (q->T + 1) * sizeof *q->batches);
     q->means = cs_take_bytes(arena, most->mean_blocks * sizeof *q->means);
     q->spreads = cs_take_bytes(arena, most->spread_blocks * sizeof *q->spreads);
-    q->row = cs_take_bytes(arena, most->rows * sizeof *q->row);
+    q->row_memory = cs_take_bytes(arena, (most->rows - shared->rows) * sizeof(cs_row));
     q->scaling = cs_take(arena, 1 + most->scaling);
     q->compliance = cs_take(arena, most->rows + most->entries);
     q->h = cs_take(arena, most->rows + most->entries);
@@ -117,14 +118,15 @@ void cs_program_begin(cs_program *q, cs_version version) {
 
 cs_stage *cs_stage_begin(cs_program *q, int t) {
     const cs_counts *before = &q->total;
+    const cs_stage *last = q->stages + (t ? t - 1 : 0);
     q->stages[t] = (cs_stage){.row_at = before->rows,
                               .entry_at = before->entries,
                               .local_at = before->locals,
                               .means = q->means + before->mean_blocks,
                               .spreads = q->spreads + before->spread_blocks,
-                              .row = q->row + before->rows,
-                              .a = q->a + before->rows * q->width,
-                              .C = q->C + before->outputs * q->width};
+                              .row = t ? last->row + last->count.rows : q->row_memory,
+                              .a = t ? last->a + last->count.rows * q->width : q->a_memory,
+                              .C = t ? last->C + last->count.outputs * q->width : q->C_memory};
     return q->stages + t;
 }
 
@@ -171,9 +173,18 @@ void cs_stage_repeat(cs_program *q, int t) {
     cs_counts count = stage->count = before->count;
     stage->round = before->round;
     stage->repeats = true;
-    memcpy(stage->row, before->row, count.rows * sizeof *stage->row);
-    cs_copy(count.rows * q->width, before->a, stage->a);
-    cs_copy(count.outputs * q->width, before->C, stage->C);
+    cs_counts shared = cs_shared_by_repeat(q->problem, &count);
+    if (shared.rows) {
+        stage->row = before->row;
+        stage->a = before->a;
+    } else {
+        memcpy(stage->row, before->row, count.rows * sizeof *stage->row);
+        cs_copy(count.rows * q->width, before->a, stage->a);
+    }
+    if (shared.outputs)
+        stage->C = before->C;
+    else
+        cs_copy(count.outputs * q->width, before->C, stage->C);
     cs_copy(count.rows, q->h + before->row_at, q->h + stage->row_at);
     cs_copy(count.entries, q->spread_h + before->entry_at, q->spread_h + stage->entry_at);
     cs_copy(count.locals, q->price + before->local_at, q->price + stage->local_at);

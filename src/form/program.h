@@ -115,8 +115,8 @@ typedef struct {
     bool in_batches; /* else each batch is one stage */
     cs_counts total;
     cs_block *means, *spreads; /* of all stages in turn */
-    cs_row *row;
-    double *a, *C, *scaling;
+    cs_row *row_memory;        /* reach these through a stage, since stages may share them */
+    double *a_memory, *C_memory, *scaling;
     double *compliance; /* the scaling of all orthants, like `h` */
     double *h;          /* over the rows, then over the entries on spreads */
     double *price;      /* of each local unknown */
@@ -212,8 +212,15 @@ void cs_counts_add(cs_counts *count, size_t times, const cs_counts *more);
 
 /* ---- Building: begin, then each stage in turn, then end. ---- */
 
+/* In a lean problem, which has no batches, a repeated stage points to the rows of the one before.
+ * So it does for C, unless a block may turn that. Returns the rows and outputs that it so saves. */
+static inline cs_counts cs_shared_by_repeat(const covsteer_problem *p, const cs_counts *count) {
+    return (cs_counts){.rows = p->lean ? count->rows : 0,
+                       .outputs = p->lean && count->entries == count->outputs ? count->outputs : 0};
+}
+
 void cs_program_layout(cs_program *q, const covsteer_problem *p, const cs_counts *most,
-                       bool in_batches, double *work, cs_arena *arena);
+                       const cs_counts *shared, bool in_batches, double *work, cs_arena *arena);
 /* Takes in the plant and the cost, which may have been updated. Norm costs wait for the units. */
 void cs_program_load(cs_program *q);
 void cs_program_begin(cs_program *q, cs_version version);

@@ -107,8 +107,8 @@ static void back_off(cs_ipm *ipm) {
 void cs_set_bounds(cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
     cs_copy(cs_entry_count(q), q->h, ipm->h);
-    for (size_t i = 0; i < q->total.rows; i++)
-        if (q->row[i].cone == CS_ORTHANT)
+    for (const cs_block *b = q->means; b < q->means + q->total.mean_blocks; b++)
+        for (int i = b->at; b->cone == CS_ORTHANT && i < b->at + b->size; i++)
             ipm->h[i] += CS_BOUND_ROUNDING * fabs(q->h[i]);
     if (q->problem->has_prices)
         back_off(ipm);

@@ -5,7 +5,7 @@
 #include "terms/term.h"
 
 typedef struct {
-    cs_counts most;
+    cs_counts most, shared;
     size_t feedback, regulator, system, work;
 } census;
 
@@ -13,20 +13,29 @@ static size_t larger(size_t a, size_t b) {
     return a > b ? a : b;
 }
 
+/* For the routines on one block, beside a few vectors over its stage. */
+static size_t block_work(const covsteer_problem *p, const cs_counts *count) {
+    size_t order = larger(count->outputs, (size_t)p->n);
+    return 3 * cs_work_size((int)order) + (order + 1) * cs_width(p) + 4 * count->rows +
+           count->entries + 2 * count->locals;
+}
+
 static census take_census(const covsteer_problem *p, bool vectors) {
     census c = {.work = cs_cost_work(p)};
     for (int t = 0; t <= p->T;) {
         cs_counts count;
         int end = cs_count_stage(p, t, &count);
-        size_t times = (size_t)(end - t), width = cs_width(p) + count.rows + count.outputs;
+        size_t times = (size_t)(end - t);
         cs_counts_add(&c.most, times, &count);
+        cs_counts shared = cs_shared_by_repeat(p, &count);
+        cs_counts_add(&c.shared, cs_stage_repeats(p, t) ? times - 1 : 0, &shared);
         c.feedback += times * cs_feedback_stage_size(p, &count);
         c.regulator += times * cs_regulator_stage_size(p, &count);
         c.system += times * cs_system_stage_size(&count);
         c.work = larger(
             larger(c.work, cs_feedback_work(p, &count)),
             larger(cs_regulator_work(p, &count, vectors), cs_system_work(p, &count, vectors)));
-        c.work = larger(c.work, 3 * cs_work_size((int)width) + count.entries + count.locals);
+        c.work = larger(c.work, block_work(p, &count));
         t = end;
     }
     return c;
@@ -38,7 +47,8 @@ void cs_ipm_layout(cs_ipm *ipm, const covsteer_problem *p, bool vectors, cs_moni
     cs_program *q = &ipm->program;
     size_t entries = c.most.rows + c.most.entries;
     ipm->monitor = monitor;
-    cs_program_layout(q, p, &c.most, vectors, cs_take_aligned(arena, c.work), arena);
+    cs_program_layout(q, p, &c.most, &c.shared, vectors,
+                      cs_borrow(arena, &arena->for_solve, c.work), arena);
     cs_feedback_layout(&ipm->feedback, q, &c.most, c.feedback, vectors, arena);
     cs_regulator_layout(&ipm->regulator, q, &c.most, c.regulator, vectors, arena);
     cs_system_layout(&ipm->system, &ipm->feedback, &ipm->regulator, &c.most, c.system, vectors,

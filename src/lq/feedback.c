@@ -32,10 +32,15 @@ size_t cs_feedback_stage_size(const covsteer_problem *p, const cs_counts *count)
                                2 * cs_padded(count->outputs) * cs_padded(count->outputs));
 }
 
+/* Two records for each lane, and then a sweep's work or the final curvature's. The others need
+ * less.
+ */
 size_t cs_feedback_work(const covsteer_problem *p, const cs_counts *count) {
-    size_t width = cs_width(p), outputs = cs_padded(count->outputs);
-    return (4 * cs_lane_count(p) + 10) * width * (width + 1) + 5 * outputs * width +
-           3 * cs_work_size((int)outputs) + 64 * cs_packed_size((size_t)p->n);
+    size_t W = cs_width(p), outputs = count->outputs;
+    size_t sweep = W * (W + 3) + (cs_padded(outputs) + 2 * W) * (3 * W + 1) +
+                   outputs * (2 * outputs + 1) + cs_work_size((int)outputs) + W * W;
+    size_t final = 3 * W * W + 64 * cs_packed_size((size_t)p->n);
+    return 2 * cs_lane_count(p) * (2 * W + 1) * W + (sweep > final ? sweep : final);
 }
 
 void cs_feedback_layout(cs_feedback *f, const cs_program *q, const cs_counts *most, size_t memory,

@@ -3,7 +3,9 @@
 #define CS_SHAPES_H
 
 /* As (n, m), where 0 stands for any. The first match is taken. */
-#if defined(CS_GENERIC_KERNELS) || defined(CS_ANY_SIZE)
+#if defined(CS_ONLY_N) /* a generated solver */
+#define EACH_SHAPE(X) X(CS_ONLY_N, CS_ONLY_M)
+#elif defined(CS_GENERIC_KERNELS) || defined(CS_ANY_SIZE)
 #define EACH_SHAPE(X) X(0, 0)
 #else
 #define EACH_SHAPE(X) X(2, 1) X(4, 1) X(4, 2) X(6, 3) X(0, 0)

@@ -167,7 +167,8 @@ void cs_point_to_entries(covsteer_problem *p) {
 
 static void describe_terms(covsteer_problem *p) {
     for (int i = 0; i < p->term_count; i++) {
-        const cs_term *c = p->terms + i;
+        cs_term *c = p->terms + i;
+        c->opposites = p->lean ? cs_count_opposites(c) : 0;
         p->on_both |= c->on == COVSTEER_ON_BOTH;
         p->has_prices |= cs_term_is_priced(c);
         p->has_norm_cost |= c->type == CS_NORM_COST;

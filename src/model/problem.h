@@ -55,6 +55,10 @@ struct covsteer_problem {
     bool pessimistic;      /* and there, the filter is not the best, so nothing can be proved */
     cs_staged clean_A, clean_B; /* without dust; see model/dust.h */
 
+    /* Of a generated solver, which saves memory: it keeps few Krylov pairs, lends the terminal
+     * dual's memory to the loop, and counts on opposite half-spaces to stay opposite. */
+    bool lean;
+
     char *description;                 /* or NULL */
     char **state_names, **input_names; /* n and m of them, or NULL */
 

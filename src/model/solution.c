@@ -145,6 +145,7 @@ static covsteer_code new_block(covsteer_solution **solution, covsteer_solution *
         return cs_out_of_memory(error);
     }
     *s = *start;
+    s->bytes = block.used;
     lay_out(s, trace_capacity, &(cs_arena){.base = (char *)s, .used = sizeof *s});
     *solution = s;
     return COVSTEER_OK;

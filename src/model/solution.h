@@ -20,6 +20,7 @@ typedef enum {
 
 struct covsteer_solution {
     covsteer_problem *problem; /* prepared, and owned by the solution */
+    size_t bytes;              /* of the block that this struct starts */
     covsteer_status status;
     covsteer_form form; /* never COVSTEER_FORM_DEFAULT */
     covsteer_method method;

@@ -47,6 +47,7 @@ typedef struct {
     int rows, cols; /* of C */
     bool joint, any_distribution;
     covsteer_part part;
+    int opposites; /* in a lean problem, cs_count_opposites as it was prepared; else 0 */
 
     /* At stage `first`, or at the stage that cs_term_at was asked for. A norm cost reads as a norm
      * constraint with a bound of 0 and its weight as the price. */
@@ -108,6 +109,9 @@ bool cs_slot_required(int type, cs_slot slot);
 void cs_slot_shape(const cs_term *c, cs_slot slot, size_t *rows, size_t *cols);
 /* The doubles of all its stages. */
 size_t cs_slot_count(const cs_term *c, cs_slot slot);
+/* The pairs of half-spaces at every stage that are each other's only opposite. Such a pair always
+ * shares one deviation. */
+int cs_count_opposites(const cs_term *c);
 /* Points the slots into `block`, unless that is NULL, and returns its size in doubles. */
 size_t cs_term_lay_out(cs_term *c, double *block);
 /* Points a term that is laid out to a copy of its block. */

@@ -199,6 +199,10 @@ static covsteer_code change_term(covsteer_problem *p, const cs_change *change, b
     cs_term_move(&trial, p->spare);
     CS_TRY(cs_accept_slot(&trial, index, slot, change->values, p->spare + size, error));
     cs_term_seek(&trial, trial.first);
+    if (slot == CS_MATRIX && c->opposites > 0 && cs_count_opposites(&trial) < c->opposites)
+        return cs_refuse(error, cs_slot_path(c, index, slot, -1).text,
+                         "must keep %d pairs of opposite rows, which this solver is sized for",
+                         c->opposites);
     if (alone && bears_on_charges(p, c, slot))
         CS_TRY(try_charges(p, change, &trial, error));
     cs_copy(size, p->spare, block);

@@ -13,8 +13,22 @@ enum {
     MOST_STEPS = 120  /* in one solve; what is left then is a residual like any other */
 };
 
-static size_t kept_pairs(size_t entries) {
-    return entries < KEPT_PAIRS ? entries + 2 : KEPT_PAIRS;
+/* What a generated solver keeps. The estimate is good for half-spaces, and can be poor otherwise.
+ */
+#ifndef CS_LEAN_KRYLOV_PAIRS
+#define CS_LEAN_KRYLOV_PAIRS (cs_may_widen(p) || has_round_terms(p) ? 64 : 7)
+static bool has_round_terms(const covsteer_problem *p) {
+    for (const cs_term *c = p->terms; c < p->terms + p->term_count; c++)
+        if (c->type != COVSTEER_HALFSPACE && c->type != COVSTEER_WAYPOINT && cs_term_outputs(c) > 1)
+            return true;
+    return false;
+}
+#endif
+
+static size_t kept_pairs(const cs_system *s, size_t entries) {
+    const covsteer_problem *p = s->program->problem;
+    size_t most = p->lean ? CS_LEAN_KRYLOV_PAIRS : KEPT_PAIRS;
+    return entries < most ? entries + 2 : most;
 }
 
 void cs_krylov_layout(cs_system *s, const cs_counts *most, cs_arena *arena) {
@@ -24,8 +38,8 @@ void cs_krylov_layout(cs_system *s, const cs_counts *most, cs_arena *arena) {
     s->residual = cs_take(arena, most->entries);
     s->trial = cs_take(arena, most->entries);
     s->first_dV = cs_take(arena, most->entries);
-    s->correction.all = cs_take_aligned(arena, cs_point_size(s->program, most));
-    s->pairs = cs_take(arena, 2 * kept_pairs(most->entries) * most->entries);
+    s->correction.all = cs_borrow(arena, &arena->for_solve, cs_point_size(s->program, most));
+    s->pairs = cs_borrow(arena, &arena->for_step, 2 * kept_pairs(s, most->entries) * most->entries);
 }
 
 /* An error of the estimate, in slacks, after which the next direction is not worth measuring. */
@@ -96,7 +110,7 @@ static void descend(cs_system *s, const double *pair) {
 /* A new pair from the residual, with an image of unit length that is orthogonal to the others. */
 static const double *extend(cs_system *s) {
     size_t size = s->program->total.entries;
-    if ((size_t)s->pair_count == kept_pairs(size))
+    if ((size_t)s->pair_count == kept_pairs(s, size))
         s->pair_count /= 2;
     double *pair = s->pairs + 2 * size * (size_t)s->pair_count;
     cs_copy(size, s->residual, pair);

@@ -36,7 +36,8 @@ void cs_system_layout(cs_system *s, cs_feedback *feedback, cs_regulator *regulat
 #endif
     (void)vectors;
     s->batches = (double **)cs_take_bytes(arena, (q->T + 1) * sizeof *s->batches);
-    s->memory = cs_take_aligned(arena, last_stage_size(q) + cs_batch_memory(q->in_batches, memory));
+    s->memory = cs_borrow(arena, &arena->for_solve,
+                          last_stage_size(q) + cs_batch_memory(q->in_batches, memory));
     s->weights = cs_take(arena, most->rows);
     s->offsets = cs_take(arena, most->rows);
     s->targets = cs_take(arena, most->rows);

@@ -2,7 +2,8 @@
  *
  * cs_wide is the x87's long double where there is one. Elsewhere a long double is a mere double
  * (macOS on ARM, MSVC), is emulated slowly (Linux on ARM), or is rounded as the host program
- * chooses (Windows), and cs_wide is a sum of two doubles, after Dekker (1971).
+ * chooses (Windows), and cs_wide is a sum of two doubles, after Dekker (1971). So it is in a
+ * generated solver, which then computes alike on every processor.
  *
  * cs_real is the built-in type with the same range. It serves for sizes and comparisons, with the
  * functions of <tgmath.h>. */
@@ -17,7 +18,7 @@
 /* The coarser of the two kinds, so that both draw every line in the same place. */
 #define CS_WIDE_EPSILON 0x1p-63
 
-#if LDBL_MANT_DIG == 64 && !defined(_WIN32)
+#if LDBL_MANT_DIG == 64 && !defined(_WIN32) && !defined(CS_BARE)
 typedef long double cs_wide, cs_real;
 #define CS_REAL_MIN LDBL_MIN
 

@@ -4,6 +4,9 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* A generated solver's pool hands out multiples of this many bytes, each after one more. */
+enum { CS_POOL_GRAIN = 16 };
+
 /* False if a limit on the process's memory leaves no room to map this many more bytes. */
 bool cs_can_map(size_t bytes);
 /* A hint that a block is large and will all be used. */

@@ -1,4 +1,4 @@
-/* Two exact operations that MinGW's C library gets wrong. */
+/* Two exact operations that MinGW's C library gets wrong. So may a microcontroller's. */
 #ifndef CS_ROUNDING_H
 #define CS_ROUNDING_H
 
@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#ifdef __MINGW32__
+#if defined(__MINGW32__) || (defined(CS_BARE) && !defined(__FP_FAST_FMA))
 /* x rounded to 26 bits, so that products of it and of the rest are exact. */
 static inline double cs_upper_half(double x) {
     uint64_t bits;
@@ -22,7 +22,14 @@ static inline double cs_product_error(double x, double y) {
     double a = cs_upper_half(x), b = cs_upper_half(y), product = x * y;
     return a * b - product + a * (y - b) + (x - a) * b + (x - a) * (y - b);
 }
+#else
+/* The exact product less the rounded one. */
+static inline double cs_product_error(double x, double y) {
+    return __builtin_fma(x, y, -(x * y));
+}
+#endif
 
+#ifdef __MINGW32__
 /* Its strtod can round up to a power of two from nearer the double below. */
 static inline double cs_strtod(const char *text) {
     int exponent;
@@ -33,11 +40,6 @@ static inline double cs_strtod(const char *text) {
     return x;
 }
 #else
-/* The exact product less the rounded one. */
-static inline double cs_product_error(double x, double y) {
-    return fma(x, y, -(x * y));
-}
-
 /* The nearest double. */
 static inline double cs_strtod(const char *text) {
     return strtod(text, NULL);

@@ -6,7 +6,8 @@
 
 #include <stdbool.h>
 
-#if defined(__x86_64__)
+#if defined(CS_BARE) /* which has no such files */
+#elif defined(__x86_64__)
 #define CS_VECTOR_PATH COVSTEER_KERNELS_AVX2
 #define CS_VECTOR_LANES 4
 #define CS_AVX512

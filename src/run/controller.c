@@ -4,6 +4,7 @@
 #include "linalg/dense.h"
 #include "model/error.h"
 #include "model/measurement.h"
+#include "platform/library.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -54,7 +55,7 @@ static void predict(const cs_controller *c, const double *x, const double *u, do
 }
 
 static void clip(cs_controller *c, double *u) {
-    if (!c->limits)
+    if (!CS_IN_LIBRARY || !c->limits)
         return;
     copy(c->limits->m, u, cs_controller_unclipped(c));
     (c->single ? cs_clip_in_float : cs_clip)(c->limits, c->t, u);
@@ -233,15 +234,19 @@ covsteer_code covsteer_controller_start(covsteer_controller *controller, const d
     return COVSTEER_OK;
 }
 
+covsteer_code cs_check_step(const cs_controller *c, const double *x, covsteer_error *error) {
+    const covsteer_problem *p = c->solution->problem;
+    if (c->t == p->T)
+        return cs_refuse(error, "T", "all %d stages have run; reset the controller", p->T);
+    if (p->sensor.rows == 0)
+        return check_vector("x", p->n, x, error);
+    return cs_measures_at(p, c->t) ? check_vector("y", p->sensor.rows, x, error) : COVSTEER_OK;
+}
+
 covsteer_code covsteer_controller_step(covsteer_controller *controller, const double *x, double *u,
                                        covsteer_error *error) {
     const covsteer_problem *p = controller->solution->problem;
-    if (controller->law.t == p->T)
-        return cs_refuse(error, "T", "all %d stages have run; reset the controller", p->T);
-    if (p->sensor.rows == 0)
-        CS_TRY(check_vector("x", p->n, x, error));
-    if (cs_measures_at(p, controller->law.t))
-        CS_TRY(check_vector("y", p->sensor.rows, x, error));
+    CS_TRY(cs_check_step(&controller->law, x, error));
     cs_controller_step(&controller->law, x, controller->input);
     copy(p->m, controller->input, u);
     return COVSTEER_OK;

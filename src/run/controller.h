@@ -23,6 +23,9 @@ static inline double *cs_controller_unclipped(const cs_controller *controller) {
 
 /* Goes to stage 0. `prior` is read only with a measurement. */
 void cs_controller_start(cs_controller *controller, const double *prior);
+/* Refuses a step past the last stage, or from an x that is not finite. */
+covsteer_code cs_check_step(const cs_controller *controller, const double *x,
+                            covsteer_error *error);
 /* For t < T, which it does not check. With a measurement, x is y. */
 void cs_controller_step(cs_controller *controller, const double *x, double *u);
 

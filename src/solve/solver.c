@@ -37,6 +37,24 @@ static covsteer_code read_settings(const covsteer_settings *given, covsteer_sett
     return COVSTEER_OK;
 }
 
+static void adopt_settings(covsteer_solver *solver, const covsteer_settings *s) {
+    solver->monitor.settings = *s;
+    solver->monitor.limited = s->max_iterations > 0 || s->time_limit > 0;
+    if (s->max_iterations == 0)
+        solver->monitor.settings.max_iterations = s->method == COVSTEER_CCP ? 10000 : 500;
+}
+
+covsteer_code cs_set_limits(covsteer_solver *solver, int iterations, double seconds,
+                            covsteer_error *error) {
+    covsteer_settings given = solver->monitor.settings, checked;
+    given.size = sizeof given;
+    given.max_iterations = iterations;
+    given.time_limit = seconds;
+    CS_TRY(read_settings(&given, &checked, error));
+    adopt_settings(solver, &checked);
+    return COVSTEER_OK;
+}
+
 static covsteer_code check_choices(const covsteer_problem *p, covsteer_settings *s,
                                    cs_kernels *kernels, covsteer_error *error) {
     if (s->form == COVSTEER_FORM_DEFAULT)
@@ -76,6 +94,7 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
     covsteer_form widest =
         solver->stabilizer.form == COVSTEER_FORM_HISTORY ? solver->stabilizer.form : s->form;
     double *work = cs_take_aligned(arena, cs_judge_work(s->problem, widest, kernels.source->lanes));
+    cs_loan jury_work = {0, arena->used};
     solver->jury = (cs_jury){.solution = s,
                              .estimate = &solver->estimate,
                              .filter = &solver->filter,
@@ -90,6 +109,7 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
     cs_gains_layout(&solver->jury.gains, s, arena);
     cs_stabilizer_layout(solver, arena);
     cs_reduction_layout(solver, arena);
+    size_t dual_start = arena->used;
     cs_response_layout(&solver->response, &solver->plant, kernels, work, arena);
     cs_mean_layout(&solver->mean, &solver->plant, s, kernels.chain, work, arena);
     cs_dual_layout(&solver->dual, &solver->response, &solver->mean, work, arena);
@@ -97,6 +117,11 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
     solver->dual.solver = solver;
     if (s->problem->terminal == COVSTEER_SOFT)
         cs_ccp_layout(&solver->ccp, &solver->response, &solver->mean, arena);
+    /* After the loop the dual starts cold. Only a truncated history's loop uses its sources. */
+    if (s->problem->lean && !cs_truncated(s->problem))
+        arena->for_solve = (cs_loan){dual_start, arena->used};
+    if (s->problem->lean)
+        arena->for_step = jury_work;
     if (solver->has_course)
         cs_course_layout(&solver->course, &solver->jury, &solver->response.sources,
                          &solver->monitor, arena);
@@ -113,9 +138,8 @@ static void choose_stabilizer(covsteer_solver *solver, covsteer_form asked) {
         solver->stabilizer.form = form;
 }
 
-covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem *problem,
-                                  const covsteer_settings *given, covsteer_error *error) {
-    double start = cs_now();
+covsteer_code cs_solver_begin(covsteer_solver **out, const covsteer_problem *problem,
+                              const covsteer_settings *given, covsteer_error *error) {
     if (!out || !problem)
         return cs_refuse(error, out ? "problem" : "solver", "must not be NULL");
     *out = NULL;
@@ -128,10 +152,8 @@ covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem 
     covsteer_solver *solver = calloc(1, sizeof *solver);
     if (!solver)
         return cs_out_of_memory(error);
-    solver->monitor.settings = settings;
-    solver->monitor.limited = settings.max_iterations > 0 || settings.time_limit > 0;
-    if (settings.max_iterations == 0)
-        solver->monitor.settings.max_iterations = settings.method == COVSTEER_CCP ? 10000 : 500;
+    solver->jury.kernels = kernels;
+    adopt_settings(solver, &settings);
     code = cs_solution_new(
         &solver->solution, problem, settings.form,
         settings.method == COVSTEER_CCP ? solver->monitor.settings.max_iterations : 0, error);
@@ -146,22 +168,38 @@ covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem 
         solver->has_course = p->term_count > 0 || is_tracking(p) || p->sensor.rows > 0 ||
                              p->terminal == COVSTEER_FREE || cs_course_is_small(p);
         choose_stabilizer(solver, asked);
-        cs_arena arena = {0};
-        layout(solver, kernels, &arena);
-        if (cs_arena_open(&arena))
-            layout(solver, kernels, &arena);
-        else
-            code = cs_out_of_memory(error);
-        solver->memory = arena.block;
     }
     if (code) {
         covsteer_solver_free(solver);
         return code;
     }
-    cs_reduce(solver, true);
-    solver->setup_seconds = cs_now() - start;
     *out = solver;
     return COVSTEER_OK;
+}
+
+covsteer_code cs_solver_finish(covsteer_solver *solver, covsteer_error *error) {
+    cs_arena arena = {0};
+    layout(solver, solver->jury.kernels, &arena);
+    solver->memory_bytes = cs_arena_size(&arena);
+    if (!cs_arena_open(&arena))
+        return cs_out_of_memory(error);
+    solver->memory = arena.block;
+    layout(solver, solver->jury.kernels, &arena);
+    cs_reduce(solver, true);
+    return COVSTEER_OK;
+}
+
+covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem *problem,
+                                  const covsteer_settings *settings, covsteer_error *error) {
+    double start = cs_now();
+    CS_TRY(cs_solver_begin(out, problem, settings, error));
+    covsteer_code code = cs_solver_finish(*out, error);
+    (*out)->setup_seconds = cs_now() - start;
+    if (code) {
+        covsteer_solver_free(*out);
+        *out = NULL;
+    }
+    return code;
 }
 
 void covsteer_solver_free(covsteer_solver *solver) {

@@ -19,6 +19,7 @@ typedef struct {
 struct covsteer_solver {
     covsteer_solution *solution;
     void *memory;
+    size_t memory_bytes;
     cs_filter filter;
     covsteer_problem estimate; /* the solution's problem; with a sensor, that of the estimate */
     covsteer_problem plant;    /* for the terminal dual: that without dust, and with a definite R */
@@ -44,6 +45,15 @@ struct covsteer_solver {
     bool diagnosed;
     bool no_choice; /* the budget allows the cheapest policy only */
 };
+
+/* covsteer_solver_new in two parts. The second takes most of the memory, and no longer needs the
+ * caller's problem. If it fails, the solver can only be freed. */
+covsteer_code cs_solver_begin(covsteer_solver **solver, const covsteer_problem *problem,
+                              const covsteer_settings *settings, covsteer_error *error);
+covsteer_code cs_solver_finish(covsteer_solver *solver, covsteer_error *error);
+/* Replaces the settings max_iterations and time_limit of a solver with the dual method. */
+covsteer_code cs_set_limits(covsteer_solver *solver, int iterations, double seconds,
+                            covsteer_error *error);
 
 /* Solves the problem as if it had no path constraints. */
 void cs_solve_terminal(covsteer_solver *solver);

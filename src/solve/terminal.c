@@ -3,6 +3,7 @@
 
 #include "linalg/dense.h"
 #include "linalg/tolerances.h"
+#include "platform/library.h"
 
 #include <float.h>
 #include <math.h>
@@ -272,7 +273,7 @@ void cs_solve_terminal(covsteer_solver *solver) {
     }
     if (!cs_dual_start_cold(d))
         cs_remark(s, "The plant's growth overflows double precision. ");
-    else if (s->method == COVSTEER_CCP)
+    else if (CS_IN_LIBRARY && s->method == COVSTEER_CCP)
         solve_by_ccp(solver);
     else
         solve_from_start(solver);

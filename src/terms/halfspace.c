@@ -7,7 +7,8 @@
 
 static void count(const cs_term *c, cs_counts *count) {
     cs_count_mean(count, CS_ORTHANT, c->rows);
-    for (int i = 0; i < c->rows; i++) /* also at a risk of 0.5, which an update may lower */
+    /* Also at a risk of 0.5, which an update may lower. */
+    for (int i = 0; i < c->rows - c->opposites; i++)
         cs_count_spread(count, 1, true);
 }
 

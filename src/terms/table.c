@@ -24,6 +24,10 @@ static int next_change(const covsteer_problem *p, int t, bool numbers) {
     return change;
 }
 
+bool cs_stage_repeats(const covsteer_problem *p, int t) {
+    return next_change(p, t, true) == next_change(p, t, false);
+}
+
 int cs_count_stage(const covsteer_problem *p, int t, cs_counts *count) {
     *count = (cs_counts){0};
     for (int i = 0; i < p->term_count; i++) {

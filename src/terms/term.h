@@ -49,6 +49,8 @@ const cs_block *cs_target_block(const cs_program *q, bool spread);
 /* table.c */
 /* The most that stage t takes. Returns the first later stage that may differ. */
 int cs_count_stage(const covsteer_problem *p, int t, cs_counts *count);
+/* Whether the stages up to that one also have the numbers of stage t. */
+bool cs_stage_repeats(const covsteer_problem *p, int t);
 /* Builds the program, in the units that it holds. */
 void cs_pose(cs_program *q, cs_version version);
 /* Writes all multipliers into a certificate of zeros. */
