@@ -131,3 +131,28 @@ double cs_margins(covsteer_solution *s, double *priced, double *work) {
     }
     return worst;
 }
+
+bool cs_mean_breaks(const covsteer_solution *s) {
+    const covsteer_problem *p = s->problem;
+    for (const cs_term *whole = p->terms; whole < p->terms + p->constraint_count; whole++) {
+        bool round = whole->type == COVSTEER_NORM;
+        if (whole->on == COVSTEER_ON_BOTH || (!round && whole->type != COVSTEER_HALFSPACE))
+            continue;
+        for (int t = whole->first; t <= whole->last; t++) {
+            cs_term room;
+            const cs_term *c = cs_term_at(whole, t, &room);
+            size_t cols = (size_t)c->cols;
+            const double *z = (c->on == COVSTEER_ON_STATE ? s->mean : s->u_bar) + (size_t)t * cols;
+            double square = 0;
+            for (size_t i = 0; i < (size_t)c->rows; i++) {
+                double y = cs_dot(cols, c->C + i * cols, z);
+                if (!round && y - c->bound[i] > CS_NEARLY_CLOSED * (fabs(y) + fabs(c->bound[i])))
+                    return true;
+                square += round ? (y - c->center[i]) * (y - c->center[i]) : 0;
+            }
+            if (round && sqrt(square) > (1 + CS_NEARLY_CLOSED) * *c->bound)
+                return true;
+        }
+    }
+    return false;
+}

@@ -15,5 +15,7 @@ void cs_signal_peaks(const covsteer_problem *p, const double *mean, const double
 /* The least scale for a violation by E Cz: a mean that should be zero is only good to a few
  * roundings of the signal's peaks. */
 double cs_mean_floor(int rows, int size, const double *C, const double *peaks);
+/* Whether the mean alone plainly breaks a half-space or a norm. */
+bool cs_mean_breaks(const covsteer_solution *s);
 
 #endif

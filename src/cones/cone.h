@@ -17,6 +17,9 @@ typedef struct {
     const double *h;
     double *work;
 
+    /* The longest steps that the orthants allow their slacks and their multipliers. */
+    double slack_reach, theta_reach;
+
     /* For the transport. */
     double weight;   /* on the squared distance */
     double floor;    /* added to V */
@@ -33,7 +36,8 @@ typedef struct {
     bool (*scale)(const cs_block *block, cs_vectors *x);
     /* Sets the aim. With `correct`, allows for the product of the steps that x holds. */
     void (*aim)(const cs_block *block, cs_vectors *x, double mu, bool correct);
-    /* Sets dslack, and returns the longest step up to `most` that stays in the cone. */
+    /* Sets dslack, and returns the longest step up to `most` that stays in the cone. An orthant
+     * shortens its two reaches instead. */
     double (*follow)(const cs_block *block, cs_vectors *x, double most);
     /* How far inside the cone a value of the block is, if that is negative; else 0. */
     double (*depth)(const cs_block *block, const double *value, double *work);

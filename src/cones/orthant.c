@@ -50,8 +50,11 @@ static double follow(const cs_block *block, cs_vectors *x, double most) {
     const double *aim = x->aim + block->at, *dtheta = x->dtheta + block->at;
     for (int i = 0; i < block->size; i++)
         dslack[i] = aim[i] - block->scaling[i] * dtheta[i];
-    most = cs_positive_step((size_t)block->size, x->slack + block->at, dslack, most);
-    return cs_positive_step((size_t)block->size, x->theta + block->at, dtheta, most);
+    x->slack_reach =
+        cs_positive_step((size_t)block->size, x->slack + block->at, dslack, x->slack_reach);
+    x->theta_reach =
+        cs_positive_step((size_t)block->size, x->theta + block->at, dtheta, x->theta_reach);
+    return most;
 }
 
 static double depth(const cs_block *block, const double *value, double *work) {

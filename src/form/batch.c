@@ -29,7 +29,7 @@ static bool alike(const cs_stage *x, const cs_stage *y) {
         !blocks_alike(x->count.mean_blocks, x->means, y->means) ||
         !blocks_alike(x->count.spread_blocks, x->spreads, y->spreads))
         return false;
-    for (size_t i = 0; i < x->count.rows; i++) {
+    for (size_t i = 0; x->row != y->row && i < x->count.rows; i++) {
         if (x->row[i].count != y->row[i].count)
             return false;
         for (int k = 0; k < x->row[i].count; k++)

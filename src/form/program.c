@@ -173,15 +173,9 @@ void cs_stage_repeat(cs_program *q, int t) {
     cs_counts count = stage->count = before->count;
     stage->round = before->round;
     stage->repeats = true;
-    cs_counts shared = cs_shared_by_repeat(q->problem, &count);
-    if (shared.rows) {
-        stage->row = before->row;
-        stage->a = before->a;
-    } else {
-        memcpy(stage->row, before->row, count.rows * sizeof *stage->row);
-        cs_copy(count.rows * q->width, before->a, stage->a);
-    }
-    if (shared.outputs)
+    stage->row = before->row;
+    stage->a = before->a;
+    if (cs_shared_by_repeat(&count).outputs)
         stage->C = before->C;
     else
         cs_copy(count.outputs * q->width, before->C, stage->C);

@@ -212,11 +212,10 @@ void cs_counts_add(cs_counts *count, size_t times, const cs_counts *more);
 
 /* ---- Building: begin, then each stage in turn, then end. ---- */
 
-/* In a lean problem, which has no batches, a repeated stage points to the rows of the one before.
- * So it does for C, unless a block may turn that. Returns the rows and outputs that it so saves. */
-static inline cs_counts cs_shared_by_repeat(const covsteer_problem *p, const cs_counts *count) {
-    return (cs_counts){.rows = p->lean ? count->rows : 0,
-                       .outputs = p->lean && count->entries == count->outputs ? count->outputs : 0};
+/* A repeated stage points to the rows of the one before, but for those that may be turned. */
+static inline cs_counts cs_shared_by_repeat(const cs_counts *count) {
+    return (cs_counts){.rows = count->rows,
+                       .outputs = count->entries == count->outputs ? count->outputs : 0};
 }
 
 void cs_program_layout(cs_program *q, const covsteer_problem *p, const cs_counts *most,

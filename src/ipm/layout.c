@@ -27,7 +27,7 @@ static census take_census(const covsteer_problem *p, bool vectors) {
         int end = cs_count_stage(p, t, &count);
         size_t times = (size_t)(end - t);
         cs_counts_add(&c.most, times, &count);
-        cs_counts shared = cs_shared_by_repeat(p, &count);
+        cs_counts shared = cs_shared_by_repeat(&count);
         cs_counts_add(&c.shared, cs_stage_repeats(p, t) ? times - 1 : 0, &shared);
         c.feedback += times * cs_feedback_stage_size(p, &count);
         c.regulator += times * cs_regulator_stage_size(p, &count);

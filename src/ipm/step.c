@@ -10,6 +10,8 @@
 enum { MOST_TRIALS = 40, GENTLE_TRIALS = 3 };
 /* If a step took no more Krylov steps than this, the next predictor goes by the estimate alone. */
 enum { TRUSTED_PAIRS = 2 };
+/* Between the two sides' steps, for it to be worth taking them apart. */
+static const double LEAST_DIFFERENCE = 0.01;
 /* The most that one step raises the gap by, to get back to the central path. */
 static const double MOST_RISE = 10;
 /* Where the program is not convex, the least that a step aims at: shares of the gap, for each unit
@@ -74,17 +76,21 @@ static double find_direction(cs_ipm *ipm, double mu, bool correct, double accura
     change[CS_SPARE] = q->budget ? spare_aim - head[CS_SPARE] * change[CS_NU] / nu : 0;
 
     double most = within(head[CS_SPARE], change[CS_SPARE], 1 / CS_TO_BOUNDARY);
-    most = within(nu, change[CS_NU], most);
+    cs_vectors *x = &ipm->x;
+    x->slack_reach = x->theta_reach = most = within(nu, change[CS_NU], most);
     for (size_t b = 0; b < cs_block_count(q);) {
         cs_block run = cs_next_run(q, &b);
-        most = cs_cone_of(&run)->follow(&run, &ipm->x, most);
+        most = cs_cone_of(&run)->follow(&run, x, most);
     }
+    x->slack_reach = fmin(x->slack_reach, most);
+    x->theta_reach = fmin(x->theta_reach, most);
     if (!q->problem->has_prices && !q->version.chords)
-        return cs_positive_step(q->total.locals, ipm->point.v, ipm->step.v, most);
-    for (size_t l = 0; l < q->total.locals && !q->version.chords; l++)
+        x->slack_reach =
+            cs_positive_step(q->total.locals, ipm->point.v, ipm->step.v, x->slack_reach);
+    for (size_t l = 0; q->problem->has_prices && l < q->total.locals && !q->version.chords; l++)
         if (q->price[l] == 0)
-            most = within(ipm->point.v[l], ipm->step.v[l], most);
-    return most;
+            x->slack_reach = within(ipm->point.v[l], ipm->step.v[l], x->slack_reach);
+    return fmin(x->slack_reach, x->theta_reach);
 }
 
 static double gap_after(const cs_ipm *ipm, double length) {
@@ -157,12 +163,42 @@ static void straighten_weights(cs_ipm *ipm, double length) {
         }
 }
 
+static bool is_calm(const cs_ipm *ipm) {
+    return !ipm->delicate && !ipm->program.indefinite && !ipm->program.version.elastic;
+}
+
+/* The share of the way to the cones' boundary that a step takes. Near the end of a calm run, that
+ * alone would limit how fast the gap falls. */
+static double to_boundary(const cs_ipm *ipm) {
+    if (!is_calm(ipm))
+        return CS_TO_BOUNDARY;
+    double kept = (1 - CS_TO_BOUNDARY) * fmin(10 * sqrt(ipm->gap / cs_ipm_size(ipm)), 1);
+    return fmin(1 - kept, CS_TO_BOUNDARY_AT_END);
+}
+
+/* Only one side, the slacks or the multipliers, usually stops a step. In a calm run the other goes
+ * on as far as it can, and the next step mends the imbalance. Returns whether that is borne out. */
+static bool step_apart(cs_ipm *ipm, double share) {
+    const cs_program *q = &ipm->program;
+    double primal = fmin(1, share * ipm->x.slack_reach), dual = fmin(1, share * ipm->x.theta_reach);
+    if (fabs(primal - dual) < LEAST_DIFFERENCE)
+        return false;
+    cs_combine(cs_point_size(q, &q->total), 1, ipm->last.all, primal, ipm->step.all,
+               ipm->point.all);
+    cs_combine(cs_entry_count(q), 1, ipm->last.theta, dual, ipm->step.theta, ipm->point.theta);
+    return cs_ipm_evaluate(ipm) && as_predicted(ipm, primal);
+}
+
 static double search(cs_ipm *ipm, double length) {
     const cs_program *q = &ipm->program;
     size_t size = cs_point_size(q, &q->total);
     cs_point_copy(ipm, &ipm->point, &ipm->last);
     cs_copy(cs_entry_count(q), ipm->x.room, ipm->last_room);
     cs_copy(q->total.entries, ipm->x.V + q->total.rows, ipm->last_V + q->total.rows);
+    if (is_calm(ipm) && length > CS_SHORT_STEP && step_apart(ipm, to_boundary(ipm))) {
+        cs_take_true_slacks(ipm);
+        return length;
+    }
     for (int trial = 0; trial < MOST_TRIALS && length > 0; trial++) {
         cs_combine(size, 1, ipm->last.all, length, ipm->step.all, ipm->point.all);
         if (q->indefinite)
@@ -223,15 +259,6 @@ static double choose_aim(const cs_ipm *ipm, double most, double least_gap) {
     if (most < CS_SLOW_STEP)
         aim = fmax(aim, MOST_RISE * fmin(cs_ipm_lead(ipm), gap));
     return aim;
-}
-
-/* The share of the way to the cones' boundary that a step takes. Near the end of a calm run, that
- * alone would limit how fast the gap falls. */
-static double to_boundary(const cs_ipm *ipm) {
-    if (ipm->delicate || ipm->program.indefinite || ipm->program.version.elastic)
-        return CS_TO_BOUNDARY;
-    double kept = (1 - CS_TO_BOUNDARY) * fmin(10 * sqrt(ipm->gap / cs_ipm_size(ipm)), 1);
-    return fmin(1 - kept, CS_TO_BOUNDARY_AT_END);
 }
 
 double cs_ipm_step(cs_ipm *ipm, double least_gap) {

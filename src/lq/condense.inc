@@ -71,16 +71,22 @@ ROWS void fill_table(const cs_regulator *r, const batch_view *v, const double *w
                      batched *table) {
     const cs_stage *stage = v->stage;
     size_t W = r->program->width;
-    spacing apart = spaced(v->count, v->rows);
+    const cs_stage *last = stage + v->count - 1;
+    spacing apart = spaced(v->count, v->rows), rows_apart = {0};
+    if (CS_BATCH > 1)
+        rows_apart = (spacing){(size_t)(stage[1].a - stage->a), (size_t)(stage[2].a - stage->a),
+                               (size_t)(last->a - stage->a)};
     for (size_t i = 0; i < v->rows; i++) {
         batched *row = table + (size_t)v->position[i] * v->width;
         batch_clear(v->locals, row);
-        gather_row(W, stage->a + i * W, spaced(v->count, v->rows * W), row + v->locals);
+        gather_row(W, stage->a + i * W, rows_apart, row + v->locals);
         for (int k = 0; r->conic && k < stage->row[i].count; k++) {
-            double charges[CS_CHUNK] = {0};
-            for (size_t t = 0; t < v->count; t++)
-                charges[t] = stage->row[t * v->rows + i].on_local[k];
-            row[stage->row[i].local[k]] += gather(charges, spaced(v->count, 1));
+            double charges[CS_CHUNK] = {stage->row[i].on_local[k]};
+            for (size_t t = 1; last->row != stage->row && t < v->count; t++)
+                charges[t] = stage[t].row[i].on_local[k];
+            row[stage->row[i].local[k]] += last->row == stage->row
+                                               ? same(stage->row[i].on_local[k])
+                                               : gather(charges, spaced(v->count, 1));
         }
         v->left[v->position[i]] = gather(weights + stage->row_at + i, apart);
     }

@@ -43,11 +43,7 @@ void cs_course_layout(cs_course *c, cs_jury *jury, cs_sources *sources, cs_monit
     cs_candidate_layout(&c->kept, p, c->ipm.feedback.lanes, arena);
 }
 
-/* Whether the plant meets a hard target's covariance by far with no feedback at all. Only feedback
- * that pays to widen it so much could break that bound, which would be most of the last stage's
- * work.
- */
-static bool target_is_loose(const cs_course *c) {
+bool cs_target_is_slack(const cs_course *c) {
     const covsteer_problem *p = c->jury->solution->problem;
     size_t square = (size_t)p->n * (size_t)p->n;
     double *work = c->ipm.program.work, *Sigma = cs_carve(&work, square);
@@ -96,7 +92,7 @@ static void solve_unconstrained(cs_course *c) {
 }
 
 /* Unless a linear term can be negative, 0 is a bound. */
-void cs_start_bound(covsteer_solution *s) {
+static void start_bound(covsteer_solution *s) {
     const covsteer_problem *p = s->problem;
     if (s->has_certificate && s->lower_bound >= 0)
         return;
@@ -159,7 +155,7 @@ static void conclude(cs_course *c) {
     /* A bound that a feasible policy beats by far is rounding. */
     if (cs_has_kept(c) && s->lower_bound > s->objective + fabs(s->objective)) {
         s->has_certificate = false;
-        cs_start_bound(s);
+        start_bound(s);
     }
     if (!s->has_certificate)
         s->lower_bound = NAN;
@@ -173,7 +169,7 @@ static void begin(cs_course *c) {
     c->jury->undercut = CS_UNDERCUT;
     c->jury->by_loop = true;
     c->jury->wary |= cs_may_widen(c->jury->estimate);
-    cs_start_bound(c->jury->solution);
+    start_bound(c->jury->solution);
 }
 
 /* After a run on the problem as given: whether the solve ends with it. */
@@ -207,7 +203,7 @@ void cs_course_solve(cs_course *c) {
     if (cs_is_optimal(c))
         return;
     cs_find_units(&c->ipm);
-    c->loose = target_is_loose(c);
+    c->loose = cs_target_is_slack(c);
     bool ran_away = cs_solve_and_derandomize(c, true);
     if (c->loose && c->outcome == CS_CONVERGED && !cs_has_kept(c)) {
         c->loose = false;

@@ -41,10 +41,12 @@ void cs_course_solve(cs_course *c);
 /* The same from the last solve's point, if there is one. False unless that ends optimal or at a
  * limit; the solution is then to be cleared. */
 bool cs_course_resume(cs_course *c);
+/* Whether the plant meets a hard target's covariance by far with no feedback at all. Only feedback
+ * that pays to widen it so much could break that bound, which is most of the last stage's work. */
+bool cs_target_is_slack(const cs_course *c);
 /* Steps of a solve. The second returns whether a watchful run was given up. */
 void cs_solve_as_given(cs_course *c, bool watchful);
 bool cs_solve_and_derandomize(cs_course *c, bool watchful);
-void cs_start_bound(covsteer_solution *s);
 void cs_raise_penalties(cs_course *c);
 
 /* descent.c */

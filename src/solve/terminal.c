@@ -1,6 +1,7 @@
 /* From the dual's answer to a checked policy, for problems without path constraints. */
 #include "solve/solver.h"
 
+#include "answer/margins.h"
 #include "linalg/dense.h"
 #include "linalg/tolerances.h"
 #include "platform/library.h"
@@ -226,6 +227,10 @@ static void solve_from_start(covsteer_solver *solver) {
     if (!d->soft) {
         cs_mean_reach(&solver->mean);
         if (cs_prove_mean(solver) || (!d->hard && cs_prove_fixed_variance(solver)))
+            return;
+        /* The covariance then has neither a proof nor an answer to give. */
+        if (d->hard && solver->has_course && cs_mean_breaks(s) &&
+            cs_target_is_slack(&solver->course))
             return;
     }
     /* Inputs at rounding level would make a cost of 0 into one that no relative gap can certify. */
