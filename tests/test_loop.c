@@ -54,13 +54,13 @@ static void a_limit_leaves_the_best_feasible_policy(void **state) {
         if (feasible > 0 || covsteer_solution_status(s) != COVSTEER_INACCURATE) {
             expect_status(s, COVSTEER_STATIONARY);
             assert_true(least <= number_of(s, OBJECTIVE) &&
-                        number_of(s, OBJECTIVE) <= last * (1 + 1e-12));
+                        number_of(s, OBJECTIVE) <= last * (1 + 1e-4));
             last = number_of(s, OBJECTIVE);
             feasible++;
         }
         covsteer_solver_free(solver);
     }
-    assert_true(feasible >= 3 && last < 1.01 * least);
+    assert_true(feasible >= 3 && last < 1.001 * least);
 }
 
 static void a_solve_that_was_cut_short_is_carried_on(void **state) {

@@ -26,8 +26,8 @@ static bool is_idle(const cs_ipm *ipm, size_t a) {
          node++) {
         double deviation = 0;
         for (size_t i = 0; node->sources && i < q->n; i++)
-            deviation +=
-                fabs(node->J[a * q->width + q->m + i]) * sqrt(node->Sigma[i * cs_state_width(q) + i]);
+            deviation += fabs(node->J[a * q->width + q->m + i]) *
+                         sqrt(node->Sigma[i * cs_state_width(q) + i]);
         if (!(deviation <= least))
             return false;
     }
@@ -113,8 +113,9 @@ void cs_candidate_absorb(cs_candidate *c, const cs_ipm *ipm, double *variances, 
         variances[a] = (double)m * variances[a] + pow(CS_LEAST_SCALE * q->extent[a], 2);
     const cs_lq_node *last = cs_node_at(f, q->T, 0);
     for (size_t i = 0; i < n; i++)
-        variances[m + i] = (double)n * ((last->sources ? last->Sigma[i * cs_state_width(q) + i] : 0) +
-                                        CS_LEAST_SCALE * q->problem->Sigma_d[i * n + i]);
+        variances[m + i] =
+            (double)n * ((last->sources ? last->Sigma[i * cs_state_width(q) + i] : 0) +
+                         CS_LEAST_SCALE * q->problem->Sigma_d[i * n + i]);
 }
 
 static void write_gains(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury) {

@@ -122,7 +122,8 @@ static double pair_paths(const cs_program *q, const double *x, const double *y, 
         for (size_t a = 0; a < rows; a++) {
             const double *row = cost.mean + a * width;
             if (row[a] > 0 && q->diagonal_cost)
-                sum += (row[a] * x[a] - cost.goal[a]) / row[a] * (row[a] * y[a] - y_share * cost.goal[a]);
+                sum += (row[a] * x[a] - cost.goal[a]) / row[a] *
+                       (row[a] * y[a] - y_share * cost.goal[a]);
             else if (row[a] > 0)
                 sum += (cs_dot(width, row, x) - cost.goal[a]) / row[a] *
                        (cs_dot(width, row, y) - y_share * cost.goal[a]);

@@ -81,10 +81,9 @@ bool cs_begin_run(cs_ipm *ipm);
 /* warm.c */
 /* Whether the answer at the point rests on a term that only the loop can take. */
 bool cs_ipm_binds(const cs_ipm *ipm);
-/* Poses the updated problem as before, and starts from the point, `stages` later. F has
- * the gains of its mean. False if that
- * does not fit or is too far off. */
-bool cs_ipm_resume(cs_ipm *ipm, const double *F, size_t stages);
+/* Starts from the point, `stages` later. F has the gains of its mean, and `changed` tells whether
+ * more than mu_0 has been updated. False if the point does not fit or is too far off. */
+bool cs_ipm_resume(cs_ipm *ipm, const double *F, size_t stages, bool changed);
 /* After its first step, whether to go on from a warm start. */
 bool cs_warm_start_holds(cs_ipm *ipm);
 

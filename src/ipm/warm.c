@@ -129,16 +129,22 @@ bool cs_ipm_binds(const cs_ipm *ipm) {
     return false;
 }
 
-bool cs_ipm_resume(cs_ipm *ipm, const double *F, size_t stages) {
+/* False if the point no longer fits. */
+static bool pose_again(cs_ipm *ipm) {
     cs_program *q = &ipm->program;
     uint64_t before = signature(q);
-    double magnitude = fmax(cs_ipm_magnitude(ipm), CS_LEAST_OBJECTIVE * ipm->scale);
-    if (magnitude > CS_STALE_SCALE * ipm->scale || CS_STALE_SCALE * magnitude < ipm->scale)
-        return false;
     cs_restore_frames(ipm);
     cs_program_load(q);
     cs_ipm_pose(ipm, q->version);
-    if (signature(q) != before)
+    return signature(q) == before;
+}
+
+bool cs_ipm_resume(cs_ipm *ipm, const double *F, size_t stages, bool changed) {
+    cs_program *q = &ipm->program;
+    double magnitude = fmax(cs_ipm_magnitude(ipm), CS_LEAST_OBJECTIVE * ipm->scale);
+    if (magnitude > CS_STALE_SCALE * ipm->scale || CS_STALE_SCALE * magnitude < ipm->scale)
+        return false;
+    if ((changed || ipm->delicate) && !pose_again(ipm))
         return false;
     shift(ipm, stages);
     double jump = follow_path(ipm, F, stages);

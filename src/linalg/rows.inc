@@ -204,7 +204,21 @@ ROWS double rows_eliminate(size_t width, size_t a, size_t count, double *rows,
                            double *restrict weights, double *restrict pivot, double *restrict take,
                            double *restrict give) {
     double alpha = pivot[a] + EMPTY_PIVOT, inverse = 1 / alpha;
-    for (size_t i = 0; i < count; i++) {
+    size_t i = 0;
+    for (; ROWS_TILES && i + 4 <= count; i += 4) { /* four at a time, with alpha as a running sum */
+        const double *at = rows + i * width + a;
+        chunk entry = {at[0], at[width], at[2 * width], at[3 * width]};
+        chunk given = CHUNK(weights, i) * entry, sum = given * entry;
+        sum += (chunk){0, sum[0], 0, sum[2]};
+        sum += (chunk){0, 0, sum[1], sum[1]} + alpha;
+        chunk inverses = 1 / sum;
+        CHUNK(take, i) = entry * (chunk){inverse, inverses[0], inverses[1], inverses[2]};
+        CHUNK(give, i) = given;
+        CHUNK(weights, i) *= (chunk){alpha, sum[0], sum[1], sum[2]} * inverses;
+        alpha = sum[3];
+        inverse = inverses[3];
+    }
+    for (; i < count; i++) {
         double entry = rows[i * width + a], before = alpha;
         take[i] = entry * inverse;
         give[i] = weights[i] * entry;

@@ -18,17 +18,18 @@
 #include "form/program.h"
 
 typedef struct {
-    int sources;     /* that it carries; 0 for a node that is not in use */
-    int next;        /* its lane at the next stage */
-    bool controlled; /* the inputs may answer it */
-    bool entered;    /* this stage's source joins it */
-    double *J;       /* m rows: u, over [xi; x] */
-    double *Gt, *Ct; /* n + m rows: x(t+1) and C z, as columns over [xi; x] */
+    int sources;          /* that it carries; 0 for a node that is not in use */
+    int next;             /* its lane at the next stage */
+    bool controlled;      /* the inputs may answer it */
+    bool entered;         /* this stage's source joins it */
+    double *J;            /* m rows: u, over [xi; x] */
+    double *Gt, *Ct;      /* n + m rows: x(t+1) and C z, as columns over [xi; x] */
     double *on_x, *on_xi; /* the same as rows over x and over xi, with those of x(t+1) padded */
-    double *Sigma;   /* n rows over x: Cov x, random inputs included */
-    double *change;  /* of the cost-to-go in a product with the curvature: m rows over x, m over xi */
-    double *anchor;  /* m rows over z: u - F x in units, for an earlier F */
-    double *V, *Y;   /* rows over the outputs, whose product estimates the curvature */
+    double *Sigma;        /* n rows over x: Cov x, random inputs included */
+    double
+        *change; /* of the cost-to-go in a product with the curvature: m rows over x, m over xi */
+    double *anchor; /* m rows over z: u - F x in units, for an earlier F */
+    double *V, *Y;  /* rows over the outputs, whose product estimates the curvature */
 } cs_lq_node;
 
 enum { CS_SHARED_LANE, CS_OPEN_LANE, CS_NEWEST_LANE };

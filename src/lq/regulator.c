@@ -20,9 +20,8 @@ size_t cs_regulator_work(const covsteer_problem *p, const cs_counts *count, bool
 void cs_regulator_layout(cs_regulator *r, const cs_program *q, const cs_counts *most, size_t memory,
                          bool vectors, cs_arena *arena) {
     size_t N = q->n + q->m, rows = (q->T + 1) * q->width;
-    *r = (cs_regulator){.program = q,
-                        .kernels = cs_regulator_portable(q),
-                        .condensing = {&cs_condensing_portable}};
+    *r = (cs_regulator){
+        .program = q, .kernels = cs_regulator_portable(q), .condensing = {&cs_condensing_portable}};
 #ifdef CS_VECTOR_PATH
     if (vectors) {
         r->kernels = cs_regulator_vector(q);

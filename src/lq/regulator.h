@@ -3,9 +3,9 @@
  *     minimise   nu cost(z + dz) + the sum over rows of weight (a dz + on_local dv - target)^2 / 2
  *                + the sum over stages of dv' H dv / 2 + slope' (dv, dz)
  *
- * It is factored by rotations: first within each stage, and then backwards in time. They are kept, and run in reverse to give each
- * row's multiplier, weight times residual. That keeps its digits under any weight, so an equality
- * is just a very heavy row. */
+ * It is factored by rotations: first within each stage, and then backwards in time. They are kept,
+ * and run in reverse to give each row's multiplier, weight times residual. That keeps its digits
+ * under any weight, so an equality is just a very heavy row. */
 #ifndef CS_REGULATOR_H
 #define CS_REGULATOR_H
 
@@ -57,8 +57,8 @@ struct cs_regulator {
 
     /* For each stage, over z. */
     double *triangle, *inverse; /* and that of its diagonal */
-    double *sums, *shares;      /* a solve's targets and multipliers, for the rows of the triangle */
-    double *slope;              /* its linear term */
+    double *sums, *shares; /* a solve's targets and multipliers, for the rows of the triangle */
+    double *slope;         /* its linear term */
     /* For each stage but the last, over the next one's rows in x. */
     double *take, *give; /* the rotations */
     double *left, *pull; /* the weights and a solve's targets that those leave */

@@ -15,7 +15,8 @@ size_t cs_system_stage_size(const cs_counts *count) {
 
 size_t cs_system_work(const covsteer_problem *p, const cs_counts *count, bool in_batches) {
     size_t packed = cs_packed_size((size_t)p->n), entries = count->entries;
-    size_t each = (entries + 1) * (count->locals + 1) + 2 * count->outputs * cs_padded(count->outputs);
+    size_t each =
+        (entries + 1) * (count->locals + 1) + 2 * count->outputs * cs_padded(count->outputs);
     return (in_batches ? CS_CHUNK : 1) * each + 2 * entries * (packed + entries) +
            (count->outputs + 1) * (size_t)p->n;
 }
@@ -27,7 +28,10 @@ static size_t last_stage_size(const cs_program *q) {
 void cs_system_layout(cs_system *s, cs_feedback *feedback, cs_regulator *regulator,
                       const cs_counts *most, size_t memory, bool vectors, cs_arena *arena) {
     const cs_program *q = feedback->program;
-    *s = (cs_system){.program = q, .feedback = feedback, .regulator = regulator, .kernels = {&cs_spreads_portable}};
+    *s = (cs_system){.program = q,
+                     .feedback = feedback,
+                     .regulator = regulator,
+                     .kernels = {&cs_spreads_portable}};
 #ifdef CS_VECTOR_PATH
     if (vectors) {
         s->kernels[0] = &cs_spreads_vector;
@@ -57,8 +61,9 @@ void cs_system_bind(cs_system *s) {
     const cs_program *q = s->program;
     double *memory = s->memory + last_stage_size(q);
     for (size_t b = 0; b < q->batch_count; b++)
-        s->batches[b] = cs_carve(&memory, cs_batch_room(q->batches[b]) *
-                                              cs_system_stage_size(&q->stages[q->batches[b].first].count));
+        s->batches[b] =
+            cs_carve(&memory, cs_batch_room(q->batches[b]) *
+                                  cs_system_stage_size(&q->stages[q->batches[b].first].count));
     if (q->budget)
         cs_point_bind(&s->unit_nu, q);
 }

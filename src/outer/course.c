@@ -189,7 +189,7 @@ bool cs_course_resume(cs_course *c) {
         return false;
     const double *F = cs_has_kept(c) ? c->kept.F : c->now.F;
     begin(c);
-    if (!cs_ipm_resume(&c->ipm, F, c->shifts))
+    if (!cs_ipm_resume(&c->ipm, F, c->shifts, c->changed))
         return false;
     cs_descend_from_start(c, true);
     return ends_here(c);

@@ -17,6 +17,7 @@ typedef struct {
     bool resumable; /* the loop is at a point of the problem as given, and a later solve will need
                        it */
     bool loose;     /* see cs_version */
+    bool changed;   /* the problem, in more than mu_0, since the last solve */
     size_t shifts;  /* stages that have passed since the last solve */
     cs_outcome outcome; /* of the last descent */
 } cs_course;

@@ -45,10 +45,29 @@ bool cs_offer(cs_course *c) {
     return offer_candidate(c, predicts ? c->predicted : NULL);
 }
 
-/* A loop that stalls may have passed a better point than its last. */
+/* The later points of a run break their constraints by a little. One that is cut short is drawn
+ * towards its best feasible point until they hold. */
+static bool draw_inside(cs_ipm *ipm) {
+    static const double shares[] = {0.01, 0.1, 0.5};
+    size_t size = cs_point_size(&ipm->program, &ipm->program.total);
+    cs_point_copy(ipm, &ipm->point, &ipm->last);
+    for (size_t i = 0; i < sizeof shares / sizeof *shares; i++) {
+        cs_combine(size, 1 - shares[i], ipm->last.all, shares[i], ipm->best.all, ipm->point.all);
+        if (!cs_ipm_evaluate(ipm))
+            continue;
+        cs_ipm_measure(ipm);
+        if (ipm->violation == 0 && ipm->objective < ipm->best_objective)
+            return true;
+    }
+    return false;
+}
+
+/* A loop that stops early may have passed a better point than its last. */
 static void offer_best(cs_course *c) {
     cs_ipm *ipm = &c->ipm;
-    if (cs_is_optimal(c) || isinf(ipm->best_objective))
+    if (cs_is_optimal(c) || isinf(ipm->best_objective) || ipm->objective == ipm->best_objective)
+        return;
+    if (ipm->monitor->limited && draw_inside(ipm) && cs_offer(c))
         return;
     cs_point_copy(ipm, &ipm->best, &ipm->point);
     cs_ipm_evaluate(ipm);

@@ -341,6 +341,7 @@ covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **
             solve_with_path(solver, failed);
     }
     solver->course.shifts = 0;
+    solver->course.changed = false;
     cs_restore_subnormals(mode);
 
     s->iterations = solver->monitor.iterations;

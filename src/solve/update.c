@@ -9,7 +9,7 @@
 
 /* What changes mean for the work that a solver keeps between solves. */
 typedef struct {
-    bool reduce, refilter, new_plant, new_start;
+    bool reduce, refilter, new_plant, new_start, new_program;
     double change;
 } effects;
 
@@ -33,6 +33,7 @@ static double relative_change(const covsteer_problem *p, const cs_change *c) {
 /* The solver's reduced problems share the given one's arrays and terms, so most keys need nothing.
  */
 static void add_effects(const covsteer_problem *p, const cs_change *c, effects *e) {
+    e->new_program |= c->term != CS_NO_TERM || c->key != COVSTEER_MU_0;
     if (c->term != CS_NO_TERM) { /* a cost may be part of the weight on the inputs */
         e->new_plant |= c->term >= p->constraint_count && c->key != CS_CENTER;
         return;
@@ -74,6 +75,7 @@ covsteer_code cs_solver_change(covsteer_solver *solver, const cs_change *changes
         cs_reduce(solver, e.refilter);
     solver->new_plant |= e.new_plant || dusty;
     solver->new_start |= e.new_start;
+    solver->course.changed |= e.new_program || dusty;
     solver->change = e.change;
     return COVSTEER_OK;
 }
