@@ -197,7 +197,7 @@ typedef enum {
     COVSTEER_OPTIMAL,    /* the returned policy is feasible and meets the lower bound */
     COVSTEER_STATIONARY, /* the policy is feasible, but not proved optimal */
     COVSTEER_INFEASIBLE, /* proved by the certificate */
-    COVSTEER_INACCURATE  /* no verdict, or cut short; the solution holds the last iterate */
+    COVSTEER_INACCURATE  /* no verdict, or cancelled; the solution holds the last iterate */
 } covsteer_status;
 
 typedef enum {

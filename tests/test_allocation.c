@@ -321,9 +321,9 @@ static void using_a_solution(void **state) {
     covsteer_solver_free(solver);
     covsteer_problem_free(problem);
 
-    problem = example_problem("two_state", "T=4", "B=[[1,0],[0,1]]",
-                              "constraints={\"type\":\"norm\",\"on\":\"input\",\"C\":[[1,1],[0,1]],"
-                              "\"bound\":1,\"risk\":0.1,\"penalty\":1}");
+    const char *limit = "constraints={\"type\":\"norm\",\"on\":\"input\",\"C\":[[1,1],[0,1]],"
+                        "\"bound\":1,\"risk\":0.1,\"penalty\":1}";
+    problem = example_problem("two_state", "T=4", "B=[[1,0],[0,1]]", limit);
     expect_ok(covsteer_solver_new(&solver, problem, NULL, NULL));
     expect_ok(covsteer_solve(solver, &solution, NULL));
     fail_each_allocation(clip);

@@ -2,12 +2,13 @@
  */
 #include "checks.h"
 
+static const char LIMITS[] =
+    "constraints=[{\"type\":\"halfspace\",\"on\":\"input\",\"a\":[[1],[-1]],\"b\":[1.5,1.5],"
+    "\"risk\":0.01},{\"type\":\"halfspace\",\"on\":\"state\",\"a\":[0,-1],\"b\":0.8,\"risk\":0.01}"
+    "]";
 #define LIMITED(...)                                                                               \
     example_problem("quickstart", "T=30", "Q=[[1,0],[0,1]]", "R=0.1", "Sigma_0=0", "mu_0=[2,0]",   \
-                    "constraints=[{\"type\":\"halfspace\",\"on\":\"input\",\"a\":[[1],[-1]],"      \
-                    "\"b\":[1.5,1.5],\"risk\":0.01},{\"type\":\"halfspace\",\"on\":\"state\","     \
-                    "\"a\":[0,-1],\"b\":0.8,\"risk\":0.01,\"stages\":[1,30]}]",                    \
-                    __VA_ARGS__)
+                    LIMITS, __VA_ARGS__)
 #define FREE_END "terminal=free", "mu_d=null", "Sigma_d=null"
 
 static const covsteer_solution *solve(covsteer_solver *solver) {

@@ -107,6 +107,17 @@ static void draws_the_general_problem(void **state) {
     free(script);
 }
 
+static void a_loose_target_is_not_drawn(void **state) {
+    (void)state;
+    save(example_solution(0, "quickstart", "Sigma_d=[[0.01,0],[0,1e20]]"), "all.json");
+    char *script = script_of("--states 1");
+    assert_true(passes_through(script, 50, 0.2));
+    free(script);
+    script = script_of("--states 2");
+    assert_false(passes_through(script, 50, 2e10));
+    free(script);
+}
+
 static void names_stay_text(void **state) {
     (void)state;
     save(example_solution(COVSTEER_FORM_STATE, "two_state", "T=9", "Sigma_d=[[9,0],[0,9]]",
@@ -176,6 +187,7 @@ int main(void) {
         cmocka_unit_test(writes_each_format),
         cmocka_unit_test(draws_the_right_geometry),
         cmocka_unit_test(draws_the_general_problem),
+        cmocka_unit_test(a_loose_target_is_not_drawn),
         cmocka_unit_test(names_stay_text),
         cmocka_unit_test(flat_problems_still_draw),
         cmocka_unit_test(failure_keeps_the_old_figure),

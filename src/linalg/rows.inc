@@ -21,7 +21,11 @@
 #endif
 
 /* Before a loop over registers, which would otherwise be kept in memory. */
-#define UNROLLED _Pragma("GCC unroll 4")
+#ifdef CS_GENERIC_KERNELS
+#define UNROLLED
+#else
+#define UNROLLED _Pragma("GCC unroll 12")
+#endif
 
 typedef double chunk __attribute__((vector_size(32), aligned(8)));
 typedef long long chunk_mask __attribute__((vector_size(32)));
@@ -276,15 +280,13 @@ ROWS void rows_merge(size_t width, size_t first, size_t end, size_t count, doubl
         for (size_t e = first / 4; e < width / 4; e++)
             held[i][e] = CHUNK(rows, i * width + 4 * e);
     }
-#pragma GCC unroll 12
-    for (size_t a = first; a < end; a++) {
+    UNROLLED for (size_t a = first; a < end; a++) {
         double *pivot = triangle + a * width;
         double alpha = pivot[a] + EMPTY_PIVOT, inverse = 1 / alpha;
         chunk sum[FEW_CHUNKS];
         for (size_t e = a / 4; e < width / 4; e++)
             sum[e] = CHUNK(pivot, 4 * e);
-#pragma GCC unroll 6
-        for (size_t i = 0; i < count; i++) {
+        UNROLLED for (size_t i = 0; i < count; i++) {
             double entry = held[i][a / 4][a % 4], before = alpha;
             double take = entry * inverse, give = weight[i] * entry;
             alpha += give * entry;

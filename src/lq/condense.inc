@@ -97,7 +97,7 @@ ROWS void fill_table(const cs_regulator *r, const batch_view *v, const double *w
 ROWS void rotate_columns(size_t columns, size_t count, size_t width, batched *restrict table,
                          batched *restrict pivot, const batched *restrict take,
                          const batched *restrict give) {
-    batched sum[4];
+    batched sum[4] = {0};
     UNROLLED for (size_t j = 0; j < columns; j++) sum[j] = pivot[j];
     for (size_t i = 0; i < count; i++, table += width)
         UNROLLED for (size_t j = 0; j < columns; j++) {

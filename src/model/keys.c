@@ -42,9 +42,9 @@ covsteer_code cs_key_accept(const covsteer_problem *p, int key, const double *va
     size_t size = cs_key_size(p, key);
     /* cs_check_charges tells whether the costs make up for a singular R. */
     bool definite = rule->structure == CS_DEFINITE && !(key == COVSTEER_R && cs_cost_count(p) > 0);
-    for (size_t at = 0; rule->structure != CS_GENERAL && at < count; at += size) {
+    for (size_t at = 0, t = 0; rule->structure != CS_GENERAL && at < count; at += size, t++) {
         cs_symmetric matrix = {.key = rule->name,
-                               .stage = count > size ? (int)(at / size) : -1,
+                               .stage = count > size ? (int)t : -1,
                                .n = rows,
                                .definite = definite,
                                .given = values + at,

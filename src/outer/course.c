@@ -71,9 +71,23 @@ bool cs_target_is_slack(const cs_course *c) {
     return cs_definite(p->n, 1 / LOOSENESS, p->Sigma_d, -1, Sigma, work);
 }
 
+static bool breaks_target(const cs_course *c) {
+    const covsteer_solution *s = c->jury->solution;
+    const covsteer_problem *p = s->problem;
+    const double *last = s->covariance + (size_t)p->T * (size_t)p->n * (size_t)p->n;
+    return s->has_policy && !cs_is_optimal(c) &&
+           !cs_definite(p->n, 1, p->Sigma_d, -1, last, c->ipm.program.work);
+}
+
 void cs_solve_as_given(cs_course *c, bool watchful) {
     cs_ipm_pose(&c->ipm, (cs_version){.target = CS_AS_GIVEN, .loose = c->loose});
     cs_descend(c, watchful);
+    if (c->loose && c->outcome != CS_DIVERGING && !cs_must_stop(c->ipm.monitor) &&
+        breaks_target(c)) {
+        c->loose = false;
+        cs_ipm_pose(&c->ipm, (cs_version){.target = CS_AS_GIVEN});
+        cs_descend(c, watchful);
+    }
 }
 
 /* With a free end and no norm in the cost, this is the answer if it meets the constraints, and a
@@ -189,7 +203,8 @@ bool cs_course_resume(cs_course *c) {
         return false;
     const double *F = cs_has_kept(c) ? c->kept.F : c->now.F;
     begin(c);
-    if (!cs_ipm_resume(&c->ipm, F, c->shifts, c->changed))
+    if ((c->changed && c->loose && !cs_target_is_slack(c)) ||
+        !cs_ipm_resume(&c->ipm, F, c->shifts, c->changed))
         return false;
     cs_descend_from_start(c, true);
     return ends_here(c);
@@ -205,10 +220,6 @@ void cs_course_solve(cs_course *c) {
     cs_find_units(&c->ipm);
     c->loose = cs_target_is_slack(c);
     bool ran_away = cs_solve_and_derandomize(c, true);
-    if (c->loose && c->outcome == CS_CONVERGED && !cs_has_kept(c)) {
-        c->loose = false;
-        ran_away = cs_solve_and_derandomize(c, true);
-    }
     if (!cs_has_kept(c) && !ran_away)
         cs_offer_coasting(c);
     if (ends_here(c))
