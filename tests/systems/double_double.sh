@@ -5,8 +5,9 @@ build=build-double-double
 
 configure $build -DCOVSTEER_TESTS=ON -DCMAKE_C_FLAGS=-mlong-double-64
 if [ -n "${SLICE:-}" ]; then
-    cmake --build $build -j "$jobs" --target covsteer_cli slice test_verify test_forms test_field
-    run_tests $build -R 'verify|forms|field'
+    tests=(test_verify test_verify_general test_forms test_field)
+    cmake --build $build -j "$jobs" --target covsteer_cli slice "${tests[@]}"
+    run_tests $build -R "^($(IFS='|' && echo "${tests[*]}"))\$"
     $build/slice 5
 else
     cmake --build $build -j "$jobs" --target all slice
