@@ -29,7 +29,7 @@ if(COVSTEER_IO)
   covsteer_sources(cli_sources cli/*.c src/platform/command/*.c src/platform/command/*.rc)
   add_executable(covsteer_cli ${cli_sources})
   set_target_properties(covsteer_cli PROPERTIES OUTPUT_NAME covsteer)
-  target_link_libraries(covsteer_cli PRIVATE covsteer_internal)
+  target_link_libraries(covsteer_cli PRIVATE covsteer_internal ${CMAKE_DL_LIBS})
 endif()
 
 if(COVSTEER_PYTHON)

@@ -17,7 +17,7 @@ CTEST = ctest --output-on-failure --no-tests=error -j $(JOBS)
 
 .PHONY: all demo install octave wheel develop test test-matlab test-install test-wheel \
         test-windows test-aarch64 test-double-double test-cortex-m asan tsan fuzz lint \
-        bench bench-against campaign survey paper clean
+        bench bench-against campaign survey survey-nonconvex paper clean
 .NOTPARALLEL:
 
 all:
@@ -129,6 +129,9 @@ campaign: develop $(VENV)/bench.installed
 
 survey: develop $(VENV)/bench.installed
 	@$(PYTHON) -m survey $(ARGS)
+
+survey-nonconvex: develop $(VENV)/bench.installed
+	@$(PYTHON) -m survey.nonconvex $(ARGS)
 
 paper: all
 	@scripts/need plot

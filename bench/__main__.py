@@ -5,7 +5,7 @@ import json
 import time
 from dataclasses import asdict
 
-from bench import general, loop, own, pages, plot, races
+from bench import general, loop, nonconvex, own, pages, plot, races
 from bench.cases import FOLDER
 from bench.peers.problem import Json
 from bench.timer import Timer
@@ -18,6 +18,7 @@ SECTIONS = {
         races.constrained,
         general.general,
         loop.loop,
+        nonconvex.nonconvex,
         races.grid,
         own.horizon,
         own.large,
@@ -28,7 +29,7 @@ SECTIONS = {
     )
 }
 # These sections' parts name their own machine, so they may come from a run of their own.
-APART = ("general", "loop")
+APART = ("general", "loop", "nonconvex")
 # The docs page has these tables, and of these sections only the worst case of each measure.
 PUBLISHED = ("machine", "sdp", "constrained", *APART, "overview", "paper", "worst", "binding")
 SUMMARISED = ("horizon", "large", "warm", "kernels", "flops")
@@ -90,7 +91,7 @@ def main() -> None:
         parser.error(f"no such section: {', '.join(sorted(unknown))}")
     if options.publish:
         if set(options.sections) - set(APART):
-            parser.error(f"only the sections {' and '.join(APART)} can be published alone")
+            parser.error(f"only the sections {', '.join(APART)} can be published alone")
         if options.sections:
             publish_apart(options.sections)
         else:

@@ -62,6 +62,15 @@ int cli_report(covsteer_code code, const covsteer_error *error);
 /* Where a summary for people goes: standard error if `output`, which may be NULL, is "-". */
 FILE *cli_summary_stream(const char *output);
 
+#define CLI_MODEL_OPTION                                                                           \
+    { "model", 0, "LIBRARY", "the compiled model of a nonlinear plant" }
+/* The model that --model names, or one without a function. */
+covsteer_code cli_load_model(const cli_arguments *arguments, covsteer_dynamics *model,
+                             covsteer_error *error);
+/* The first operand, with that model. */
+covsteer_code cli_load_solution(const cli_arguments *arguments, covsteer_solution **solution,
+                                covsteer_error *error);
+
 /* The value of an added cost, summed over its stages. */
 double cli_cost_total(const covsteer_solution *solution, int index);
 

@@ -76,7 +76,8 @@ static bool read_settings(const cli_arguments *arguments, const covsteer_problem
     choices states = {plane ? "plane" : "states", p->state_names, p->n, 1};
     choices inputs = {"inputs", p->input_names, p->m, 1};
     choices constraints = {"constraints", NULL, p->constraint_count, 0};
-    long long paths = time || s->clip ? TIME_PATHS : 0, seed = 0;
+    bool can_run = !p->nonlinear || cs_has_model(p);
+    long long paths = (time && can_run) || s->clip ? TIME_PATHS : 0, seed = 0;
     bool valid = read_list(arguments, states, lists[0], &s->state_count) &&
                  read_list(arguments, inputs, lists[1], &s->input_count) &&
                  read_list(arguments, constraints, lists[2], &s->constraint_count) &&
@@ -95,7 +96,7 @@ static int run(const cli_arguments *arguments) {
         return cli_say(CLI_USAGE, "plot needs a file to write: -o FIGURE.svg, .png or .pdf");
     covsteer_error error;
     covsteer_solution *solution;
-    covsteer_code code = covsteer_solution_load(&solution, arguments->operands[0], &error);
+    covsteer_code code = cli_load_solution(arguments, &solution, &error);
     if (code != COVSTEER_OK)
         return cli_report(code, &error);
     int lists[3][MOST_CHOSEN], exit_code = CLI_USAGE;
@@ -115,6 +116,7 @@ static const cli_option options[] = {
     {"paths", 0, "N", "sample paths to draw (default 20 against time, 0 in a plane)"},
     {"seed", 0, "S", "of the sample paths, as in simulate"},
     {"clip", 0, NULL, "clip the inputs of the sample paths, as in simulate"},
+    CLI_MODEL_OPTION,
     {"equal-axes", 0, NULL, "one scale on both axes of a plane"},
     {"width", 0, "INCHES", "default 6.5"},
     {"height", 0, "INCHES", "default: to suit the figure"},

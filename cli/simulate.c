@@ -65,7 +65,7 @@ static int run(const cli_arguments *arguments) {
         return cli_say(CLI_USAGE, "--paths needs a file to write them to: -o FILE");
     covsteer_error error;
     covsteer_solution *solution = NULL;
-    covsteer_code code = covsteer_solution_load(&solution, arguments->operands[0], &error);
+    covsteer_code code = cli_load_solution(arguments, &solution, &error);
     if (code == COVSTEER_OK)
         code = simulate(&r, solution, &error);
     covsteer_solution_free(solution);
@@ -77,6 +77,7 @@ static const cli_option options[] = {
     {"seed", 0, "S", "default 0; gives the same result on any number of threads"},
     {"threads", 0, "N", "default: one for each processor"},
     {"clip", 0, NULL, "clip each input at the limits that the problem states for it"},
+    CLI_MODEL_OPTION,
     {"output", 'o', "FILE", "write the paths as CSV, a row for each run and stage"},
     {"paths", 0, "N", "write only the first N runs"},
     {0}};
@@ -90,7 +91,7 @@ const cli_command cli_simulate = {
                "rate of violation stands beside the allowed risk. For each norm cost, the\n"
                "mean and percentile of the fuel used stand beside the reported value.\n"
                "With --clip the prediction no longer holds, and the differences are what\n"
-               "clipping does.\n",
+               "clipping does. A nonlinear plant needs its --model, and is run as it is.\n",
     .examples = "  covsteer simulate solution.json --runs 100000\n"
                 "  covsteer simulate solution.json --clip\n"
                 "  covsteer simulate solution.json --seed 7 --paths 20 -o paths.csv\n",

@@ -5,7 +5,7 @@
 #include "io/output.h"
 #include "model/error.h"
 #include "model/measurement.h"
-#include "run/sample.h"
+#include "run/runs.h"
 
 #include <string.h>
 
@@ -52,12 +52,14 @@ static void put_headings(FILE *file, const covsteer_problem *p, bool clip) {
     (void)fputc('\n', file);
 }
 
-static void put_paths(FILE *file, cs_sampler *sampler, uint64_t seed, long long runs) {
+static void put_paths(FILE *file, cs_runs *all, long long runs) {
+    const cs_sampler *sampler = all->samplers;
     const covsteer_problem *p = sampler->controller.solution->problem;
     int rows = p->sensor.rows;
     put_headings(file, p, sampler->unclipped);
-    for (long long run = 0; run < runs && !ferror(file) && !cli_interrupted(); run++) {
-        cs_sample(sampler, seed, run);
+    for (long long run = 0;
+         run < runs && !ferror(file) && !cli_interrupted() && (sampler = cs_run_at(all, run, runs));
+         run++) {
         for (int t = 0; t <= p->T; t++) {
             (void)fprintf(file, "%lld,%d", run, t);
             put_numbers(file, p->n, sampler->x + (size_t)t * p->n);
@@ -75,16 +77,17 @@ static void put_paths(FILE *file, cs_sampler *sampler, uint64_t seed, long long 
 covsteer_code cli_write_paths(const char *path, const covsteer_solution *solution,
                               const covsteer_simulation_settings *settings, long long runs,
                               covsteer_error *error) {
-    cs_sampler sampler;
+    cs_runs all;
     cs_output output;
-    CS_TRY(cs_sampler_new(&sampler, solution, settings->clip, error));
-    covsteer_code code = cs_output_open(&output, path, error);
-    if (code == COVSTEER_OK)
-        put_paths(output.file, &sampler, settings->seed, runs);
-    cs_sampler_free(&sampler);
-    CS_TRY(code);
-    if (!cli_interrupted())
-        return cs_output_commit(&output, error);
-    cs_output_discard(&output);
-    return COVSTEER_CANCELLED;
+    covsteer_code code = cs_runs_new(&all, solution, settings->clip, settings->seed, runs, error);
+    if (code == COVSTEER_OK && (code = cs_output_open(&output, path, error)) == COVSTEER_OK) {
+        put_paths(output.file, &all, runs);
+        code = cli_interrupted() ? COVSTEER_CANCELLED : cs_runs_outcome(&all, error);
+        if (code == COVSTEER_OK)
+            code = cs_output_commit(&output, error);
+        else
+            cs_output_discard(&output);
+    }
+    cs_runs_free(&all);
+    return code;
 }

@@ -1,9 +1,11 @@
 /* The samples beside the prediction, for a person. */
 #include "simulate.h"
 
+#include "linalg/tolerances.h"
 #include "model/error.h"
 #include "model/names.h"
 #include "run/arrival.h"
+#include "run/departure.h"
 #include "run/fuel.h"
 
 #include <math.h>
@@ -103,7 +105,7 @@ static void print_clipping(FILE *stream, const covsteer_problem *p,
 static void print_rate(FILE *stream, const cs_term *c, int index, const char *where, double rate,
                        long long runs, bool clipped) {
     (void)fprintf(stream, "%10d  %-9s  %-16s %12.4g %10.4g %10.2g%s\n", index,
-                  cs_constraint_type_names[c->type], where, c->risk, rate,
+                  cs_term_type_name(c->type), where, c->risk, rate,
                   sqrt(rate * (1 - rate) / (double)runs),
                   clipped                ? "  clipped"
                   : cs_term_is_priced(c) ? "  may be broken"
@@ -140,6 +142,41 @@ static void print_violations(FILE *stream, const covsteer_problem *p,
         print_rate(stream, cs_term_at(c, t, &room), i, where, c->joint ? anywhere : rates[worst],
                    runs, clip && cs_limits_input(p, c));
     }
+}
+
+static void print_collisions(FILE *stream, const covsteer_problem *p,
+                             const covsteer_simulation *simulation, long long runs) {
+    const char *gap = "\n";
+    for (int i = 0; i < p->constraint_count; i++) {
+        double anywhere = 0;
+        if (!cs_is_obstacle(p->terms + i))
+            continue;
+        covsteer_simulation_violations(simulation, i, &anywhere, NULL);
+        (void)fprintf(stream, "%scollisions with obstacle %d, at any stage: %.0f of %lld runs\n",
+                      gap, i, anywhere * (double)runs, runs);
+        gap = "";
+    }
+}
+
+static void print_departure(FILE *stream, const covsteer_solution *s,
+                            const covsteer_simulation *simulation, long long runs) {
+    cs_departure d = cs_find_departure(
+        s, covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_MEAN, NULL, NULL),
+        covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_COVARIANCE, NULL, NULL),
+        (double)runs);
+    char fallback[CLI_NAME_SIZE];
+    if (d.size <= CS_NOTABLE_DEPARTURE) {
+        (void)fprintf(
+            stream,
+            "\nthe linearised prediction holds to %g of a deviation, beyond sampling error\n",
+            CS_NOTABLE_DEPARTURE);
+        return;
+    }
+    (void)fprintf(stream,
+                  "\nthe linearised prediction is off, so the risks and the target may not hold:\n"
+                  "at stage %d, by %.2g predicted deviations, in the %s of ",
+                  d.stage, d.size, d.of_mean ? "mean" : "deviation");
+    end_with_name(stream, cli_signal_name(s->problem, COVSTEER_ON_STATE, d.state, fallback));
 }
 
 static void print_fuel(FILE *stream, const covsteer_solution *s,
@@ -184,9 +221,12 @@ covsteer_code cli_print_comparison(FILE *stream, const covsteer_solution *s,
     print_largest_score(stream, s, simulation, scales);
     if (clip)
         print_clipping(stream, p, simulation);
-    if (clip && p->terminal != COVSTEER_FREE)
+    if ((clip || p->nonlinear) && p->terminal != COVSTEER_FREE)
         CS_TRY(print_arrival(stream, s, simulation, error));
     print_violations(stream, p, simulation, runs, clip);
+    print_collisions(stream, p, simulation, runs);
     print_fuel(stream, s, simulation);
+    if (p->nonlinear)
+        print_departure(stream, s, simulation, runs);
     return COVSTEER_OK;
 }

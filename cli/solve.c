@@ -80,7 +80,8 @@ const cli_command cli_solve = {
     .operands = 1,
     .details = "PROBLEM is a JSON or MAT file with the keys A, B, W, T, mu_0, Sigma_0 and, unless\n"
                "the end is free, mu_d and Sigma_d; see man covsteer for the others. The exit code\n"
-               "is 0 when solved, 2 on bad input, 3 when infeasible and 4 when inaccurate.\n",
+               "is 0 when solved, 2 on bad input, 3 when infeasible and 4 when inaccurate.\n"
+               "With --model, a shared library that defines covsteer_model stands for A and B.\n",
     .examples = "  covsteer solve examples/two_state.json -o solution.json\n"
                 "  covsteer solve examples/two_state.json --set gamma=5\n"
                 "  covsteer solve examples/two_state.json --set terminal=soft --set rho=270\n",

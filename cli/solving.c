@@ -11,11 +11,12 @@
 
 const cli_option cli_solver_options[] = {
     {"set", 0, "KEY=VALUE", "change a key of the problem; null removes it"},
+    CLI_MODEL_OPTION,
     {"policy", 0, "FORM", "state, disturbance (default with gamma) or history"},
     {"method", 0, "METHOD", "dual (default), or ccp for soft problems"},
-    {"tolerance", 0, "X", "relative gap and violation (default 1e-8)"},
+    {"tolerance", 0, "X", "relative gap and violation (default 1e-8, or 1e-6 with --model)"},
     {"ccp-tolerance", 0, "X", "change of objective that ends ccp (default 1e-3)"},
-    {"max-iterations", 0, "N", "default 500, or 10000 with ccp"},
+    {"max-iterations", 0, "N", "default 500, 10000 with ccp, or 100000 if not convex"},
     {"time-limit", 0, "SECONDS", "for each solve; default none"},
     {"kernels", 0, "PATH", "auto (default), portable, avx2, avx512 or neon"},
     {"verbose", 'v', NULL, "report every iteration"},
@@ -118,6 +119,9 @@ covsteer_code cli_make_problem(const cli_arguments *arguments, cs_document *docu
             changes[count++] = arguments->values[i];
     if (change)
         changes[count++] = change;
+    covsteer_dynamics model;
+    CS_TRY(cli_load_model(arguments, &model, error));
+    document->model_inputs = model.m;
     cs_node *original = document->root;
     if (change) /* which may displace keys that the next one needs */
         document->root = copy_records(document, original);
@@ -126,6 +130,11 @@ covsteer_code cli_make_problem(const cli_arguments *arguments, cs_document *docu
     if (code == COVSTEER_OK)
         code = cs_problem_from_document(problem, document, error);
     document->root = original;
+    if (code == COVSTEER_OK && model.function &&
+        (code = covsteer_problem_set_dynamics(*problem, &model, error))) {
+        covsteer_problem_free(*problem);
+        *problem = NULL;
+    }
     return code;
 }
 

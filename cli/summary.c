@@ -17,6 +17,8 @@ static void print_problem(FILE *stream, const covsteer_problem *p) {
         (void)fputs("full history\n", stream);
     else
         (void)fprintf(stream, "gamma = %d\n", p->gamma);
+    if (p->nonlinear)
+        (void)fputs("plant        nonlinear, linearised along the mean\n", stream);
     if (p->sensor.rows > 0)
         (void)fprintf(stream, "sensor       %d output%s, at stages %d..%d%s\n", p->sensor.rows,
                       p->sensor.rows == 1 ? "" : "s", p->sensor.first, p->sensor.last,
@@ -47,11 +49,16 @@ static void print_term(FILE *stream, const cs_term *c, int index) {
                   cs_signal_names[c->on], stages);
 }
 
+/* Those of a bound that leaves obstacles out say nothing of the answer. */
+static bool has_multipliers(const covsteer_solution *s) {
+    return s->has_certificate && (s->status == COVSTEER_OPTIMAL || !cs_needs_rounds(s->problem));
+}
+
 static void print_constraint(FILE *stream, const covsteer_solution *s, int index) {
     const cs_term *c = &s->problem->terms[index];
     size_t count = 0, tightest = 0;
     const double *margin = covsteer_solution_constraint(s, index, COVSTEER_MARGIN, &count);
-    const double *multiplier = covsteer_solution_constraint(s, index, COVSTEER_MULTIPLIER, NULL);
+    const double *multiplier = has_multipliers(s) ? s->terms[index].multiplier : NULL;
     double largest = 0;
     for (size_t i = 0; i < count; i++) {
         tightest = margin[i] < margin[tightest] ? i : tightest;
@@ -68,7 +75,7 @@ static void print_constraint(FILE *stream, const covsteer_solution *s, int index
 static void print_constraints(FILE *stream, const covsteer_solution *s) {
     int count = s->problem->constraint_count;
     (void)fprintf(stream, "\nconstraint  type        on     stages      least margin  at stage%s\n",
-                  s->has_certificate ? "  max multiplier" : "");
+                  has_multipliers(s) ? "  max multiplier" : "");
     for (int i = 0; i < count && i < MOST_ROWS; i++)
         print_constraint(stream, s, i);
     if (count > MOST_ROWS)
@@ -136,6 +143,8 @@ void cli_print_summary(FILE *stream, const covsteer_solution *solution) {
     print_problem(stream, solution->problem);
     if (!infeasible)
         print_figures(stream, solution);
+    if (solution->rounds > 0)
+        (void)fprintf(stream, "rounds       %d\n", solution->rounds);
     (void)fprintf(stream, "iterations   %d in %.3g %s\n", solution->iterations,
                   seconds < 0.9995 ? 1e3 * seconds : seconds, seconds < 0.9995 ? "ms" : "s");
     if (infeasible || !solution->has_policy)

@@ -22,6 +22,8 @@ static void print_verification(covsteer_status status, const covsteer_verificati
     print_figure("path violation", 2, v->path_violation);
     print_figure("mismatch", 2, v->mismatch);
     print_figure("tolerance", 2, v->tolerance);
+    if (*v->unchecked)
+        printf("%-20s%s (--model)\n", "not checked", v->unchecked);
 }
 
 static int run(const cli_arguments *arguments) {
@@ -30,7 +32,7 @@ static int run(const cli_arguments *arguments) {
         return CLI_USAGE;
     covsteer_error error;
     covsteer_solution *solution;
-    covsteer_code code = covsteer_solution_load(&solution, arguments->operands[0], &error);
+    covsteer_code code = cli_load_solution(arguments, &solution, &error);
     if (code != COVSTEER_OK)
         return cli_report(code, &error);
     covsteer_status status = covsteer_solution_status(solution);
@@ -45,6 +47,7 @@ static int run(const cli_arguments *arguments) {
 
 static const cli_option options[] = {
     {"tolerance", 0, "X", "relative limit of each check (default: twice the file's, up to 1e-3)"},
+    CLI_MODEL_OPTION,
     {0}};
 
 const cli_command cli_verify = {

@@ -21,7 +21,7 @@ endif()
 file(GLOB_RECURSE embedded CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR}
      include/*.h src/*.c src/*.h src/*.inc)
 list(FILTER embedded EXCLUDE REGEX
-     "^src/(io|export|verify|platform/command)/|_(posix|windows|vector|avx512)\\.c$")
+     "^src/(io|export|verify|sequence|plant|platform/command)/|_(posix|windows|vector|avx512)\\.c$")
 file(GLOB templates CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} src/export/*.in)
 list(APPEND embedded ${templates})
 

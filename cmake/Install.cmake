@@ -22,7 +22,7 @@ if(COVSTEER_IO)
   install(TARGETS covsteer_cli)
   install(FILES docs/covsteer.1 DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 endif()
-install(FILES matlab/covsteer.m matlab/covsteer_solver.m ${gateway}
+install(FILES matlab/covsteer.m matlab/covsteer_solver.m matlab/covsteer_call.m ${gateway}
         DESTINATION ${CMAKE_INSTALL_DATADIR}/covsteer/matlab)
 install(FILES LICENSE TYPE DOC)
 

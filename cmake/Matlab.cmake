@@ -3,7 +3,7 @@
 file(GLOB gateway_sources CONFIGURE_DEPENDS matlab/gateway/*.c)
 list(APPEND gateway_sources src/io/text.c)
 set(folder ${PROJECT_BINARY_DIR}/matlab)
-foreach(name covsteer.m covsteer_solver.m)
+foreach(name covsteer.m covsteer_solver.m covsteer_call.m)
   configure_file(matlab/${name} ${folder}/${name} COPYONLY)
 endforeach()
 

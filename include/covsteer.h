@@ -69,7 +69,8 @@ typedef enum {
     COVSTEER_MEASUREMENT_V,
     COVSTEER_ERROR_0,
     COVSTEER_D, /* these two need covsteer_problem_set_noise first */
-    COVSTEER_V
+    COVSTEER_V,
+    COVSTEER_GUESS /* n, once or T + 1 times; states to start from, if the problem is not convex */
 } covsteer_key;
 
 /* A free end has no target, and takes neither mu_d nor Sigma_d. */
@@ -82,7 +83,9 @@ typedef enum {
     COVSTEER_NORM,      /* P(|C z - center| <= bound[0]) >= 1 - risk, by a sufficient condition */
     COVSTEER_COVARIANCE_BOUND, /* Cov C z <= bound, rows x rows */
     COVSTEER_WAYPOINT,         /* E C z = bound, of length rows */
-    COVSTEER_CONE              /* P(|C z - center| <= bound[0] + a'z) >= 1 - risk, likewise */
+    COVSTEER_CONE,             /* P(|C z - center| <= bound[0] + a'z) >= 1 - risk, likewise */
+    COVSTEER_OBSTACLE /* C z stays out of the ball |y - center| <= bound[0], or with `faces` out of
+                         the polytope a y <= bound */
 } covsteer_constraint_type;
 
 /* The signal z is x, u, or [x; u]. Only x has a stage T. */
@@ -108,12 +111,14 @@ typedef struct {
     const double *C;      /* rows x the size of z; NULL for the identity */
     const double *bound;  /* see the types; a cone's may be NULL for 0 */
     double risk;          /* in (0, 0.5] */
-    const double *center; /* norms and cones: rows; NULL for 0 */
-    const double *a;      /* cones: the size of z */
+    const double *center; /* norms, cones and balls: rows; NULL for 0 */
+    const double *a;      /* cones: the size of z. Polytopes: faces x rows */
     double penalty; /* unless 0, it may be broken, and this times each excess joins the cost */
     const double *risks, *penalties; /* unless NULL, one for each stage in place of the above */
     unsigned by_stage;
-    int any_distribution; /* the risk holds for every distribution with the same moments */
+    int any_distribution;   /* the risk holds for every distribution with the same moments */
+    int faces;              /* of an obstacle; 0 for a ball */
+    int optimal_allocation; /* the solver shares out a joint risk, instead of splitting it evenly */
 } covsteer_constraint;
 
 typedef enum {
@@ -153,6 +158,18 @@ typedef struct {
     const double *error_0; /* Cov x(0) about the estimate before y(0); NULL for Sigma_0 */
 } covsteer_measurement;
 
+/* A nonlinear plant, in place of A, B and c. With a dt, f(x, u) is dx/dt; without, x(t+1). The
+ * callbacks return 0, or anything else to end the call with an error. A simulation calls them from
+ * several threads at once. */
+typedef struct {
+    size_t size;
+    int n, m;
+    int (*function)(const double *x, const double *u, double *f, void *context);
+    /* df/dx (n x n) and df/du (n x m), which are zero beforehand. NULL for finite differences. */
+    int (*jacobians)(const double *x, const double *u, double *A, double *B, void *context);
+    void *context; /* must outlast the problem, and every solver and solution made from it */
+} covsteer_dynamics;
+
 /* A hard problem with full history. A, B, W and the four boundary keys are still to be set. */
 COVSTEER_API covsteer_code covsteer_problem_new(covsteer_problem **problem, int n, int m, int T,
                                                 covsteer_error *error);
@@ -183,6 +200,9 @@ COVSTEER_API covsteer_code covsteer_problem_add_cost(covsteer_problem *problem,
 COVSTEER_API covsteer_code covsteer_problem_set_measurement(covsteer_problem *problem,
                                                             const covsteer_measurement *measurement,
                                                             covsteer_error *error);
+COVSTEER_API covsteer_code covsteer_problem_set_dynamics(covsteer_problem *problem,
+                                                         const covsteer_dynamics *dynamics,
+                                                         covsteer_error *error);
 /* The values as they were set, or NULL. */
 COVSTEER_API const double *covsteer_problem_get(const covsteer_problem *problem, covsteer_key key,
                                                 size_t *count);
@@ -217,7 +237,8 @@ typedef enum {
     COVSTEER_NU,             /* certificate: the weight on the cost */
     COVSTEER_PENALTY,        /* certificate: the weight on the squared miss of the mean */
     COVSTEER_SIGMA_D_FACTOR, /* diagnosis: the least feasible multiple of Sigma_d */
-    COVSTEER_LEAST_GAMMA     /* diagnosis: the least feasible gamma */
+    COVSTEER_LEAST_GAMMA,    /* diagnosis: the least feasible gamma */
+    COVSTEER_ROUNDS          /* the convex problems that one which is not convex took; else 0 */
 } covsteer_number;
 
 typedef enum {
@@ -234,15 +255,22 @@ typedef enum {
     COVSTEER_TRACE,            /* the objective at each iteration of COVSTEER_CCP */
     COVSTEER_DIRECTION,        /* diagnosis: n, the direction of the state that fails */
     COVSTEER_L_FILTER,         /* with a measurement: T x n x its rows */
-    COVSTEER_CROSS_COVARIANCE  /* with a cost or constraint on both: Cov(u, x), T x m x n */
+    COVSTEER_CROSS_COVARIANCE, /* with a cost or constraint on both: Cov(u, x), T x m x n */
+    /* A nonlinear plant, linearised along the mean and in discrete time; each T times. */
+    COVSTEER_LINEARIZED_A,
+    COVSTEER_LINEARIZED_B,
+    COVSTEER_LINEARIZED_W,
+    COVSTEER_LINEARIZED_C
 } covsteer_array;
 
 /* Of one constraint, for each stage in its range. */
 typedef enum {
-    COVSTEER_MARGIN,           /* one, or one for each half-space; negative when broken */
-    COVSTEER_MULTIPLIER,       /* likewise */
-    COVSTEER_MEAN_WEIGHT,      /* certificate: rows, on E C z; a cone has a'z as one more row */
-    COVSTEER_COVARIANCE_WEIGHT /* certificate: rows x rows, on Cov C z */
+    COVSTEER_MARGIN,            /* one, or one for each half-space; negative when broken */
+    COVSTEER_MULTIPLIER,        /* likewise */
+    COVSTEER_MEAN_WEIGHT,       /* certificate: rows, on E C z; a cone has a'z as one more row */
+    COVSTEER_COVARIANCE_WEIGHT, /* certificate: rows x rows, on Cov C z */
+    COVSTEER_RISK_SHARE,        /* with an optimal allocation: one for each half-space */
+    COVSTEER_SEPARATOR /* of an obstacle: the half-space's normal, or its weight on each face */
 } covsteer_constraint_array;
 
 /* Of one added cost, for each stage in its range. */
@@ -271,6 +299,10 @@ COVSTEER_API const double *covsteer_solution_cost(const covsteer_solution *solut
 COVSTEER_API covsteer_code covsteer_solution_copy(covsteer_solution **copy,
                                                   const covsteer_solution *solution,
                                                   covsteer_error *error);
+/* A file holds no model. This gives a loaded solution its own again, to simulate and verify. */
+COVSTEER_API covsteer_code covsteer_solution_set_dynamics(covsteer_solution *solution,
+                                                          const covsteer_dynamics *dynamics,
+                                                          covsteer_error *error);
 /* For copies and loaded solutions. A solver frees its own. */
 COVSTEER_API void covsteer_solution_free(covsteer_solution *solution);
 
@@ -301,8 +333,9 @@ typedef struct {
     covsteer_form form;
     covsteer_method method;
     covsteer_kernels kernels;
-    int max_iterations;   /* default 500, or 10,000 with COVSTEER_CCP */
-    double tolerance;     /* relative gap and violation; default 1e-8 */
+    int max_iterations; /* default 500; 10,000 with COVSTEER_CCP; 100,000 over a sequence of rounds
+                         */
+    double tolerance;   /* relative gap and violation; default 1e-8, or 1e-6 with dynamics */
     double ccp_tolerance; /* change of the objective that ends COVSTEER_CCP; default 1e-3 */
     int (*callback)(const covsteer_progress *progress, void *context); /* nonzero cancels */
     void *context;
@@ -390,6 +423,7 @@ typedef struct {
     double gap;                /* between the objective and the lower bound */
     double mismatch;           /* between the stored figures and the recomputed ones */
     char message[512];         /* the first check that failed, or "" */
+    char unchecked[256];       /* what could not be checked without a plant's model, or "" */
 } covsteer_verification;
 
 /* Set `result->size` first. With `tolerance` 0, twice the one that the solution was solved to, but
@@ -419,9 +453,12 @@ typedef enum {
     COVSTEER_SAMPLE_CLIPPED,      /* T x m; the share of runs in which clipping changed the input */
     COVSTEER_SAMPLE_CLIPPED_RUNS, /* 1; the share in which it changed any */
     /* With a target. Their standard errors are NaN. */
-    COVSTEER_SAMPLE_MISS,    /* 1; of the final mean, in the norm of Sigma_d^-1 */
-    COVSTEER_SAMPLE_SPREAD,  /* 1; the largest eigenvalue of Sigma_d^-1 Cov x(T) */
-    COVSTEER_SAMPLE_DISTANCE /* 1; squared Wasserstein, from the Gaussian with those moments */
+    COVSTEER_SAMPLE_MISS,     /* 1; of the final mean, in the norm of Sigma_d^-1 */
+    COVSTEER_SAMPLE_SPREAD,   /* 1; the largest eigenvalue of Sigma_d^-1 Cov x(T) */
+    COVSTEER_SAMPLE_DISTANCE, /* 1; squared Wasserstein, from the Gaussian with those moments */
+    /* Of a nonlinear plant, and likewise without a standard error: the most by which a state's mean
+     * or deviation differs from the prediction beyond sampling error, in predicted deviations. */
+    COVSTEER_SAMPLE_DEPARTURE
 } covsteer_statistic;
 
 /* `settings` may be NULL. The result does not refer to the solution. */
@@ -435,8 +472,9 @@ COVSTEER_API const double *covsteer_simulation_statistic(const covsteer_simulati
                                                          covsteer_statistic item,
                                                          const double **standard_error,
                                                          size_t *count);
-/* The share of runs that broke a half-space, norm or cone, in the shape of its margins; NULL for
- * another type. `anywhere`, unless NULL, gets the share that broke it at any row and stage. */
+/* The share of runs that broke a half-space, norm, cone or obstacle, in the shape of its margins;
+ * NULL for another type. `anywhere`, unless NULL, gets the share that broke it at any row and
+ * stage. */
 COVSTEER_API const double *covsteer_simulation_violations(const covsteer_simulation *simulation,
                                                           int index, double *anywhere,
                                                           size_t *count);

@@ -4,6 +4,9 @@ function solution = covsteer(problem, varargin)
 %   and Sigma_d, and any other key of the problem format. With terminal 'free' it has no mu_d and
 %   Sigma_d. Time is the last index, in the problem and in the solution.
 %
+%   For a nonlinear plant, the field dynamics is a function handle f(x, u), in place of A, B and c.
+%   That needs the gateway.
+%
 %   SOLUTION = COVSTEER(PROBLEM, NAME, VALUE, ...) takes the options policy, method, tolerance,
 %   ccp_tolerance, max_iterations, time_limit (in seconds) and kernels.
 %
@@ -104,7 +107,8 @@ elseif isstruct(value)
         for j = 1:numel(names)
             value(i).(names{j}) = portable(value(i).(names{j}));
             if isa(value(i).(names{j}), 'function_handle')
-                error('covsteer:input', 'covsteer: %s: is a function handle', names{j});
+                error('covsteer:input', ['covsteer: %s: is a function handle; only dynamics ' ...
+                      'may be one, and that needs the gateway covsteer_mex'], names{j});
             end
         end
     end

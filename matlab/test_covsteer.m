@@ -23,14 +23,43 @@ a_solver_follows_its_sensor(q);
 a_solver_follows_its_terms(q);
 a_solver_follows_its_noise(q);
 a_time_limit_ends_a_solve(p);
+an_obstacle_is_passed_on_the_side_of_the_guess();
 a_free_end_is_found_in_a_workspace(q, file);
 if exist('covsteer_mex', 'file') == 3
     the_gateway_gives_what_the_command_does(p, file);
     the_gateway_keeps_solvers_apart(p);
+    a_function_handle_is_a_plant();
     disp('With the gateway: all tests passed');
 else
     disp('With the command: all tests passed');
 end
+end
+
+function an_obstacle_is_passed_on_the_side_of_the_guess()
+state = warning('off', 'covsteer:note');
+restore = onCleanup(@() warning(state));
+p = struct('A', eye(2), 'B', eye(2), 'W', 0.01 * eye(2), 'T', 2, 'mu_0', [-2; 0], 'Sigma_0', 0, ...
+           'mu_d', [2; 0], 'Sigma_d', eye(2), 'guess', [-2 0 2; 0 2 0]);
+p.constraints = struct('type', 'obstacle', 'on', 'state', 'center', [0; 0.3], 'radius', 1, 'risk', 0.5);
+s = covsteer(p);
+assert(s.status, 'stationary');
+assert([s.mean(:, 2), s.constraints{1}.separator(:, 1)], [0 0; 1.3 1], 1e-3);
+end
+
+function a_function_handle_is_a_plant()
+state = warning('off', 'covsteer:note');
+restore = onCleanup(@() warning(state));
+p = struct('T', 1, 'W', 0.01, 'mu_0', 2, 'Sigma_0', 0.01, 'mu_d', 5, 'Sigma_d', 0.05);
+p.dynamics = @(x, u) x^2 + u;
+s = covsteer(p);
+assert([s.policy.u_bar, s.policy.F, s.linearization.A], [1 -2 4], 1e-4);
+solver = covsteer_solver(p);
+solver.update('mu_d', 7);
+assert(solver.solve().policy.u_bar, 3, 1e-4);
+p.dynamics = @(x, u) error('the engine is cold');
+fail('covsteer(p)', 'the engine is cold');
+p.dynamics = @(x, u) [x; u];
+fail('covsteer(p)', 'dynamics');
 end
 
 function gains_steer_to_the_target(p)

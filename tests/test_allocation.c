@@ -107,6 +107,11 @@ static const char CONSTRAINTS[] =
     "constraints=[{\"type\":\"halfspace\",\"on\":\"state\",\"a\":[0,1],\"b\":9,\"risk\":0.1},"
     "{\"type\":\"covariance\",\"on\":\"input\",\"bound\":[[9,0],[0,9]]}]";
 
+static const char NOT_CONVEX[] =
+    "constraints=[{\"type\":\"obstacle\",\"on\":\"state\",\"center\":[10,0],\"radius\":1,"
+    "\"risk\":0.1},{\"type\":\"halfspace\",\"on\":\"input\",\"a\":[[1,0],[0,1]],\"b\":[9,9],"
+    "\"joint_risk\":0.1,\"allocation\":\"optimal\"}]";
+
 static const char FUEL[] = "costs={\"type\":\"norm\",\"on\":\"input\",\"risk\":0.1,"
                            "\"by_stage\":{\"weight\":[1,[2],3,4]}}";
 static const char CONE[] =
@@ -283,6 +288,7 @@ static void solving(void **state) {
         example_problem("two_state", "T=4", "B=[[1,0],[0,1]]", "mu_d=[1,20]", CONSTRAINTS),
         example_problem("two_state", GENERAL),
         example_problem("two_state", "T=4", "W=null", "D=[1,2]", "V=[1,2,3,4]"),
+        example_problem("two_state", "T=4", "B=[[1,0],[0,1]]", "mu_d=[20,0]", NOT_CONVEX),
         example_problem("two_state", "terminal=soft", "weight=10"),
         example_problem("two_state", "terminal=soft", "rho=270"),
         NULL};
@@ -331,12 +337,36 @@ static void using_a_solution(void **state) {
     covsteer_problem_free(problem);
 }
 
+static int leak(const double *x, const double *u, double *f, void *context) {
+    (void)context;
+    f[0] = u[0] - x[0] * x[0];
+    f[1] = x[0] - x[1];
+    return 0;
+}
+
+static void a_nonlinear_plant(void **state) {
+    (void)state;
+    covsteer_solver *solver = NULL;
+    covsteer_dynamics model = {.size = sizeof model, .n = 2, .m = 1, .function = leak};
+    problem = example_problem("swing_up", "T=4", "dynamics={\"inputs\":1}", "terminal=free",
+                              "Q_T=[[1,0],[0,1]]");
+    expect_ok(covsteer_problem_set_dynamics(problem, &model, NULL));
+    settings.method = COVSTEER_DUAL;
+    fail_each_allocation(solve);
+    expect_ok(covsteer_solver_new(&solver, problem, NULL, NULL));
+    expect_ok(covsteer_solve(solver, &solution, NULL));
+    fail_each_allocation(simulate);
+    covsteer_solver_free(solver);
+    covsteer_problem_free(problem);
+}
+
 int main(void) {
     json_set_alloc_funcs(__wrap_malloc, __wrap_free);
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(reading_a_problem),
         cmocka_unit_test(solving),
         cmocka_unit_test(using_a_solution),
+        cmocka_unit_test(a_nonlinear_plant),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -12,6 +12,10 @@ from survey import audit, judge
 from survey.families import FAMILIES
 from survey.features import FEATURES
 from survey.judge import policy_faults as faults
+from survey.nonconvex.__main__ import trial as nonconvex_trial
+from survey.nonconvex.audit import faults as nonconvex_faults
+from survey.nonconvex.plants import FAMILIES as NONCONVEX_FAMILIES
+from survey.nonconvex.problems import posed as nonconvex_posed
 from survey.plant import sampled
 from survey.problems import posed, problem
 
@@ -129,3 +133,20 @@ def test_an_answer_that_depends_on_rounding_is_wrong(monkeypatch, other):
     assert judge.without_rounding(keys) == quickstart() and judge.rule(keys).outcome == "optimal"
     monkeypatch.setattr(judge, "without_rounding", lambda _: quickstart(**other))
     assert judge.rule(keys).outcome == "wrong"
+
+
+@pytest.mark.parametrize("family", NONCONVEX_FAMILIES)
+def test_problems_that_are_not_convex_get_sound_answers(family):
+    for seed in range(2):
+        assert nonconvex_trial(family, seed).outcome in ("optimal", "stationary")
+
+
+@pytest.mark.parametrize("change", ["radius", "b", "mu_d", "Sigma_d"])
+def test_the_audit_of_those_finds_a_tighter_problem_broken(change):
+    keys = nonconvex_posed("drag", 0, ({"obstacles", "limits"}, 20))[0]
+    solution = covsteer.solve(keys)
+    assert not list(nonconvex_faults(keys, solution))
+    for part in (keys, *keys["constraints"]):
+        if change in part:
+            part[change] = part[change] * (2 if change == "radius" else 0.5)
+    assert list(nonconvex_faults(keys, solution))

@@ -9,6 +9,7 @@
  *
  * `options` and `keys` are cell arrays of names and values in turn. A warning or an error may not
  * return, so each is raised last, when nothing is left to free. */
+#include "dynamics.h"
 #include "values.h"
 
 #include "model/error.h"
@@ -23,6 +24,7 @@ typedef struct held held;
 struct held {
     double number;
     covsteer_solver *solver;
+    gateway_model model;
     held *next;
 };
 
@@ -89,15 +91,24 @@ static covsteer_code read_settings(const mxArray *options, covsteer_settings *se
                           r);
 }
 
-static covsteer_code new_solver(const mxArray *given, const mxArray *options,
-                                covsteer_solver **solver, report *r) {
+static void free_held(held *h) {
+    covsteer_solver_free(h->solver);
+    free_model(&h->model);
+    free(h);
+}
+
+static covsteer_code set_up(const mxArray *given, const mxArray *options, held *h, report *r) {
     covsteer_settings settings = {.size = sizeof settings};
     CS_TRY(read_settings(options, &settings, r));
     cs_document document = {.time_last = true};
     document.root = node_from_value(&document, given);
     covsteer_problem *problem = NULL;
-    CS_TRY(close_document(&document, cs_problem_from_document(&problem, &document, &r->error), r));
-    covsteer_code code = covsteer_solver_new(solver, problem, &settings, &r->error);
+    covsteer_code code = take_model(given, &document, &h->model, &r->error);
+    CS_TRY(close_document(
+        &document, code ? code : cs_problem_from_document(&problem, &document, &r->error), r));
+    code = attach_model(problem, &h->model, &r->error);
+    if (!code)
+        code = covsteer_solver_new(&h->solver, problem, &settings, &r->error);
     covsteer_problem_free(problem);
     return code;
 }
@@ -109,16 +120,20 @@ static covsteer_code update(covsteer_solver *solver, const mxArray *keys, report
                           code ? code : cs_update_from_document(solver, &document, &r->error), r);
 }
 
-static covsteer_code solve(covsteer_solver *solver, mxArray **result, report *r) {
+static covsteer_code solve(held *h, mxArray **result, report *r) {
     const covsteer_solution *solution = NULL;
-    CS_TRY(covsteer_solve(solver, &solution, &r->error));
+    covsteer_code code = covsteer_solve(h->solver, &solution, &r->error);
+    if (code) {
+        explain_model(&h->model, &r->error);
+        return code;
+    }
     r->status = covsteer_solution_status(solution);
     /* The proof stands even if its diagnosis runs out of memory. */
-    if (r->status == COVSTEER_INFEASIBLE && covsteer_diagnose(solver, &r->error))
+    if (r->status == COVSTEER_INFEASIBLE && covsteer_diagnose(h->solver, &r->error))
         add_warning(r, r->error.message);
     add_warning(r, covsteer_solution_message(solution));
     cs_document document = {0};
-    covsteer_code code = cs_solution_to_document(&document, solution, &r->error);
+    code = cs_solution_to_document(&document, solution, &r->error);
     if (!code)
         *result = value_from_node(document.root);
     return close_document(&document, code, r);
@@ -127,24 +142,18 @@ static covsteer_code solve(covsteer_solver *solver, mxArray **result, report *r)
 static void release(held **link) {
     held *h = *link;
     *link = h->next;
-    covsteer_solver_free(h->solver);
-    free(h);
+    free_held(h);
     if (!solvers)
         mexUnlock();
 }
 
-static covsteer_code hold(covsteer_solver *solver, mxArray **number, covsteer_error *error) {
-    held *h = malloc(sizeof *h);
-    if (!h) {
-        covsteer_solver_free(solver);
-        return cs_out_of_memory(error);
-    }
+static mxArray *hold(held *h) {
     if (!solvers)
         mexLock();
-    *h = (held){++last_number, solver, solvers};
+    h->number = ++last_number;
+    h->next = solvers;
     solvers = h;
-    *number = mxCreateDoubleScalar(h->number);
-    return COVSTEER_OK;
+    return mxCreateDoubleScalar(h->number);
 }
 
 /* The link to the solver with this number, or the last one, which holds NULL. */
@@ -162,17 +171,21 @@ static covsteer_code dispatch(int count, const mxArray *const *in, mxArray **out
     if (count < 2 || !mxIsChar(in[0]) || mxGetString(in[0], verb, sizeof verb) != 0)
         return cs_refuse(&r->error, "", "call covsteer or covsteer_solver, not their gateway");
     if (count == 3 && (!strcmp(verb, "once") || !strcmp(verb, "new"))) {
-        covsteer_solver *solver = NULL;
-        CS_TRY(new_solver(in[1], in[2], &solver, r));
-        if (!strcmp(verb, "new"))
-            return hold(solver, out, &r->error);
-        covsteer_code code = solve(solver, out, r);
-        covsteer_solver_free(solver);
+        held *h = calloc(1, sizeof *h);
+        if (!h)
+            return cs_out_of_memory(&r->error);
+        covsteer_code code = set_up(in[1], in[2], h, r);
+        if (!code && !strcmp(verb, "new")) {
+            *out = hold(h);
+            return COVSTEER_OK;
+        }
+        code = code ? code : solve(h, out, r);
+        free_held(h);
         return code;
     }
     held **link = find(in[1]);
     if (*link && !strcmp(verb, "solve"))
-        return solve((*link)->solver, out, r);
+        return solve(*link, out, r);
     if (*link && count == 3 && !strcmp(verb, "update"))
         return update((*link)->solver, in[2], r);
     if (*link && !strcmp(verb, "shift")) {

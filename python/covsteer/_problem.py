@@ -7,6 +7,7 @@ from os import PathLike, fsencode
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypedDict
 
 from . import _core, _files
+from ._dynamics import Dynamics, Model, bind
 from ._input import take_system, warn
 
 if TYPE_CHECKING:
@@ -49,6 +50,7 @@ class Arrays(TypedDict, total=False):
     weight: float | None
     dt: ArrayLike | None
     measurement: Mapping[str, Any] | None
+    guess: ArrayLike | None
 
 
 TermChanges = Mapping[int, Mapping[str, Any]] | Sequence[Mapping[str, Any] | None]
@@ -66,6 +68,7 @@ class Keys(Arrays, total=False):
 
     T: int
     system: StateSpace
+    dynamics: Dynamics | None
     terminal: Literal["hard", "soft", "exact", "free"] | None
     gamma: int | None
     constraints: Sequence[Mapping[str, Any]] | None
@@ -82,25 +85,35 @@ def _overlay(source: Source, keys: dict[str, Any]) -> dict[str, Any]:
     if isinstance(source, dict) and "__header__" in source:  # from scipy.io.loadmat
         source = {name: value for name, value in source.items() if not name.startswith("__")}
     if isinstance(source, Mapping):
-        return {**(_core.contents(source._handle) if type(source) is Problem else source), **keys}
+        return {**(source._keys() if type(source) is Problem else source), **keys}
     if isinstance(source, str | PathLike):
         raise TypeError("to solve a file, pass covsteer.load_problem(path)")
     take_system(source, keys)
     return keys
 
 
-def make_handle(source: Source, keys: Any) -> _core.Problem:
-    """Checks `source` with `keys` laid over it. Changes the dict `keys`."""
+def make_handle(source: Source, keys: Any) -> tuple[_core.Problem, Model | None]:
+    """Checks `source` with `keys` laid over it. Changes the dict `keys`.
+
+    The model must be kept for as long as anything that is made from the handle.
+    """
     if type(source) is Problem and not keys:
-        return source._handle
+        return source._handle, source._model
     if source is not None:
         keys = _overlay(source, keys)
     if (system := keys.pop("system", None)) is not None:
         take_system(system, keys)
+    model = None
+    if (function := keys.get("dynamics")) is not None and not isinstance(function, Mapping):
+        known = source._model if type(source) is Problem else None
+        model = known if known and known.function is function else bind(function, keys)
+        keys["dynamics"] = {"inputs": model.binding.m}
     handle, notes = _core.read_problem(keys, False)
+    if model:
+        _core.attach(handle, model.binding)
     if notes:
         warn(notes)
-    return handle
+    return handle, model
 
 
 class Problem(Mapping[str, Any]):
@@ -111,7 +124,11 @@ class Problem(Mapping[str, Any]):
     """
 
     def __init__(self, source: Source = None, /, **keys: Unpack[Keys]) -> None:
-        self._handle: _core.Problem = make_handle(source, keys)
+        self._handle, self._model = make_handle(source, keys)
+
+    def _keys(self) -> dict[str, Any]:
+        keys: dict[str, Any] = _core.contents(self._handle)
+        return keys | {"dynamics": self._model.function} if self._model else keys
 
     @property
     def n(self) -> int:
@@ -149,6 +166,8 @@ class Problem(Mapping[str, Any]):
         _files.write(path, self._handle)
 
     def __getitem__(self, key: str) -> Any:
+        if self._model and key == "dynamics":
+            return self._model.function
         value = _core.contents(self._handle, key) if isinstance(key, str) else None
         if value is None:
             raise KeyError(key)
@@ -163,6 +182,8 @@ class Problem(Mapping[str, Any]):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
             return NotImplemented
+        if self.get("dynamics") is not other.get("dynamics") and (self._model or other._model):
+            return False
         return _core.json_contents(self._handle) == _core.json_contents(other._handle)
 
     def __hash__(self) -> int:
@@ -173,15 +194,17 @@ class Problem(Mapping[str, Any]):
         return f"<covsteer.Problem {kind}, n={self.n}, m={self.m}, T={self.T}>"
 
     def __getstate__(self) -> Any:
-        return _core.contents(self._handle)
+        return self._keys()
 
-    def __setstate__(self, state: object) -> None:
-        self._handle, _ = _core.read_problem(state, False)
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._handle, self._model = make_handle(None, dict(state))
 
 
-def wrap_problem(handle: _core.Problem) -> Problem:
+def wrap_problem(handle: _core.Problem, model: Model | None = None) -> Problem:
     problem = Problem.__new__(Problem)
-    problem._handle = handle
+    problem._handle, problem._model = handle, model
+    if model:
+        _core.attach(handle, model.binding)
     return problem
 
 

@@ -40,10 +40,26 @@ class Policy:
 
 @dataclass(frozen=True, eq=False)
 class ConstraintResult:
-    """A row for each stage of a constraint, and a column for each of its half-spaces."""
+    """A row for each stage of a constraint, and a column for each of its half-spaces.
+
+    `risk` has the shares of an optimal allocation. An obstacle's `separator` tells the half-space
+    that keeps clear of it: the normal for a ball, and a weight on each face for a polytope.
+    """
 
     margin: MaybeArray = None
     multiplier: MaybeArray = None
+    risk: MaybeArray = None
+    separator: MaybeArray = None
+
+
+@dataclass(frozen=True, eq=False)
+class Linearization:
+    """A nonlinear plant along the mean, in discrete time, with a matrix for each stage."""
+
+    A: Array
+    B: Array
+    W: Array
+    c: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +86,7 @@ class Certificate:
 class Diagnosis:
     """What an infeasible problem fails on, and what would help. None where nothing would."""
 
-    cause: Literal["none", "mean", "covariance", "budget", "constraints"]
+    cause: Literal["none", "mean", "covariance", "budget", "constraints", "obstacle"]
     direction: Array | None
     Sigma_d_factor: float | None
     least_gamma: int | None
@@ -91,6 +107,7 @@ class Verification:
     """Figures recomputed from the policy and the certificate. It is true if it passed.
 
     The last four are relative, and each is held against `tolerance`. NaN where one does not apply.
+    `unchecked` says what could not be checked without a nonlinear plant's model.
     """
 
     passed: bool
@@ -103,6 +120,7 @@ class Verification:
     path_violation: float
     gap: float
     mismatch: float
+    unchecked: str = ""
 
     def __bool__(self) -> bool:
         return self.passed
@@ -139,6 +157,9 @@ class Simulation:
     The end against the target, or NaN without one: `miss` is that of the mean in the norm of
     Sigma_d^-1, `spread` the largest eigenvalue of Sigma_d^-1 Cov x(T), and `distance` the squared
     Wasserstein distance of a Gaussian with those moments.
+
+    `departure` is NaN for a linear plant. Otherwise it is the most by which a state's mean or
+    deviation differs from the prediction beyond sampling error, in predicted deviations.
     """
 
     runs: int
@@ -155,3 +176,4 @@ class Simulation:
     miss: float = math.nan
     spread: float = math.nan
     distance: float = math.nan
+    departure: float = math.nan

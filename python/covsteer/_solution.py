@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 import os
+import pickle
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar, overload
 
 import numpy as np
 
 from . import _core, _files
+from ._dynamics import Dynamics, Model, bind
 from ._input import refuse, warn, whole_number
 from ._problem import Problem, wrap_problem
 from ._results import (
@@ -18,6 +21,7 @@ from ._results import (
     CostResult,
     Diagnosis,
     Fuel,
+    Linearization,
     Method,
     Policy,
     Simulation,
@@ -109,6 +113,7 @@ class Solution:
     message: _Member[str] = _Member()
     method: _Member[Method] = _Member()
     iterations: _Member[int] = _Member()
+    rounds = _Member(lambda count: int(count or 0))
     lower_bound: _Member[float] = _Member()
     cost: _Member[float] = _Member()
     distance: _Member[float] = _Member()
@@ -124,13 +129,17 @@ class Solution:
     costs = _Member(lambda records: [CostResult(**each) for each in records or ()])
     certificate = _Member(lambda record: Certificate(**record) if record else None)
     diagnosis = _Member(_diagnosis)
-    problem: _Member[Problem] = _Member(
-        lambda keys: wrap_problem(_core.read_problem(keys, False)[0])
-    )
+    linearization = _Member(lambda record: Linearization(**record) if record else None)
 
-    def __init__(self, handle: _core.Solution) -> None:
-        self._handle = handle
+    def __init__(self, handle: _core.Solution, model: Model | None = None) -> None:
+        self._handle, self._model = handle, model
         self.status, self.objective = _core.outcome(handle)
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The problem as it was solved."""
+        keys = _core.contents(self._handle, "problem")
+        return wrap_problem(_core.read_problem(keys, False)[0], self._model)
 
     def controller(self, prior: ArrayLike | None = None, *, clip: bool = False) -> Controller:
         """A new run-time controller, at stage 0. `Controller.reset` describes `prior`.
@@ -152,7 +161,10 @@ class Solution:
     def simulate(
         self, runs: int = 10_000, *, seed: int = 0, threads: int | None = None, clip: bool = False
     ) -> Simulation:
-        """Monte Carlo through the controller. The result does not depend on `threads`."""
+        """Monte Carlo through the controller. The result does not depend on `threads`.
+
+        A nonlinear plant is run as it is, with a warning if that departs from the prediction.
+        """
         runs, seed = whole_number("runs", runs, 2, 63), whole_number("seed", seed, 0, 64)
         threads = 0 if threads is None else whole_number("threads", threads, 1, 31)
         record = _core.simulate(self._handle, runs, seed, threads, clip)
@@ -160,6 +172,11 @@ class Solution:
         fuel = [Fuel(**each) if each else None for each in record.pop("fuel")]
         shares = record.pop("clipped")
         clipped = Violations(**shares) if shares else None
+        if (departure := record.get("departure", 0)) > _core.notable_departure:
+            warn(
+                f"the linearised prediction is off by {departure:.2g} of its deviations, "
+                "so the risks and the target may not hold"
+            )
         return Simulation(runs, seed, violations=violations, fuel=fuel, clipped=clipped, **record)
 
     def sample_paths(self, runs: int, *, seed: int = 0, clip: bool = False) -> tuple[Array, Array]:
@@ -193,15 +210,40 @@ class Solution:
         return f"<covsteer.Solution {self.status}: {detail}>"
 
     def __getstate__(self) -> Any:
-        return _core.contents(self._handle)
+        state = _core.contents(self._handle)
+        if self._model and _can_pickle(self._model.function):
+            state["dynamics"] = self._model.function
+        return state
 
-    def __setstate__(self, state: object) -> None:
-        Solution.__init__(self, _core.read_solution(state))
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        handle = _core.read_solution({k: v for k, v in state.items() if k != "dynamics"})
+        Solution.__init__(self, handle, _attach(handle, state.get("dynamics")))
 
 
-def load_solution(path: _files.FilePath) -> Solution:
-    """Reads a JSON or MAT solution file."""
-    return Solution(_files.read_solution(path))
+def _can_pickle(function: Dynamics) -> bool:
+    try:
+        pickle.dumps(function)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True
+
+
+def _attach(handle: _core.Solution, dynamics: Dynamics | None) -> Model | None:
+    if dynamics is None:
+        return None
+    keys = _core.contents(handle, "problem")
+    model = bind(dynamics, keys, keys.get("dynamics", {}).get("inputs"))
+    _core.attach(handle, model.binding)
+    return model
+
+
+def load_solution(path: _files.FilePath, *, dynamics: Dynamics | None = None) -> Solution:
+    """Reads a JSON or MAT solution file.
+
+    A file holds no model. With `dynamics`, a nonlinear plant can be simulated and verified in full.
+    """
+    handle = _files.read_solution(path)
+    return Solution(handle, _attach(handle, dynamics))
 
 
 class Controller:

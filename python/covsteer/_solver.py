@@ -44,9 +44,9 @@ class Solver:
     policy          "state", "disturbance" or "history"; by default "state", or with gamma
                     "disturbance" unless the plant is too unstable for those gains
     method          "dual" for the certified optimum, "ccp" for the convex-concave procedure
-    tolerance       relative gap and violation, 1e-8
+    tolerance       relative gap and violation, 1e-8; with `dynamics`, 1e-6
     ccp_tolerance   the change of the objective that ends "ccp", 1e-3
-    max_iterations  500, or 10,000 with "ccp"
+    max_iterations  500; 10,000 with "ccp"; 100,000 with obstacles, allocation or `dynamics`
     time_limit      seconds for each solve, none
 
     When either limit ends a solve, the answer is the best feasible policy so far, as "stationary".
@@ -66,7 +66,8 @@ class Solver:
         **keys: Unpack[Keys],
     ) -> None:
         settings = _settings(policy, method, tolerance, ccp_tolerance, max_iterations, time_limit)
-        self._handle = _core.new_solver(make_handle(problem, keys), settings)
+        handle, self._model = make_handle(problem, keys)
+        self._handle = _core.new_solver(handle, settings)
 
     def update(self, **keys: Unpack[Changes]) -> None:
         """Replaces values by others of the same shape. If one is refused, nothing changes.
@@ -94,7 +95,7 @@ class Solver:
         `diagnose` spends further solves on an infeasible problem to find what would help.
         """
         report = None if callback is None else _reporter(callback)
-        return Solution(_core.solve(report, diagnose, False, self._handle))
+        return Solution(_core.solve(report, diagnose, False, self._handle), self._model)
 
 
 def solve(
@@ -117,9 +118,10 @@ def solve(
     `Solver` and `Solver.solve` describe the settings.
     """
     settings = _settings(policy, method, tolerance, ccp_tolerance, max_iterations, time_limit)
-    solver = _core.new_solver(make_handle(problem, keys), settings)
+    handle, model = make_handle(problem, keys)
+    solver = _core.new_solver(handle, settings)
     report = None if callback is None else _reporter(callback)
-    return Solution(_core.solve(report, diagnose, True, solver))
+    return Solution(_core.solve(report, diagnose, True, solver), model)
 
 
 def wasserstein(mu_1: ArrayLike, Sigma_1: ArrayLike, mu_2: ArrayLike, Sigma_2: ArrayLike) -> float:

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._input import refuse
+from ._obstacles import outlines as obstacle_outlines
 from ._results import Array
 from ._solution import Solution
 
 try:
-    from matplotlib.collections import LineCollection
+    from matplotlib.collections import LineCollection, PolyCollection
 except ImportError as error:
     raise ImportError("covsteer.plot needs Matplotlib: pip install 'covsteer[plot]'") from error
 
@@ -24,6 +25,7 @@ __all__ = ["bands", "ellipses"]
 
 _TARGET: dict[str, Any] = {"color": "C3", "label": "target"}
 _REFERENCE: dict[str, Any] = {"color": "C2", "linestyle": ":", "label": "reference"}
+_OBSTACLE: dict[str, Any] = {"color": "0.25", "alpha": 0.3, "label": "obstacle"}
 _LIMIT: dict[str, Any] = {"color": "0.25", "linestyle": "--", "linewidth": 1}
 
 
@@ -41,8 +43,8 @@ def ellipses(
 ) -> Axes:
     """The mean path in the plane of two states, with an ellipse at every few stages.
 
-    Also draws the target, `x_ref`, `paths` sample paths, and the half-spaces that lie in this
-    plane. One that moves is drawn at the stages of the ellipses. `clip` acts on the paths alone.
+    Also draws the target, `x_ref`, `paths` sample paths, obstacles, and the half-spaces that lie in
+    this plane. What moves is drawn at the stages of the ellipses. `clip` acts on the paths alone.
     """
     problem = solution.problem
     plane = [_index("states", index, problem.n) for index in states]
@@ -70,6 +72,9 @@ def ellipses(
             point = near + a * (wall[2] - a @ near) / (a @ a)
             slope = -a[0] / a[1] if a[1] else np.inf
             ax.axline(tuple(point), slope=slope, alpha=0.35 if moves else 1, **_LIMIT)
+    if shapes := list(obstacle_outlines(solution, plane, stages)):
+        ax.add_collection(PolyCollection(shapes, **_OBSTACLE))
+        ax.autoscale_view()
     ax.set_xlabel(_name(solution, "state", plane[0]), parse_math=False)
     ax.set_ylabel(_name(solution, "state", plane[1]), parse_math=False)
     return ax

@@ -57,6 +57,8 @@ PyObject *py_finish(cs_document *document, py_style style, covsteer_code code,
 
 /* Takes the solution over. */
 PyObject *py_wrap_solution(covsteer_solution *solution);
+/* A problem, or a solution's. NULL with an exception for anything else. */
+covsteer_problem *py_problem_of(PyObject *capsule);
 /* Converters for "O&". */
 int py_as_problem(PyObject *capsule, void *problem);
 int py_as_solution(PyObject *capsule, void *solution);
@@ -76,6 +78,6 @@ void py_call_end(py_call *call);
 bool py_call_interrupted(py_call *call);
 
 extern PyMethodDef py_object_methods[], py_solver_methods[], py_policy_methods[],
-    py_outcome_methods[];
+    py_outcome_methods[], py_model_methods[];
 
 #endif

@@ -1,6 +1,7 @@
 /* The module, its exceptions and its handling of the GIL. */
 #include "binding.h"
 
+#include "linalg/tolerances.h"
 #include "platform/clock.h"
 
 PyObject *py_ndarray, *py_input_error, *py_normalise, *py_policy_class;
@@ -73,7 +74,10 @@ PyMODINIT_FUNC PyInit__core(void) {
                    PyModule_AddFunctions(module, py_solver_methods) < 0 ||
                    PyModule_AddFunctions(module, py_policy_methods) < 0 ||
                    PyModule_AddFunctions(module, py_outcome_methods) < 0 ||
-                   PyModule_AddStringConstant(module, "version", covsteer_version()) < 0))
+                   PyModule_AddFunctions(module, py_model_methods) < 0 ||
+                   PyModule_AddStringConstant(module, "version", covsteer_version()) < 0 ||
+                   PyModule_AddObject(module, "notable_departure",
+                                      PyFloat_FromDouble(CS_NOTABLE_DEPARTURE)) < 0))
         Py_CLEAR(module);
     return module;
 }

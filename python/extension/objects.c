@@ -3,6 +3,7 @@
 
 #include "io/output.h"
 #include "model/error.h"
+#include "model/solution.h"
 #include "model/workspace.h"
 
 static const char problem_name[] = "covsteer.problem", solution_name[] = "covsteer.solution";
@@ -13,6 +14,12 @@ int py_as_problem(PyObject *capsule, void *problem) {
 
 int py_as_solution(PyObject *capsule, void *solution) {
     return (*(covsteer_solution **)solution = PyCapsule_GetPointer(capsule, solution_name)) != NULL;
+}
+
+covsteer_problem *py_problem_of(PyObject *capsule) {
+    if (!PyCapsule_IsValid(capsule, solution_name))
+        return PyCapsule_GetPointer(capsule, problem_name);
+    return ((covsteer_solution *)PyCapsule_GetPointer(capsule, solution_name))->problem;
 }
 
 static void free_problem(PyObject *capsule) {

@@ -167,9 +167,9 @@ static PyObject *verify(PyObject *Py_UNUSED(module), PyObject *args) {
     py_call_end(&call);
     if (code)
         return py_raise(code, &error);
-    return Py_BuildValue("NNdddddddd", PyBool_FromLong(v.passed), py_text(v.message), v.tolerance,
+    return Py_BuildValue("NNddddddddN", PyBool_FromLong(v.passed), py_text(v.message), v.tolerance,
                          v.objective, v.cost, v.lower_bound, v.terminal_violation, v.path_violation,
-                         v.gap, v.mismatch);
+                         v.gap, v.mismatch, py_text(v.unchecked));
 }
 
 /* ---- Simulation ---- */
@@ -206,8 +206,8 @@ static void add_clipping(cs_document *document, const covsteer_simulation *simul
 }
 
 static void add_arrival(cs_document *document, const covsteer_simulation *simulation) {
-    static const char *const names[] = {"miss", "spread", "distance"};
-    for (int k = 0; k <= COVSTEER_SAMPLE_DISTANCE - COVSTEER_SAMPLE_MISS; k++) {
+    static const char *const names[] = {"miss", "spread", "distance", "departure"};
+    for (int k = 0; k <= COVSTEER_SAMPLE_DEPARTURE - COVSTEER_SAMPLE_MISS; k++) {
         const double *value =
             covsteer_simulation_statistic(simulation, COVSTEER_SAMPLE_MISS + k, NULL, NULL);
         if (value)

@@ -46,12 +46,14 @@ def numbers_apart(text):
 
 # How many lines of output each page quotes, at least.
 PAGES = {"tutorial": 11, "constraints": 2, "costs": 6, "output-feedback": 11, "extra-states": 4}
+PAGES |= {"obstacles": 4, "nonlinear": 3}
 
 
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_runs_and_prints_what_it_says(name, examples, command, tmp_path):
     page = (examples.parent / f"docs/{name}.md").read_text()
-    (tmp_path / "examples").symlink_to(examples)
+    for folder in ("examples", "include"):
+        (tmp_path / folder).symlink_to(examples.parent / folder)
     environment = os.environ | {"PATH": f"{command.parent}{os.pathsep}{os.environ['PATH']}"}
     checked = 0
     for kind, block in re.findall(r"```(sh|text)\n(.*?)```", page, re.DOTALL):
@@ -65,7 +67,7 @@ def test_a_page_runs_and_prints_what_it_says(name, examples, command, tmp_path):
             checked += 1
     assert checked >= PAGES[name]
     for figure in re.findall(r"\(figures/(.*?)\)", page):
-        assert "</svg>" in (tmp_path / figure).read_text()
+        assert figure == "earth_mars.svg" or "</svg>" in (tmp_path / figure).read_text()
         assert (examples.parent / "docs/figures" / figure).exists()
 
 
@@ -109,6 +111,18 @@ def test_stochastic_mpc_always_has_an_input_and_keeps_its_risk(
     rate = np.mean(np.abs(x[1:, 1][binds]) > limit)
     assert rate == pytest.approx(risk, abs=3 * np.sqrt(risk * (1 - risk) / binds.sum()))
     assert covsteer.solve(run["problem"], mu_0=x[561]).constraints[1].margin.min() < -0.1
+
+
+def test_the_transfer_to_mars_matches_its_source(examples, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run = runpy.run_path(examples / "earth_mars.py")
+    assert run["solution"].status == "stationary" and run["solution"].verify()
+    assert run["mass"].mean() == pytest.approx(603.26, abs=1.5) and run["failed"].mean() < 0.05
+    assert "</svg>" in (tmp_path / "earth_mars.svg").read_text()
+    assert (
+        capsys.readouterr().out.splitlines()[0]
+        in (examples.parent / "docs/nonlinear.md").read_text()
+    )
 
 
 def test_the_manuals_loop_brings_the_cart_home(examples):

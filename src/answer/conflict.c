@@ -43,7 +43,7 @@ static void name_stages(const cs_draft *d, covsteer_solution *s, int index, doub
         if (part || first < 0)
             continue;
         if (ranges == 0)
-            cs_remark(s, "%s constraints[%d] at stage%s ", separator(s), index,
+            cs_remark(s, "%s constraints[%d] at stage%s ", separator(s), cs_term_label(c, index),
                       first + 1 == t ? "" : "s");
         if (ranges < MOST_RANGES)
             cs_remark(s, first + 1 == t ? "%s%d" : "%s%d to %d", ranges ? ", " : "", first, t - 1);

@@ -115,7 +115,8 @@ double cs_margins(covsteer_solution *s, double *priced, double *work) {
         const cs_term *whole = p->terms + i;
         const double *own_peaks = peaks + (whole->on == COVSTEER_ON_INPUT ? p->n : 0);
         double *to = s->terms[i].margin;
-        for (int t = whole->first; cs_term_outputs(whole) > 0 && t <= whole->last; t++) {
+        for (int t = whole->first;
+             cs_term_outputs(whole) > 0 && !cs_is_obstacle(whole) && t <= whole->last; t++) {
             cs_term room;
             const cs_term *c = cs_term_at(whole, t, &room);
             cs_signal_moments z = cs_moments_of(s, c->on, t, joint);

@@ -26,7 +26,7 @@ static bool is_halfspace(place at) {
 static void declare(covsteer_solution *s, place *at, const char *others) {
     size_t outputs = (size_t)cs_term_outputs(at->c), stage = (size_t)(at->t - at->c->first);
     cs_declare_infeasible(s, CS_CAUSE_CONSTRAINTS, "No policy meets");
-    cs_remark(s, " constraints[%d] at stage %d%s.", at->index, at->t, others);
+    cs_remark(s, " constraints[%d] at stage %d%s.", cs_term_label(at->c, at->index), at->t, others);
     at->y = s->terms[at->index].mean_weight + stage * outputs;
     at->K = s->terms[at->index].covariance_weight + stage * outputs * outputs;
     s->terms[at->index].multiplier[stage * (size_t)cs_term_width(at->c) + at->row] = 1;

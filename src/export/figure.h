@@ -5,7 +5,7 @@
 #include "covsteer_export.h"
 #include "export/gnuplot.h"
 #include "export/outline.h"
-#include "run/sample.h"
+#include "run/runs.h"
 
 /* Okabe and Ito's colours, which stay apart for colour-blind readers. */
 #define CS_BLUE "0072B2"
@@ -28,7 +28,7 @@ typedef struct {
     covsteer_plot_settings settings;
     const char *path;
     FILE *script;
-    cs_sampler *sampler;
+    cs_runs *runs;
     double *work;  /* cs_outline_work */
     double *joint; /* for cs_moments_of */
     double *times; /* of the stages 0 .. T, if the steps are uneven; else NULL */

@@ -1,10 +1,13 @@
 /* Ellipses along the mean path, in the plane of two states. */
 #include "export/figure.h"
 
+#include "export/silhouette.h"
+
 #include <math.h>
 
 enum { MOST_ELLIPSES = 60, MOST_BOUNDS = 8, MOST_POINTS = 2000, ELLIPSE_POINTS = 72 };
 static const double SHADING = 0.04; /* the depth of a forbidden side, as a share of the frame */
+static const double NEARBY = 0.2;   /* how far it widens to take in obstacles, likewise */
 
 typedef struct {
     const cs_figure *figure;
@@ -106,9 +109,9 @@ static void draw_paths(const void *scene, cs_pen *pen) {
     const plane *s = scene;
     const cs_figure *f = s->figure;
     for (int run = 0, T = f->problem->T; run < f->settings.paths; run++) {
-        cs_sample(f->sampler, f->settings.seed, run);
-        for (int t = 0; t <= T; t = cs_next_stage(t, T, MOST_POINTS)) {
-            const double *x = f->sampler->x + (size_t)t * f->problem->n;
+        const cs_sampler *sampler = cs_run_at(f->runs, run, f->settings.paths);
+        for (int t = 0; sampler && t <= T; t = cs_next_stage(t, T, MOST_POINTS)) {
+            const double *x = sampler->x + (size_t)t * f->problem->n;
             cs_pen_to(pen, x[s->axes[0]], x[s->axes[1]]);
         }
         cs_pen_lift(pen);
@@ -249,6 +252,36 @@ static void draw_limits(const void *scene, cs_pen *pen) {
     draw_outlines(scene, false, pen);
 }
 
+/* The stage of a stretch at which the path comes nearest. */
+static int nearest_stage(const plane *s, int index, stretch r) {
+    const double *margin = s->figure->solution->terms[index].margin;
+    int first = s->figure->problem->terms[index].first, nearest = r.first;
+    for (int t = r.first; t <= r.last; t++)
+        nearest = margin[t - first] < margin[nearest - first] ? t : nearest;
+    return nearest;
+}
+
+/* One that moves is drawn at a few stages. */
+static void draw_obstacles_within(const plane *s, cs_box frame, cs_pen *pen) {
+    const cs_figure *f = s->figure;
+    for (int i = 0; i < f->problem->constraint_count; i++) {
+        const cs_term *c = f->problem->terms + i;
+        for (int first = c->first;
+             cs_is_obstacle(c) && c->on != COVSTEER_ON_INPUT && first <= c->last;) {
+            cs_term room;
+            stretch r = {first, cs_same_until(c, 0, first)};
+            int t = nearest_stage(s, i, r), spaced = first + 1 + cs_term_stages(c) / MOST_BOUNDS;
+            cs_draw_obstacle(window(s), cs_term_at(c, t, &room),
+                             cs_moments_of(f->solution, c->on, t, f->joint).mean, frame, pen);
+            first = spaced > r.last ? spaced : r.last + 1;
+        }
+    }
+}
+
+static void draw_obstacles(const void *scene, cs_pen *pen) {
+    draw_obstacles_within(scene, ((const plane *)scene)->frame, pen);
+}
+
 static void draw_views(const plane *s, int type, int most, cs_pen *pen) {
     const covsteer_problem *p = s->figure->problem;
     for (const cs_term *c = p->terms; c < p->terms + p->constraint_count; c++)
@@ -278,6 +311,8 @@ static void draw_waypoints(const void *scene, cs_pen *pen) {
 static const cs_layer LAYERS[] = {
     {draw_ellipses, "filledcurves closed fc rgb '#e3eff7' fs solid noborder", NULL, false},
     {draw_forbidden, CS_STYLE_FORBIDDEN, NULL, false},
+    {draw_obstacles, CS_STYLE_FORBIDDEN, "obstacle", false},
+    {draw_obstacles, CS_STYLE_LIMIT, NULL, false},
     {draw_paths, CS_STYLE_PATHS, "samples", true},
     {draw_ellipses, "lines lc rgb '#40" CS_BLUE "' lw 0.7", "2σ", true},
     {draw_mean, "lines lc rgb '#222222' lw 1", "mean", true},
@@ -306,6 +341,13 @@ static cs_box measure(const plane *s) {
             for (int t = c->first; t <= c->last; t += cs_term_stages(c) / MOST_ELLIPSES + 1)
                 ellipse(&pen, stage(s, t), cs_term_at(c, t, &room)->quantile);
     }
+    cs_box near = pen.box;
+    double reach = NEARBY * fmax(near.high[0] - near.low[0], near.high[1] - near.low[1]);
+    for (int k = 0; k < 2; k++) {
+        near.low[k] -= reach;
+        near.high[k] += reach;
+    }
+    draw_obstacles_within(s, near, &pen);
     return cs_box_padded(pen.box, 0.04, 0.06);
 }
 

@@ -117,6 +117,13 @@ static void draw_mean(const void *scene, cs_pen *pen) {
     trace(scene, pen, 0);
 }
 
+/* At the k-th of its stages. */
+static double quantile_of(const panel *s, const cs_term *c, int k) {
+    const cs_term_result *result =
+        s->figure->solution->terms + (s->constraint - s->figure->problem->terms);
+    return c->allocated ? cs_side_quantile(c, result->share[k * c->rows + s->index]) : c->quantile;
+}
+
 /* The curve that the constraint keeps below its limit. */
 static void draw_reach(const void *scene, cs_pen *pen) {
     const cs_term *c = ((const panel *)scene)->constraint;
@@ -125,7 +132,7 @@ static void draw_reach(const void *scene, cs_pen *pen) {
         cs_term room;
         const cs_term *now = cs_term_at(c, c->first + k, &room);
         mark_range(scene, pen, c->first == c->last, c->first + k,
-                   level(scene, c->first + k, now->quantile, now->a_quantile), false);
+                   level(scene, c->first + k, quantile_of(scene, now, k), now->a_quantile), false);
     }
 }
 
@@ -159,9 +166,9 @@ static void draw_paths(const void *scene, cs_pen *pen) {
     const panel *s = scene;
     const cs_figure *f = s->figure;
     for (int run = 0, last = last_stage(s); run < f->settings.paths; run++) {
-        cs_sample(f->sampler, f->settings.seed, run);
-        for (int t = 0; t <= last; t = cs_next_stage(t, last, MOST_POINTS))
-            mark(s, pen, t, value_of(s, t, cs_sampled_signal(f->sampler, s->of, t)), false);
+        cs_sampler *sampler = cs_run_at(f->runs, run, f->settings.paths);
+        for (int t = 0; sampler && t <= last; t = cs_next_stage(t, last, MOST_POINTS))
+            mark(s, pen, t, value_of(s, t, cs_sampled_signal(sampler, s->of, t)), false);
         cs_pen_lift(pen);
     }
 }

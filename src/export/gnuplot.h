@@ -45,7 +45,7 @@ typedef struct {
     bool framed;               /* the axes must take it in */
 } cs_layer;
 
-enum { CS_MOST_LAYERS = 16 };
+enum { CS_MOST_LAYERS = 18 };
 
 /* Each list of layers ends with {0}. */
 void cs_measure_layers(const cs_layer *layers, const void *scene, cs_pen *pen);

@@ -26,7 +26,8 @@ static covsteer_code check_panels(const covsteer_problem *p, const covsteer_plot
     int panels = s->state_count + s->input_count;
     for (int i = 0; i < s->constraint_count; i++) {
         const cs_term *c = &p->terms[s->constraints[i]];
-        if (c->type == COVSTEER_COVARIANCE_BOUND || c->type == COVSTEER_WAYPOINT)
+        if (c->type == COVSTEER_COVARIANCE_BOUND || c->type == COVSTEER_WAYPOINT ||
+            cs_is_obstacle(c))
             return cs_refuse(
                 error, "constraints",
                 "%d is neither a half-space nor a norm nor a cone; plot its states or inputs",
@@ -82,24 +83,27 @@ static covsteer_code draw(cs_figure *f, covsteer_error *error) {
     else
         cs_draw_time(f);
     cs_script(f->script, "unset multiplot\nunset output\n");
-    covsteer_code code = cs_run_gnuplot(f->script, f->path, error);
+    covsteer_code code = cs_runs_outcome(f->runs, error);
+    if (code == COVSTEER_OK)
+        code = cs_run_gnuplot(f->script, f->path, error);
     (void)fclose(f->script);
     return code;
 }
 
 covsteer_code covsteer_plot(const covsteer_solution *solution, const char *path,
                             const covsteer_plot_settings *settings, covsteer_error *error) {
-    cs_sampler sampler;
-    cs_figure f = {
-        .solution = solution, .problem = solution->problem, .path = path, .sampler = &sampler};
+    cs_runs runs;
+    cs_figure f = {.solution = solution, .problem = solution->problem, .path = path, .runs = &runs};
     CS_TRY(CS_READ_SIZED("settings", settings, &f.settings, error));
     if (!cs_has_extension(path, ".svg") && !cs_has_extension(path, ".png") &&
         !cs_has_extension(path, ".pdf"))
         return cs_refuse(error, "output", "the name must end in .svg, .png or .pdf");
     CS_TRY(check_settings(f.problem, &f.settings, error));
-    CS_TRY(cs_sampler_new(&sampler, solution, f.settings.clip, error));
-    covsteer_code code = cs_prepare_figure(&f) ? draw(&f, error) : cs_out_of_memory(error);
+    covsteer_code code =
+        cs_runs_new(&runs, solution, f.settings.clip, f.settings.seed, f.settings.paths, error);
+    if (code == COVSTEER_OK)
+        code = cs_prepare_figure(&f) ? draw(&f, error) : cs_out_of_memory(error);
     free(f.work);
-    cs_sampler_free(&sampler);
+    cs_runs_free(&runs);
     return code;
 }

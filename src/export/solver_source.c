@@ -240,6 +240,10 @@ covsteer_code covsteer_codegen_solver(const covsteer_problem *problem, const cha
     s.settings.kernels = COVSTEER_KERNELS_PORTABLE;
     if (!problem)
         return cs_refuse(error, "problem", "must not be NULL");
+    if (cs_needs_rounds(problem))
+        return cs_refuse(error, problem->nonlinear ? "dynamics" : "constraints",
+                         "a generated solver takes no nonlinear plant, obstacle or optimal "
+                         "allocation; generate the controller of a solution instead");
     covsteer_problem lean = *problem;
     lean.lean = true;
     covsteer_solver *solver = NULL;

@@ -7,7 +7,8 @@ enum { MOST_BATCHED_ENTRIES = 100 };
 static void find_runs(const cs_program *q, cs_block *blocks, size_t count) {
     for (size_t b = count; b-- > 0;) {
         cs_block *block = blocks + b;
-        bool joins = block->cone == CS_ORTHANT && b + 1 < count && block[1].cone == CS_ORTHANT;
+        bool joins = block->cone == CS_ORTHANT && b + 1 < count && block[1].cone == CS_ORTHANT &&
+                     block[1].elasticity == block->elasticity;
         block->run = 1 + (joins ? block[1].run : 0);
         block->run_size = block->size + (joins ? block[1].run_size : 0);
         if (block->cone == CS_ORTHANT)
@@ -18,7 +19,8 @@ static void find_runs(const cs_program *q, cs_block *blocks, size_t count) {
 static bool blocks_alike(size_t count, const cs_block *x, const cs_block *y) {
     for (size_t b = 0; b < count; b++)
         if (x[b].cone != y[b].cone || x[b].size != y[b].size || x[b].local != y[b].local ||
-            x[b].elasticity != y[b].elasticity || (x[b].ceiling > 0) != (y[b].ceiling > 0))
+            (x[b].order > 0 && x[b].elasticity != y[b].elasticity) ||
+            (x[b].ceiling > 0) != (y[b].ceiling > 0))
             return false;
     return true;
 }

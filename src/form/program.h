@@ -81,6 +81,10 @@ typedef struct {
     bool elastic;  /* least squares of the violations, with the cost fading out */
     bool chords;   /* deviations have ceilings, which makes the program convex in the moments */
     bool smooth;   /* priced terms are left out, and squares stand in for the norm costs */
+    bool
+        sprung; /* one round of a sequence: a term's own compliance counts, and there is no proof */
+    double give; /* then the elasticity of every constraint that has no price, and of the target */
+    bool mean_only; /* the problem has no randomness */
     enum { CS_ALL_TERMS, CS_EQUALITIES, CS_NO_TERMS } terms;
 } cs_version;
 

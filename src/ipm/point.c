@@ -61,14 +61,16 @@ static void find_room(cs_ipm *ipm) {
 static double stretch(cs_ipm *ipm) {
     const cs_program *q = &ipm->program;
     double price = 0;
-    for (size_t b = q->version.elastic ? 0 : q->total.mean_blocks - 1; b < cs_block_count(q); b++) {
+    bool all = q->version.elastic || q->version.sprung;
+    for (size_t b = all ? 0 : q->total.mean_blocks - 1; b < cs_block_count(q); b++) {
         const cs_block *block = cs_block_at(q, b);
         size_t size = (size_t)block->size;
         double *room = ipm->x.room + block->at, *theta = ipm->point.theta + block->at;
         if (block->elasticity == 0)
             continue;
-        price += q->version.elastic ? block->elasticity * cs_dot(size, theta, theta) / 2
-                                    : cs_dot(size, room, room) / (2 * block->elasticity);
+        price += q->version.elastic || block->cone != CS_ZERO
+                     ? block->elasticity * cs_dot(size, theta, theta) / 2
+                     : cs_dot(size, room, room) / (2 * block->elasticity);
         cs_axpy(size, block->elasticity, theta, room);
     }
     return price;
@@ -79,9 +81,11 @@ bool cs_ipm_evaluate(cs_ipm *ipm) {
     cs_feedback *f = &ipm->feedback;
     find_weights(ipm);
     f->temperature = ipm->point.all[CS_TEMPERATURE];
-    if (!cs_riccati_sweep(f, ipm->K, ipm->point.all[CS_NU], NULL))
-        return false;
-    cs_propagate(f, true);
+    if (!q->version.mean_only) {
+        if (!cs_riccati_sweep(f, ipm->K, ipm->point.all[CS_NU], NULL))
+            return false;
+        cs_propagate(f, true);
+    }
     find_room(ipm);
     ipm->mean_cost = cs_path_cost(q, ipm->point.z);
     double magnitude = 0, linear = cs_linear_cost(q, ipm->point.z, &magnitude);
@@ -91,7 +95,7 @@ bool cs_ipm_evaluate(cs_ipm *ipm) {
     ipm->objective = q->budget || q->version.elastic ? 0 : ipm->cost;
     ipm->x.distance = ipm->x.unrest = 0;
     bool soft = q->indefinite && q->problem->terminal == COVSTEER_SOFT;
-    if (soft || q->version.elastic)
+    if (soft || q->version.elastic || q->version.sprung)
         ipm->objective += stretch(ipm);
     if (soft && !cs_transport_measure(q->spreads + q->total.spread_blocks - 1, &ipm->x))
         return false;
@@ -202,7 +206,7 @@ static double violation_at(cs_ipm *ipm, size_t t) {
     cs_true_room(ipm, t, room);
     for (size_t b = 0; b < stage->count.mean_blocks; b++) {
         const cs_block *block = stage->means + b;
-        if (block->elasticity > 0 ||
+        if ((block->elasticity > 0 && !q->version.sprung) ||
             cs_cone_of(block)->depth(block, room + block->first, work) == 0)
             continue;
         for (int i = 0; i < block->size; i++) {

@@ -277,6 +277,39 @@
  * rounding of a response grows by its square root before the input answers. */
 #define CS_LATE_PRICE 1e13
 
+/* ---- Sequences of convex problems ---- */
+
+/* A fixed point is reached at a linear rate, and the model's own error is far larger. */
+#define CS_DEFAULT_NONLINEAR_TOLERANCE 1e-6
+/* The share of that which a round, and a stage of the integrator, may take. */
+#define CS_ROUND_TOLERANCE 1e-2
+/* A path that moves by less than this many tolerances, in units, is tried as a fixed point. */
+#define CS_FIXED_POINT 30
+/* The gap and the integrator's error in the nominal search, which only has to come near. */
+#define CS_NOMINAL_TOLERANCE 1e-4
+#define CS_NOMINAL_ACCURACY 1e-4
+/* The integrator's error in a state is held against this many of its final deviations, at most. */
+#define CS_DEVIATIONS_IN_UNIT 1e3
+/* A stage's derivatives may be this many times less accurate than its state. They act on
+ * deviations.
+ */
+#define CS_SLOPE_LEEWAY 100
+/* A kink in the model keeps the integrator from its accuracy. Beyond this error, it is unstable. */
+#define CS_ROUGH_FLOW 1e-2
+/* A sampled state's error in one stage, which is then far below any sampling error. */
+#define CS_SIMULATION_ACCURACY 1e-6
+/* A sampled mean or deviation that is off by this many predicted deviations is worth a warning. */
+#define CS_NOTABLE_DEPARTURE 0.1
+/* The share of a joint risk that is spread evenly, so that every row has some. The shares need add
+ * up no more finely before they are fixed. */
+#define CS_SPARE_RISK 1e-4
+/* The shares have settled when a round gains less than this share of the objective. */
+#define CS_SETTLED_SHARES 1e-6
+/* Of a row's terms: the room that the loop's last residual accounts for. */
+#define CS_ROOM_ROUNDING 1e-11
+/* Of its longest axis squared: the least that a flat ellipsoid is given across. */
+#define CS_FLAT_ELLIPSOID 1e-9
+
 /* ---- Proofs of infeasibility ---- */
 
 /* The cost's weight in the elastic program, as a share of the gap. It only keeps the path finite.

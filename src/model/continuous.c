@@ -30,6 +30,15 @@ static covsteer_code refuse_overflow(double dt, covsteer_error *error) {
     return cs_refuse(error, "dt", "the plant overflows within one step of %g", dt);
 }
 
+void cs_factor_noise(covsteer_problem *p, int t) {
+    int n = p->n;
+    double *W = cs_at(p->W, t), *root = cs_at(p->W_root, t);
+    if (cs_root(n, W, root, p->work) < n) {
+        cs_mul(CS_TN, n, n, n, root, root, W);
+        cs_symmetrize(n, W);
+    }
+}
+
 covsteer_code cs_discretize_problem(covsteer_problem *p, covsteer_error *error) {
     int n = p->n;
     for (int t = 0; t < plant_stages(p); t++) {
@@ -37,11 +46,7 @@ covsteer_code cs_discretize_problem(covsteer_problem *p, covsteer_error *error) 
         double dt = cs_step_length(p, t);
         if (!cs_discretize(n, p->m, dt, continuous_stage(p, t, 0, NULL), out, p->work))
             return refuse_overflow(dt, error);
-        double *root = cs_at(p->W_root, t);
-        if (cs_root(n, out.W, root, p->work) < n) {
-            cs_mul(CS_TN, n, n, n, root, root, out.W);
-            cs_symmetrize(n, out.W);
-        }
+        cs_factor_noise(p, t);
     }
     return COVSTEER_OK;
 }

@@ -45,6 +45,7 @@ typedef struct {
     cs_node *root;
     bool time_last;   /* where an array fits both ways, time is its last index, as in MATLAB */
     bool loose;       /* the root is a workspace, which may hold unrelated variables */
+    int model_inputs; /* if not 0, the caller has the model of a nonlinear plant with so many */
     bool failed;      /* memory ran out while it was built */
     char notes[1024]; /* how ambiguous input was read; each line ends with a newline */
     struct cs_chunk *chunks;

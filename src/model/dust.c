@@ -24,7 +24,8 @@ static double implied_size(const covsteer_problem *p, size_t i) {
     }
     for (const cs_term *c = p->terms; size == 0 && c < p->terms + p->constraint_count; c++) {
         bool rowwise = c->type == COVSTEER_HALFSPACE || c->type == COVSTEER_WAYPOINT;
-        for (size_t r = 0; c->on != COVSTEER_ON_INPUT && r < (size_t)c->rows; r++) {
+        for (size_t r = 0; c->on != COVSTEER_ON_INPUT && !cs_is_obstacle(c) && r < (size_t)c->rows;
+             r++) {
             double bound = c->type == COVSTEER_COVARIANCE_BOUND
                                ? sqrt(c->bound[r * ((size_t)c->rows + 1)])
                                : fabs(c->bound[rowwise ? r : 0]);
@@ -87,7 +88,7 @@ void cs_drop_dust(covsteer_problem *p) {
     p->clean_A = p->A;
     p->clean_B = p->B;
     p->has_specks = false;
-    if (!isnan(p->dt)) /* the library's own discretisation keeps zeros */
+    if (cs_derives_plant(p)) /* the library's own discretisation keeps zeros */
         return;
     p->clean_A = without_dust(p, p->A, (size_t)p->n, p->dusted);
     p->clean_B = without_dust(p, p->B, (size_t)p->m, p->dusted + p->entries[COVSTEER_A].count);

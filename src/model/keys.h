@@ -40,6 +40,7 @@ static const cs_key_rule cs_key_rules[CS_ARRAY_KEYS] = {
                           false},
     [COVSTEER_D] = {"D", CS_STATES, CS_CHANNELS, CS_GENERAL, true, false},
     [COVSTEER_V] = {"V", CS_CHANNELS, CS_CHANNELS, CS_SEMIDEFINITE, true, false},
+    [COVSTEER_GUESS] = {"guess", CS_STATES, CS_ONE, CS_GENERAL, true, false},
 };
 
 static inline int cs_extent_of(const covsteer_problem *p, cs_extent extent) {
@@ -53,13 +54,17 @@ static inline size_t cs_key_size(const covsteer_problem *p, int key) {
 }
 /* The stages of a key that is given for each. */
 static inline size_t cs_key_stages(int T, int key) {
-    return (size_t)T + (key == COVSTEER_X_REF);
+    return (size_t)T + (key == COVSTEER_X_REF || key == COVSTEER_GUESS);
 }
 static inline bool cs_key_is_scalar(int key) {
     return key == COVSTEER_RHO || key == COVSTEER_WEIGHT;
 }
 static inline bool cs_key_is_target(int key) {
     return key == COVSTEER_MU_D || key == COVSTEER_SIGMA_D;
+}
+/* Those that a model takes the place of. */
+static inline bool cs_key_is_plant(int key) {
+    return key == COVSTEER_A || key == COVSTEER_B || key == COVSTEER_C;
 }
 static inline bool cs_key_is_sensor(int key) {
     return key >= COVSTEER_MEASUREMENT_C && key <= COVSTEER_ERROR_0;
@@ -80,6 +85,7 @@ static inline cs_staged cs_key_part(const covsteer_problem *p, int key, cs_entry
 /* What to add to "is missing". */
 static inline const char *cs_missing_hint(int key) {
     return key == COVSTEER_W       ? "; give the noise as W, or as D and V"
+           : key == COVSTEER_A     ? "; a nonlinear plant needs its model instead"
            : cs_key_is_target(key) ? "; for no target, set terminal to \"free\""
                                    : "";
 }

@@ -7,27 +7,29 @@
 #include <string.h>
 
 const char *const cs_terminal_names[] = {"hard", "soft", "exact", "free", NULL};
-const char *const cs_constraint_type_names[] = {"halfspace", "norm", "covariance",
-                                                "mean",      "cone", NULL};
+const char *const cs_constraint_type_names[] = {"halfspace", "norm",     "covariance", "mean",
+                                                "cone",      "obstacle", NULL};
 const char *const cs_cost_type_names[] = {"quadratic", "norm", "linear", NULL};
 const char *const cs_part_names[] = {"all", "mean", "covariance", NULL};
 const char *const cs_distribution_names[] = {"gaussian", "any", NULL};
+const char *const cs_allocation_names[] = {"even", "optimal", NULL};
 const char *const cs_signal_names[] = {"state", "input", "both", NULL};
 const char *const cs_status_names[] = {"optimal", "stationary", "infeasible", "inaccurate", NULL};
 const char *const cs_form_names[] = {"default", "state", "disturbance", "history", NULL};
 const char *const cs_method_names[] = {"dual", "ccp", NULL};
 const char *const cs_kernel_names[] = {"auto", "portable", "avx2", "avx512", "neon", NULL};
-const char *const cs_cause_names[] = {"none", "mean", "covariance", "budget", "constraints", NULL};
+const char *const cs_cause_names[] = {"none",        "mean",     "covariance", "budget",
+                                      "constraints", "obstacle", NULL};
 #define WORKSPACE_KEYS                                                                             \
     "A", "B", "W", "c", "Q", "R", "mu_0", "Sigma_0", "mu_d", "Sigma_d", "rho", "weight", "dt",     \
         "T", "D", "V", "terminal", "gamma", "constraints", "description", "state_names",           \
         "input_names", "format"
 const char *const cs_workspace_key_names[] = {WORKSPACE_KEYS, NULL};
-const char *const cs_problem_key_names[] = {WORKSPACE_KEYS, "x_ref",       "u_ref", "Q_T",
-                                            "costs",        "measurement", NULL};
+const char *const cs_problem_key_names[] = {WORKSPACE_KEYS, "x_ref", "u_ref",    "Q_T", "costs",
+                                            "measurement",  "guess", "dynamics", NULL};
 
 const char *cs_term_type_name(int type) {
-    return type < CS_FIRST_COST ? cs_constraint_type_names[type]
+    return type < CS_FIRST_COST ? cs_constraint_type_names[type == CS_POLYTOPE ? CS_BALL : type]
                                 : cs_cost_type_names[type - CS_FIRST_COST];
 }
 

@@ -10,6 +10,7 @@ extern const char *const cs_constraint_type_names[];
 extern const char *const cs_cost_type_names[];
 extern const char *const cs_part_names[];
 extern const char *const cs_distribution_names[];
+extern const char *const cs_allocation_names[];
 extern const char *const cs_signal_names[];
 extern const char *const cs_status_names[];
 extern const char *const cs_form_names[];

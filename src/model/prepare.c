@@ -13,6 +13,12 @@
 
 static covsteer_code check_keys(const covsteer_problem *problem, covsteer_error *error) {
     for (int key = 0; key <= COVSTEER_SIGMA_D; key++) {
+        if (problem->nonlinear && cs_key_is_plant(key)) {
+            if (problem->entries[key].given)
+                return cs_refuse(error, cs_key_rules[key].name,
+                                 "is given, but dynamics takes the place of A, B and c");
+            continue;
+        }
         bool unwanted = cs_key_is_target(key) && problem->terminal == COVSTEER_FREE;
         if (unwanted && problem->entries[key].given)
             return cs_refuse(error, cs_key_rules[key].name,
@@ -98,7 +104,7 @@ static void copy_terms(covsteer_problem *p, cs_arena *block) {
 /* A discretised array varies in time if its own key does, or if A or dt does. */
 static cs_staged take_discrete(const covsteer_problem *p, int key, cs_arena *block) {
     size_t size = cs_key_size(p, key);
-    bool varies = p->entries[key].count > size ||
+    bool varies = p->nonlinear || p->entries[key].count > size ||
                   p->entries[COVSTEER_A].count > cs_key_size(p, COVSTEER_A) ||
                   p->entries[COVSTEER_DT].count > 1;
     return (cs_staged){cs_take(block, varies ? size * (size_t)p->T : size), varies ? size : 0};
@@ -114,15 +120,16 @@ static void lay_out(covsteer_problem *p, cs_arena *block) {
 #pragma GCC unroll 32
     for (int key = 0; key < CS_ARRAY_KEYS; key++)
         copy_entry(p, key, block);
-    if (!isnan(p->dt)) {
+    if (cs_derives_plant(p)) {
         p->A = take_discrete(p, COVSTEER_A, block);
         p->B = take_discrete(p, COVSTEER_B, block);
         p->c = take_discrete(p, COVSTEER_C, block);
         p->W = take_discrete(p, COVSTEER_W, block);
         p->W_root = take_discrete(p, COVSTEER_W, block);
     }
-    p->dusted = cs_take(
-        block, isnan(p->dt) ? p->entries[COVSTEER_A].count + p->entries[COVSTEER_B].count : 0);
+    p->dusted = cs_take(block, cs_derives_plant(p)
+                                   ? 0
+                                   : p->entries[COVSTEER_A].count + p->entries[COVSTEER_B].count);
     p->metric = cs_take(block, cs_cost_count(p) ? (size_t)p->m * (size_t)p->m : 0);
     p->spare = cs_take(block, cs_spare_size(p));
     p->work = cs_take(block, work_size(p));
@@ -134,7 +141,7 @@ static void lay_out(covsteer_problem *p, cs_arena *block) {
 }
 
 void cs_point_to_entries(covsteer_problem *p) {
-    if (isnan(p->dt)) {
+    if (!cs_derives_plant(p)) {
         p->A = cs_key_part(p, COVSTEER_A, CS_AS_SET);
         p->B = cs_key_part(p, COVSTEER_B, CS_AS_SET);
         p->c = cs_key_part(p, COVSTEER_C, CS_AS_SET);
@@ -202,7 +209,10 @@ covsteer_code cs_problem_prepare(covsteer_problem **copy, const covsteer_problem
     cs_describe_cost(p);
     cs_find_metric(p);
     describe_terms(p);
-    covsteer_code code = isnan(p->dt) ? COVSTEER_OK : cs_discretize_problem(p, error);
+    if (p->nonlinear) /* they lie one after another */
+        cs_zero((size_t)p->T * cs_plant_size(p), p->A.data);
+    covsteer_code code =
+        isnan(p->dt) || p->nonlinear ? COVSTEER_OK : cs_discretize_problem(p, error);
     if (code != COVSTEER_OK) {
         free(p);
         return code;
@@ -216,18 +226,21 @@ static void copy_stages(const covsteer_problem *p, int key, cs_staged from, cs_s
     cs_copy(cs_key_size(p, key) * (to.stride ? (size_t)p->T : 1), from.data, to.data);
 }
 
+void cs_copy_plant(const covsteer_problem *from, covsteer_problem *to) {
+    copy_stages(to, COVSTEER_A, from->A, to->A);
+    copy_stages(to, COVSTEER_B, from->B, to->B);
+    copy_stages(to, COVSTEER_C, from->c, to->c);
+    copy_stages(to, COVSTEER_W, from->W, to->W);
+    copy_stages(to, COVSTEER_W, from->W_root, to->W_root);
+}
+
 covsteer_code cs_problem_copy(covsteer_problem **copy, const covsteer_problem *problem,
                               covsteer_error *error) {
     covsteer_problem *p = *copy = new_block(problem, problem->bytes);
     if (!p)
         return cs_out_of_memory(error);
-    if (!isnan(p->dt)) {
-        copy_stages(p, COVSTEER_A, problem->A, p->A);
-        copy_stages(p, COVSTEER_B, problem->B, p->B);
-        copy_stages(p, COVSTEER_C, problem->c, p->c);
-        copy_stages(p, COVSTEER_W, problem->W, p->W);
-        copy_stages(p, COVSTEER_W, problem->W_root, p->W_root);
-    }
+    if (cs_derives_plant(p))
+        cs_copy_plant(problem, p);
     p->metric_root = cs_may_be_singular(p) ? (cs_staged){p->metric, 0} : p->R_root;
     if (cs_may_be_singular(p))
         cs_copy(cs_key_size(p, COVSTEER_R), problem->metric, p->metric);

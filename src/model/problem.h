@@ -4,6 +4,8 @@
 
 #include "model/term.h"
 
+#include <math.h>
+
 enum {
     CS_MAX_DIMENSION = 1000, /* states, inputs, noise channels, rows of a constraint */
     CS_MAX_HORIZON = 10000000,
@@ -12,7 +14,7 @@ enum {
 };
 
 /* Each key has an entry. Those of rho and weight stay empty. */
-enum { CS_ARRAY_KEYS = COVSTEER_V + 1 };
+enum { CS_ARRAY_KEYS = COVSTEER_GUESS + 1 };
 
 typedef struct {
     int rows;        /* 0 if the state is known exactly */
@@ -21,6 +23,14 @@ typedef struct {
     cs_staged C, V, V_root;
     double *error_0, *error_0_root; /* those of Sigma_0 unless it was given */
 } cs_sensor;
+
+/* The model of a nonlinear plant. A front whose calls are dear has `batch` in place of the public
+ * callbacks. That takes `count` points [x; u], and gives f and, unless G is NULL, [df/dx df/du]. */
+typedef struct {
+    covsteer_dynamics given;
+    int (*batch)(size_t count, const double *z, double *f, double *G, void *context);
+    bool has_jacobians;
+} cs_model;
 
 /* An array as it was given. A symmetric one is followed, in the same block, by as many doubles of
  * its cleaned form and as many of its root. */
@@ -38,6 +48,8 @@ struct covsteer_problem {
     int constraint_count, term_count;
     cs_term *terms; /* the constraints, and then the costs */
     cs_sensor sensor;
+    bool nonlinear; /* A, B, c and W below are then a linearisation, which a solve fills in */
+    cs_model model; /* which one that was read from a file lacks */
 
     /* The discrete-time model, valid in a prepared problem. Symmetric matrices are exactly so. */
     cs_staged A, B, c, W, Q, R, x_ref, u_ref;
@@ -81,6 +93,22 @@ static inline int cs_depth(const covsteer_problem *p) {
 }
 static inline bool cs_truncated(const covsteer_problem *p) {
     return cs_depth(p) < p->T - 1;
+}
+
+static inline bool cs_has_model(const covsteer_problem *p) {
+    return p->model.given.function || p->model.batch;
+}
+/* Whether A, B, c and W are derived from the entries, and have memory of their own. */
+static inline bool cs_derives_plant(const covsteer_problem *p) {
+    return p->nonlinear || !isnan(p->dt);
+}
+
+/* Whether it takes a sequence of convex problems. */
+static inline bool cs_needs_rounds(const covsteer_problem *p) {
+    bool needs = p->nonlinear;
+    for (int i = 0; i < p->constraint_count; i++)
+        needs |= cs_is_obstacle(p->terms + i) || p->terms[i].allocated;
+    return needs;
 }
 
 static inline int cs_cost_count(const covsteer_problem *p) {

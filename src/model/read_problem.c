@@ -11,6 +11,7 @@
 typedef struct {
     const cs_field *record;
     bool loose;
+    bool nonlinear;
     int n, m, T, channels, terminal;
     cs_field fields[CS_ARRAY_KEYS];
     cs_node arrays[CS_ARRAY_KEYS]; /* empty where the key is not given */
@@ -74,13 +75,17 @@ static covsteer_code gather_arrays(reading *r, covsteer_error *error) {
         if (!is_plain_array(key))
             continue;
         *field = key_field(r, cs_key_rules[key].name);
-        if (key >= COVSTEER_D && has_W)
+        bool replaced = r->nonlinear && cs_key_is_plant(key);
+        if ((cs_key_is_factor(key) && has_W) || (replaced && r->loose))
             field->node = NULL;
+        if (replaced && cs_is_given(field))
+            return cs_refuse(error, field->key,
+                             "is given, but dynamics takes the place of A, B and c");
         r->arrays[key].count = 0;
         if (cs_is_given(field))
             CS_TRY(cs_read_numbers(field, &r->arrays[key], error));
-        if (r->arrays[key].count || !cs_key_rules[key].required || (key == COVSTEER_W && has_D) ||
-            (cs_key_is_target(key) && r->terminal == COVSTEER_FREE))
+        if (r->arrays[key].count || replaced || !cs_key_rules[key].required ||
+            (key == COVSTEER_W && has_D) || (cs_key_is_target(key) && r->terminal == COVSTEER_FREE))
             continue;
         if (field->node)
             return cs_refuse(error, field->key, "is null, NaN or empty");
@@ -96,8 +101,9 @@ static int clamp(size_t count) {
 /* The size that most keys agree on, so that a refusal names the odd one. */
 static int count_states(const reading *r) {
     const cs_node *a = r->arrays;
-    size_t votes[] = {a[COVSTEER_A].rank >= 2 ? a[COVSTEER_A].shape[1] : 1, a[COVSTEER_MU_0].count,
-                      a[COVSTEER_MU_D].count, (size_t)sqrt((double)a[COVSTEER_SIGMA_0].count),
+    size_t votes[] = {a[COVSTEER_A].rank >= 2 ? a[COVSTEER_A].shape[1] : !r->nonlinear,
+                      a[COVSTEER_MU_0].count, a[COVSTEER_MU_D].count,
+                      (size_t)sqrt((double)a[COVSTEER_SIGMA_0].count),
                       (size_t)sqrt((double)a[COVSTEER_SIGMA_D].count)};
     size_t winner = votes[0];
     for (int i = 0, most = 0; i < 5; i++) {
@@ -200,7 +206,7 @@ static covsteer_code set_arrays(covsteer_problem *p, const reading *r, covsteer_
     for (int key = 0; key < CS_ARRAY_KEYS; key++) {
         if (is_plain_array(key))
             CS_TRY(arrange(r, key, &values[key], &counts[key], error));
-        if (key < COVSTEER_D && values[key])
+        if (!cs_key_is_factor(key) && values[key])
             CS_TRY(covsteer_problem_set(p, key, values[key], counts[key], error));
     }
     if (!values[COVSTEER_D])
@@ -308,6 +314,22 @@ static covsteer_code fill(covsteer_problem *p, const reading *r, covsteer_error 
     return set_names(p, r, COVSTEER_ON_INPUT, error);
 }
 
+/* A file never names a model. It may say that there is one, and how many inputs that has. */
+static covsteer_code read_dynamics(reading *r, covsteer_error *error) {
+    static const char *const keys[] = {"inputs", NULL};
+    cs_field field = key_field(r, "dynamics"), inputs = cs_subfield(&field, "inputs");
+    r->m = field.document->model_inputs;
+    r->nonlinear = r->m > 0 || cs_is_given(&field);
+    if (!cs_is_given(&field))
+        return COVSTEER_OK;
+    if (field.node->kind != CS_NODE_RECORD)
+        return cs_refuse(error, field.key,
+                         "must be a function in Python or MATLAB; a file cannot name a model, so "
+                         "give the command --model");
+    CS_TRY(cs_check_members(&field, keys, error));
+    return cs_read_integer(&inputs, 1, CS_MAX_DIMENSION, &r->m, error);
+}
+
 covsteer_code cs_read_problem(covsteer_problem **problem, const cs_field *record,
                               covsteer_error *error) {
     CS_TRY(cs_need_record(record, error));
@@ -321,13 +343,16 @@ covsteer_code cs_read_problem(covsteer_problem **problem, const cs_field *record
     if (!r.loose && has(&r, "format"))
         CS_TRY(cs_read_format(&top, error));
     CS_TRY(cs_read_optional_choice(&top, "terminal", cs_terminal_names, &r.terminal, error));
+    CS_TRY(read_dynamics(&r, error));
     CS_TRY(gather_arrays(&r, error));
     CS_TRY(cs_read_integer(&horizon, 1, CS_MAX_HORIZON, &r.T, error));
     r.n = count_states(&r);
-    CS_TRY(count_columns(&r, COVSTEER_B, COVSTEER_R, &r.m, error));
+    if (!r.nonlinear)
+        CS_TRY(count_columns(&r, COVSTEER_B, COVSTEER_R, &r.m, error));
     if (r.arrays[COVSTEER_D].count)
         CS_TRY(count_columns(&r, COVSTEER_D, COVSTEER_V, &r.channels, error));
     CS_TRY(covsteer_problem_new(problem, r.n, r.m, r.T, error));
+    (*problem)->nonlinear = r.nonlinear;
     covsteer_code code = fill(*problem, &r, error);
     if (code != COVSTEER_OK) {
         covsteer_problem_free(*problem);

@@ -8,8 +8,9 @@
 
 /* All that any type has. The first four are common to them. */
 static const char *const CONSTRAINT_KEYS[] = {
-    "type", "on",         "stages",  "by_stage",     "a", "b", "C", "bound", "value", "center",
-    "risk", "joint_risk", "penalty", "distribution", NULL};
+    "type",    "on",           "stages", "by_stage",   "a",    "b",
+    "C",       "bound",        "value",  "center",     "risk", "joint_risk",
+    "penalty", "distribution", "radius", "allocation", NULL};
 static const char *const COST_KEYS[] = {"type", "on",           "stages",    "by_stage",
                                         "C",    "weight",       "reference", "part",
                                         "risk", "distribution", "a",         NULL};
@@ -20,8 +21,10 @@ static void list_own_keys(int type, bool all, const char **names) {
     for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS; slot++)
         if (cs_slot_name(type, slot))
             *names++ = cs_slot_name(type, slot);
-    if (all && type == COVSTEER_HALFSPACE)
+    if (all && type == COVSTEER_HALFSPACE) {
         *names++ = "joint_risk";
+        *names++ = "allocation";
+    }
     if (all && cs_slot_name(type, CS_RISK))
         *names++ = "distribution";
     if (all && type == CS_QUADRATIC_COST)
@@ -59,12 +62,30 @@ static covsteer_code check_keys(const cs_field *record, int type, covsteer_error
     return check_own_keys(&field, keys, type, false, error);
 }
 
+static bool has_key(const cs_field *record, const char *name) {
+    cs_field lists = cs_subfield(record, "by_stage");
+    cs_field once = cs_subfield(record, name), list = cs_subfield(&lists, name);
+    return cs_is_given(&once) || cs_is_given(&list);
+}
+
+/* An obstacle's keys tell its shape. */
+static covsteer_code read_shape(const cs_field *record, int *type, covsteer_error *error) {
+    bool round = has_key(record, "radius") || has_key(record, "center");
+    bool flat = has_key(record, "a") || has_key(record, "b");
+    if (round == flat)
+        return cs_refuse(error, cs_subfield(record, "radius").key,
+                         "an obstacle needs center and radius, or a and b%s",
+                         round ? ", not both" : "");
+    *type = flat ? CS_POLYTOPE : CS_BALL;
+    return COVSTEER_OK;
+}
+
 /* A word that is left out stays as it is in `c`, unless the term `is_new` and needs it. */
 static covsteer_code read_words(const cs_field *record, bool is_new, cs_term *c,
                                 covsteer_error *error) {
     bool cost = c->type >= CS_FIRST_COST;
     int first_type = cost ? CS_FIRST_COST : 0, type = c->type - first_type;
-    int on = (int)c->on, part = (int)c->part, any = c->any_distribution;
+    int on = (int)c->on, part = (int)c->part, any = c->any_distribution, allocated = c->allocated;
     CS_TRY(cs_need_record(record, error));
     CS_TRY(cs_check_members(record, cost ? COST_KEYS : CONSTRAINT_KEYS, error));
     cs_field field = cs_subfield(record, "type");
@@ -74,10 +95,15 @@ static covsteer_code read_words(const cs_field *record, bool is_new, cs_term *c,
     field = cs_subfield(record, "on");
     if (is_new || cs_is_given(&field))
         CS_TRY(cs_read_choice(&field, cs_signal_names, &on, error));
-    c->type = first_type + type;
+    if (cost || type != COVSTEER_OBSTACLE || !cs_is_obstacle(c))
+        c->type = first_type + type;
+    if (is_new && cs_is_obstacle(c))
+        CS_TRY(read_shape(record, &c->type, error));
     CS_TRY(check_keys(record, c->type, error));
     CS_TRY(cs_read_optional_choice(record, "part", cs_part_names, &part, error));
     CS_TRY(cs_read_optional_choice(record, "distribution", cs_distribution_names, &any, error));
+    CS_TRY(cs_read_optional_choice(record, "allocation", cs_allocation_names, &allocated, error));
+    c->allocated = allocated;
     c->on = on;
     c->part = part;
     c->any_distribution = any;
@@ -93,6 +119,7 @@ covsteer_code cs_check_same_term(const cs_field *record, const cs_term *c, covst
                         : given.first != c->first || given.last != c->last ? "stages"
                         : given.part != c->part                            ? "part"
                         : given.any_distribution != c->any_distribution    ? "distribution"
+                        : given.allocated != c->allocated                  ? "allocation"
                                                                            : NULL;
     if (!other)
         return COVSTEER_OK;
@@ -221,6 +248,14 @@ covsteer_code cs_read_slot(const cs_field *field, const cs_term *c, cs_slot slot
     return read_values(field, &same, slot, values, error);
 }
 
+static covsteer_code count_faces(const cs_field *b, cs_term *c, covsteer_error *error) {
+    cs_node array;
+    CS_TRY(cs_read_numbers(b, &array, error));
+    size_t stages = c->by_stage >> CS_BOUND & 1 ? (size_t)cs_term_stages(c) : 1;
+    c->faces = array.count < stages ? 1 : (int)(array.count / stages);
+    return COVSTEER_OK;
+}
+
 static covsteer_code read_slot(const cs_field *record, cs_term *c, cs_slot slot,
                                const double **values, covsteer_error *error) {
     cs_field field;
@@ -229,6 +264,8 @@ static covsteer_code read_slot(const cs_field *record, cs_term *c, cs_slot slot,
         return COVSTEER_OK;
     if (slot == CS_MATRIX)
         c->rows = 0;
+    if (slot == CS_BOUND && c->type == CS_POLYTOPE)
+        CS_TRY(count_faces(&field, c, error));
     return read_values(&field, c, slot, values, error);
 }
 

@@ -19,6 +19,7 @@
     covsteer_constraint: CS_SIZE_THROUGH(covsteer_constraint, risk), \
     covsteer_cost: CS_SIZE_THROUGH(covsteer_cost, any_distribution), \
     covsteer_measurement: CS_SIZE_THROUGH(covsteer_measurement, error_0), \
+    covsteer_dynamics: CS_SIZE_THROUGH(covsteer_dynamics, context), \
     covsteer_settings: CS_SIZE_THROUGH(covsteer_settings, context), \
     covsteer_verification: CS_SIZE_THROUGH(covsteer_verification, message), \
     covsteer_simulation_settings: CS_SIZE_THROUGH(covsteer_simulation_settings, context), \

@@ -4,11 +4,12 @@
 #include "linalg/dense.h"
 #include "model/error.h"
 #include "model/names.h"
+#include "model/obstacle.h"
 
 #include <math.h>
 #include <stdlib.h>
 
-enum { ARRAYS = COVSTEER_CROSS_COVARIANCE + 1, CONSTRAINT_ARRAYS = COVSTEER_COVARIANCE_WEIGHT + 1 };
+enum { ARRAYS = COVSTEER_LINEARIZED_C + 1, CONSTRAINT_ARRAYS = COVSTEER_SEPARATOR + 1 };
 
 static inline __attribute__((always_inline)) size_t count_of(const covsteer_solution *solution,
                                                              covsteer_array item) {
@@ -42,6 +43,13 @@ static inline __attribute__((always_inline)) size_t count_of(const covsteer_solu
         return T * n * (size_t)p->sensor.rows;
     case COVSTEER_CROSS_COVARIANCE:
         return p->on_both ? gains : 0;
+    case COVSTEER_LINEARIZED_A:
+    case COVSTEER_LINEARIZED_W:
+        return p->nonlinear ? T * n * n : 0;
+    case COVSTEER_LINEARIZED_B:
+        return p->nonlinear ? gains : 0;
+    case COVSTEER_LINEARIZED_C:
+        return p->nonlinear ? T * n : 0;
     }
     return 0;
 }
@@ -56,6 +64,10 @@ size_t cs_term_result_count(const cs_term *constraint, covsteer_constraint_array
         return stages * rows;
     if (item == COVSTEER_COVARIANCE_WEIGHT)
         return stages * rows * rows;
+    if (item == COVSTEER_SEPARATOR)
+        return stages * cs_separator_size(constraint);
+    if (item == COVSTEER_RISK_SHARE && !constraint->allocated)
+        return 0;
     if (item == COVSTEER_MULTIPLIER && constraint->type >= CS_FIRST_COST)
         return 0;
     return stages * (size_t)cs_term_width(constraint);
@@ -77,13 +89,18 @@ double **cs_solution_slot(covsteer_solution *solution, covsteer_array item) {
         [COVSTEER_DIRECTION] = offsetof(covsteer_solution, direction),
         [COVSTEER_L_FILTER] = offsetof(covsteer_solution, L_filter),
         [COVSTEER_CROSS_COVARIANCE] = offsetof(covsteer_solution, cross_covariance),
+        [COVSTEER_LINEARIZED_A] = offsetof(covsteer_solution, linearized[0]),
+        [COVSTEER_LINEARIZED_B] = offsetof(covsteer_solution, linearized[1]),
+        [COVSTEER_LINEARIZED_W] = offsetof(covsteer_solution, linearized[2]),
+        [COVSTEER_LINEARIZED_C] = offsetof(covsteer_solution, linearized[3]),
     };
     return (double **)((char *)solution + offsets[item]);
 }
 
 double **cs_term_slot(cs_term_result *result, covsteer_constraint_array item) {
-    double **slots[CONSTRAINT_ARRAYS] = {&result->margin, &result->multiplier, &result->mean_weight,
-                                         &result->covariance_weight};
+    double **slots[CONSTRAINT_ARRAYS] = {&result->margin,      &result->multiplier,
+                                         &result->mean_weight, &result->covariance_weight,
+                                         &result->share,       &result->separator};
     return slots[item];
 }
 
@@ -120,11 +137,14 @@ static covsteer_code choose_form(const covsteer_problem *p, covsteer_form *form,
 static void lay_out(covsteer_solution *s, size_t trace_capacity, cs_arena *block) {
     const covsteer_problem *p = s->problem;
 #pragma GCC unroll 16
-    for (int item = 0; item < ARRAYS; item++) {
+    for (int item = 0; item < COVSTEER_LINEARIZED_A; item++) {
         size_t count = item == COVSTEER_TRACE ? trace_capacity : count_of(s, item);
         bool wanted = count || (item == COVSTEER_K && s->form == COVSTEER_FORM_DISTURBANCE);
         *cs_solution_slot(s, item) = wanted ? cs_take(block, count) : NULL;
     }
+    const cs_staged *plant[] = {&p->A, &p->B, &p->W, &p->c};
+    for (int i = 0; p->nonlinear && i < 4; i++)
+        s->linearized[i] = plant[i]->data;
     s->terms = cs_take_bytes(block, (size_t)p->term_count * sizeof *s->terms);
     for (int i = 0; i < p->term_count; i++)
         for (int item = 0; item < CONSTRAINT_ARRAYS; item++) {
@@ -184,7 +204,7 @@ covsteer_code covsteer_solution_copy(covsteer_solution **copy, const covsteer_so
     CS_TRY(new_block(copy, &start, (size_t)start.trace_count, error));
     covsteer_solution *s = *copy;
     size_t count;
-    for (int item = 0; item < ARRAYS; item++) {
+    for (int item = 0; item < COVSTEER_LINEARIZED_A; item++) {
         const double *from = covsteer_solution_array(solution, item, &count);
         if (from)
             cs_copy(count, from, *cs_solution_slot(s, item));
@@ -230,6 +250,8 @@ double covsteer_solution_number(const covsteer_solution *solution, covsteer_numb
         return solution->distance;
     case COVSTEER_ITERATIONS:
         return solution->iterations;
+    case COVSTEER_ROUNDS:
+        return solution->rounds;
     case COVSTEER_SOLVE_SECONDS:
         return solution->solve_seconds;
     case COVSTEER_NU:
@@ -266,8 +288,9 @@ const double *covsteer_solution_array(const covsteer_solution *solution, covstee
 const double *cs_term_array(const covsteer_solution *solution, int index,
                             covsteer_constraint_array item, size_t *count) {
     const covsteer_problem *p = solution->problem;
+    bool of_policy = item == COVSTEER_MARGIN || item >= COVSTEER_RISK_SHARE;
     bool held = index >= 0 && index < p->term_count && (unsigned)item < CONSTRAINT_ARRAYS &&
-                (item == COVSTEER_MARGIN ? solution->has_policy : solution->has_certificate);
+                (of_policy ? solution->has_policy : solution->has_certificate);
     size_t size = held ? cs_term_result_count(&p->terms[index], item) : 0;
     if (count)
         *count = size;

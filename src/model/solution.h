@@ -7,6 +7,7 @@
 /* A cost has its value in place of a margin, and no multiplier. */
 typedef struct {
     double *margin, *multiplier, *mean_weight, *covariance_weight;
+    double *share, *separator; /* of an allocated risk, and of an obstacle */
 } cs_term_result;
 
 /* What an infeasible problem fails on. */
@@ -15,7 +16,8 @@ typedef enum {
     CS_CAUSE_MEAN,
     CS_CAUSE_COVARIANCE,
     CS_CAUSE_BUDGET,
-    CS_CAUSE_CONSTRAINTS
+    CS_CAUSE_CONSTRAINTS,
+    CS_CAUSE_OBSTACLE /* which has a proof of its own kind */
 } cs_cause;
 
 struct covsteer_solution {
@@ -24,7 +26,7 @@ struct covsteer_solution {
     covsteer_status status;
     covsteer_form form; /* never COVSTEER_FORM_DEFAULT */
     covsteer_method method;
-    int iterations;
+    int iterations, rounds;
     double tolerance;                              /* the status was judged by */
     double objective, lower_bound, cost, distance; /* NaN where there is none */
     double solve_seconds;
@@ -35,6 +37,8 @@ struct covsteer_solution {
     double *cross_covariance;      /* NULL unless a term is on both */
     double *L_filter;              /* NULL without a measurement */
     double *u_bar, *F, *L, *K, *H; /* NULL when of another form; K has depth cs_depth(problem) */
+
+    double *linearized[4]; /* the problem's own A, B, W and c, if it is nonlinear */
 
     bool has_certificate; /* these and the constraints' weights and multipliers hold values */
     double nu, penalty, *Lambda, *eta;

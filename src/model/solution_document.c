@@ -2,6 +2,8 @@
 #include "linalg/dense.h"
 #include "model/error.h"
 #include "model/names.h"
+#include "model/obstacle.h"
+#include "model/prepared.h"
 #include "model/schema.h"
 #include "model/solution.h"
 
@@ -12,8 +14,9 @@
 #define COUNT(array) (sizeof(array) / sizeof *(array))
 
 /* The root, and the records in it. */
-typedef enum { TOP, POLICY, CERTIFICATE, DIAGNOSIS, SECTIONS } section;
-static const char *const section_names[SECTIONS] = {"", "policy", "certificate", "diagnosis"};
+typedef enum { TOP, POLICY, CERTIFICATE, DIAGNOSIS, LINEARIZATION, SECTIONS } section;
+static const char *const section_names[SECTIONS] = {"", "policy", "certificate", "diagnosis",
+                                                    "linearization"};
 
 static const struct {
     const char *name;
@@ -51,9 +54,13 @@ static const struct {
     [COVSTEER_DIRECTION] = {"direction", DIAGNOSIS, true},
     [COVSTEER_L_FILTER] = {"L_filter", POLICY, false},
     [COVSTEER_CROSS_COVARIANCE] = {"cross_covariance", TOP, false},
+    [COVSTEER_LINEARIZED_A] = {"A", LINEARIZATION, false},
+    [COVSTEER_LINEARIZED_B] = {"B", LINEARIZATION, false},
+    [COVSTEER_LINEARIZED_W] = {"W", LINEARIZATION, false},
+    [COVSTEER_LINEARIZED_C] = {"c", LINEARIZATION, true},
 };
 
-/* Each constraint has two arrays in the root's list, and two in the certificate's. A cost has its
+/* Each constraint has arrays in the root's list, and in the certificate's. A cost has its
  * value in place of a margin. */
 static const struct {
     const char *name;
@@ -61,7 +68,9 @@ static const struct {
 } constraint_arrays[] = {[COVSTEER_MARGIN] = {"margin", TOP},
                          [COVSTEER_MULTIPLIER] = {"multiplier", TOP},
                          [COVSTEER_MEAN_WEIGHT] = {"mean_weight", CERTIFICATE},
-                         [COVSTEER_COVARIANCE_WEIGHT] = {"covariance_weight", CERTIFICATE}};
+                         [COVSTEER_COVARIANCE_WEIGHT] = {"covariance_weight", CERTIFICATE},
+                         [COVSTEER_RISK_SHARE] = {"risk", TOP},
+                         [COVSTEER_SEPARATOR] = {"separator", TOP}};
 
 static cs_shape shape_of(const covsteer_solution *s, covsteer_array item) {
     const covsteer_problem *p = s->problem;
@@ -81,6 +90,10 @@ static cs_shape shape_of(const covsteer_solution *s, covsteer_array item) {
         [COVSTEER_DIRECTION] = {0, {0}, n, 1},
         [COVSTEER_L_FILTER] = {1, {T}, n, (size_t)p->sensor.rows},
         [COVSTEER_CROSS_COVARIANCE] = {1, {T}, m, n},
+        [COVSTEER_LINEARIZED_A] = {1, {T}, n, n},
+        [COVSTEER_LINEARIZED_B] = {1, {T}, n, m},
+        [COVSTEER_LINEARIZED_W] = {1, {T}, n, n},
+        [COVSTEER_LINEARIZED_C] = {1, {T}, n, 1},
     };
     return shapes[item];
 }
@@ -99,7 +112,9 @@ static int triangle_of(covsteer_array item) {
 }
 
 static cs_shape constraint_shape(const cs_term *c, covsteer_constraint_array item) {
-    int rows = item >= COVSTEER_MEAN_WEIGHT ? cs_term_outputs(c) : cs_term_width(c);
+    int rows = item == COVSTEER_SEPARATOR                  ? (int)cs_separator_size(c)
+               : constraint_arrays[item].in == CERTIFICATE ? cs_term_outputs(c)
+                                                           : cs_term_width(c);
     return (cs_shape){1,
                       {(size_t)cs_term_stages(c)},
                       (size_t)rows,
@@ -156,6 +171,10 @@ static void write_policy(cs_document *document, cs_node *root, const covsteer_so
     cs_node *record = cs_add_node(document, root, section_names[POLICY], CS_NODE_RECORD);
     cs_add_text(document, record, "form", cs_form_names[s->form]);
     write_section(document, record, s, POLICY);
+    if (s->has_policy && s->problem->nonlinear)
+        write_section(document,
+                      cs_add_node(document, root, section_names[LINEARIZATION], CS_NODE_RECORD), s,
+                      LINEARIZATION);
 }
 
 static void write_outcome(cs_document *document, cs_node *root, const covsteer_solution *s) {
@@ -164,6 +183,8 @@ static void write_outcome(cs_document *document, cs_node *root, const covsteer_s
     cs_add_text(document, root, "message", s->message);
     cs_add_text(document, root, "method", cs_method_names[s->method]);
     cs_add_integer(document, root, "iterations", s->iterations);
+    if (s->rounds > 0)
+        cs_add_integer(document, root, "rounds", s->rounds);
     write_section(document, root, s, TOP);
     write_terms(document, root, s, TOP);
 }
@@ -301,6 +322,9 @@ static covsteer_code read_outcome(covsteer_solution *s, const cs_field *sections
     s->cause = cause;
     field = cs_subfield(&sections[TOP], "iterations");
     CS_TRY(cs_read_integer(&field, 0, INT_MAX, &s->iterations, error));
+    field = cs_subfield(&sections[TOP], "rounds");
+    if (cs_is_given(&field))
+        CS_TRY(cs_read_integer(&field, 0, INT_MAX, &s->rounds, error));
     const char *message = "";
     field = cs_subfield(&sections[TOP], "message");
     if (cs_is_given(&field))
@@ -321,7 +345,10 @@ static covsteer_code fill(covsteer_solution *s, const cs_field *sections, covste
     s->has_policy = cs_is_given(&u_bar) || s->status <= COVSTEER_STATIONARY;
     s->has_certificate = cs_is_given(&sections[CERTIFICATE]);
     s->has_direction = cs_is_given(&direction);
-    return read_arrays(s, sections, error);
+    CS_TRY(read_arrays(s, sections, error));
+    for (int t = 0; s->problem->nonlinear && t < s->problem->T; t++)
+        cs_factor_noise(s->problem, t);
+    return COVSTEER_OK;
 }
 
 static covsteer_code allocate(covsteer_solution **solution, const cs_field *sections,

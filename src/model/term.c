@@ -35,6 +35,15 @@ static covsteer_code check_head(const covsteer_problem *p, const cs_term *c, boo
                          c->rows);
     if (c->joint && c->type != COVSTEER_HALFSPACE)
         return cs_refuse(error, member(p, c, "joint_risk").text, "applies only to half-spaces");
+    if (c->allocated && !c->joint)
+        return cs_refuse(error, member(p, c, "allocation").text, "optimal needs a joint_risk");
+    if (c->allocated && cs_term_is_priced(c))
+        return cs_refuse(error, member(p, c, "allocation").text,
+                         "optimal cannot be combined with a penalty");
+    if (c->type == CS_POLYTOPE && (c->faces < 1 || c->faces > CS_MAX_DIMENSION))
+        return cs_refuse(error, member(p, c, "b").text,
+                         "an obstacle must have from 1 to %d faces, but has %d", CS_MAX_DIMENSION,
+                         c->faces);
     if (c->joint && (c->by_stage >> CS_RISK & 1))
         return cs_refuse(error, member(p, c, "joint_risk").text, "cannot be given by stage");
     if (c->any_distribution && !(c->given >> CS_RISK & 1))
@@ -74,17 +83,14 @@ static covsteer_code make_room(covsteer_problem *p, covsteer_error *error) {
     return COVSTEER_OK;
 }
 
-covsteer_code cs_problem_add_term(covsteer_problem *p, cs_term c,
-                                  const double *const values[CS_GIVEN_SLOTS],
-                                  covsteer_error *error) {
+/* Without `values`, its numbers are zero. */
+static covsteer_code add(covsteer_problem *p, cs_term c, const double *const *values,
+                         covsteer_error *error) {
     bool cost = c.type >= CS_FIRST_COST;
-    for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS; slot++)
-        c.given |= (values[slot] ? 1U : 0U) << slot;
-    c.by_stage &= c.given;
-    CS_TRY(check_head(p, &c, !values[CS_MATRIX], error));
     c.cols = cs_signal_size(p, c.on);
     size_t size = cs_term_lay_out(&c, NULL), outputs = (size_t)cs_term_outputs(&c);
-    size_t total = p->term_values + size + (size_t)cs_term_stages(&c) * outputs * (outputs + 3);
+    size_t total = p->term_values + size +
+                   (size_t)cs_term_stages(&c) * (outputs * (outputs + 3) + (size_t)c.faces);
     if (p->term_count == CS_MAX_TERMS || total > CS_MAX_NUMBERS)
         return cs_refuse(error, cost ? "costs" : "constraints",
                          "the limit is %d constraints and costs, with %d numbers in all their "
@@ -95,7 +101,7 @@ covsteer_code cs_problem_add_term(covsteer_problem *p, cs_term c,
     if (!block)
         return cs_out_of_memory(error);
     cs_term_lay_out(&c, block);
-    covsteer_code code = fill_slots(&c, next_index(p, &c), values, error);
+    covsteer_code code = values ? fill_slots(&c, next_index(p, &c), values, error) : COVSTEER_OK;
     if (code) {
         free(block);
         return code;
@@ -106,6 +112,20 @@ covsteer_code cs_problem_add_term(covsteer_problem *p, cs_term c,
     p->terms[at] = c;
     p->term_values = total;
     return COVSTEER_OK;
+}
+
+covsteer_code cs_problem_add_blank(covsteer_problem *p, cs_term c, covsteer_error *error) {
+    return add(p, c, NULL, error);
+}
+
+covsteer_code cs_problem_add_term(covsteer_problem *p, cs_term c,
+                                  const double *const values[CS_GIVEN_SLOTS],
+                                  covsteer_error *error) {
+    for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS; slot++)
+        c.given |= (values[slot] ? 1U : 0U) << slot;
+    c.by_stage &= c.given;
+    CS_TRY(check_head(p, &c, !values[CS_MATRIX], error));
+    return add(p, c, values, error);
 }
 
 /* ---- The public structs ---- */
@@ -138,12 +158,16 @@ covsteer_code covsteer_problem_constrain(covsteer_problem *problem,
                  .first = k.first,
                  .last = k.last,
                  .rows = k.rows,
+                 .faces = k.faces,
                  .joint = k.joint != 0,
+                 .allocated = k.optimal_allocation != 0,
                  .any_distribution = k.any_distribution != 0};
-    if ((unsigned)k.type > COVSTEER_CONE)
+    if ((unsigned)k.type > COVSTEER_OBSTACLE)
         return cs_refuse(error, member(problem, &c, "type").text, "there is no type %d",
                          (int)k.type);
-    c.type = (int)k.type;
+    c.type = k.type == COVSTEER_OBSTACLE && k.faces ? CS_POLYTOPE : (int)k.type;
+    if (k.faces && c.type != CS_POLYTOPE)
+        return refuse_member(problem, &c, "faces", error);
     const double *risk = k.risks ? k.risks : cs_slot_name(c.type, CS_RISK) ? &k.risk : NULL;
     const double *penalty = k.penalties ? k.penalties : k.penalty != 0 ? &k.penalty : NULL;
     const double *values[CS_GIVEN_SLOTS] = {k.C, k.bound, k.center, k.a, risk, penalty};

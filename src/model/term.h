@@ -17,9 +17,12 @@ static inline double *cs_at(cs_staged array, int t) {
     return array.data + array.stride * (size_t)t;
 }
 
-/* A term's type is a covsteer_constraint_type, or a covsteer_cost_type after them. */
+/* A term's type is a covsteer_constraint_type, or a covsteer_cost_type after them. The two shapes
+ * of an obstacle have other keys, and so a type each. */
 enum {
-    CS_FIRST_COST = COVSTEER_CONE + 1,
+    CS_BALL = COVSTEER_OBSTACLE,
+    CS_POLYTOPE,
+    CS_FIRST_COST,
     CS_QUADRATIC_COST = CS_FIRST_COST + COVSTEER_QUADRATIC_COST,
     CS_NORM_COST = CS_FIRST_COST + COVSTEER_NORM_COST,
     CS_LINEAR_COST = CS_FIRST_COST + COVSTEER_LINEAR_COST,
@@ -45,16 +48,19 @@ typedef struct {
     covsteer_signal on;
     int first, last;
     int rows, cols; /* of C */
+    int faces;      /* of a polytope */
     bool joint, any_distribution;
+    bool allocated; /* the solver shares out the joint risk; `quantile` is that of the whole */
     covsteer_part part;
     int opposites; /* in a lean problem, cs_count_opposites as it was prepared; else 0 */
 
     /* At stage `first`, or at the stage that cs_term_at was asked for. A norm cost reads as a norm
      * constraint with a bound of 0 and its weight as the price. */
-    double *C;         /* never NULL; the rows a of a half-space or a linear cost */
-    double *bound;     /* also b, value, and a quadratic cost's weight */
-    double *center;    /* of a norm or a cone, or a quadratic cost's reference; never NULL there */
-    double *a;         /* of a cone */
+    double *C;     /* never NULL; the rows a of a half-space or a linear cost */
+    double *bound; /* also b, value, radius, and a quadratic cost's weight */
+    double *
+        center; /* of a norm, a cone or a ball, or a quadratic cost's reference; never NULL there */
+    double *a;  /* of a cone or a polytope */
     double *root;      /* upper triangular, of a `bound` that is a matrix */
     double risk;       /* as given; 0 if there is none */
     double quantile;   /* deviations of C z that count, after a risk is split */
@@ -65,7 +71,19 @@ typedef struct {
     cs_staged slots[CS_SLOTS];
     size_t size;              /* of that block, in doubles */
     unsigned given, by_stage; /* a bit for each slot */
+
+    /* Of one row of an allocated half-space, where that is a term of its own; else 0 and NULL. */
+    int row_of;               /* 1 more than the index that the user knows it by */
+    const double *compliance; /* for each stage: its excess per unit of its multiplier */
 } cs_term;
+
+static inline bool cs_is_obstacle(const cs_term *c) {
+    return c->type == CS_BALL || c->type == CS_POLYTOPE;
+}
+/* The index by which a message names the constraint at `index`. */
+static inline int cs_term_label(const cs_term *c, int index) {
+    return c->row_of ? c->row_of - 1 : index;
+}
 
 static inline int cs_term_stages(const cs_term *c) {
     return c->last - c->first + 1;
@@ -87,6 +105,8 @@ static inline bool cs_term_is_priced(const cs_term *c) {
     return c->type == CS_NORM_COST || (c->given >> CS_PRICE & 1);
 }
 
+/* The deviations that keep one side to this risk, under the term's distribution. */
+double cs_side_quantile(const cs_term *c, double risk);
 /* Points the term's own members at stage t. */
 void cs_term_seek(cs_term *c, int t);
 /* The term at stage t. It is the term itself, or else it is made in `room`. */
@@ -131,6 +151,8 @@ covsteer_code cs_accept_slot(cs_term *c, int index, cs_slot slot, const double *
                              covsteer_error *error);
 size_t cs_slot_work_size(const cs_term *c);
 
+/* Adds a term with the head of `term` and zeros for its numbers, which the caller fills in. */
+covsteer_code cs_problem_add_blank(covsteer_problem *problem, cs_term term, covsteer_error *error);
 /* Checks a term whose head is filled in, and adds a copy to the problem. `values` has the numbers
  * of each slot or NULL, and `by_stage` tells which of them have one value for each stage. */
 covsteer_code cs_problem_add_term(covsteer_problem *problem, cs_term term,

@@ -15,6 +15,9 @@ static const struct {
     [COVSTEER_WAYPOINT] = {{"C", "value"}, 1 << CS_BOUND},
     [COVSTEER_CONE] = {{"C", "bound", "center", "a", "risk", "penalty"},
                        1 << CS_AXIS | 1 << CS_RISK},
+    [CS_BALL] = {{"C", "radius", "center", NULL, "risk", "penalty"}, 1 << CS_BOUND | 1 << CS_RISK},
+    [CS_POLYTOPE] = {{"C", "b", NULL, "a", "risk", "penalty"},
+                     1 << CS_BOUND | 1 << CS_AXIS | 1 << CS_RISK},
     [CS_QUADRATIC_COST] = {{"C", "weight", "reference"}, 1 << CS_BOUND},
     [CS_NORM_COST] = {{"C", NULL, NULL, NULL, "risk", "weight"}, 0},
     [CS_LINEAR_COST] = {{"a"}, 1 << CS_MATRIX},
@@ -35,12 +38,17 @@ bool cs_slot_required(int type, cs_slot slot) {
 void cs_slot_shape(const cs_term *c, cs_slot slot, size_t *rows, size_t *cols) {
     size_t r = (size_t)c->rows, size = (size_t)c->cols;
     bool square = c->type == COVSTEER_COVARIANCE_BOUND || c->type == CS_QUADRATIC_COST;
-    bool round = c->type == COVSTEER_NORM || c->type == COVSTEER_CONE || c->type == CS_NORM_COST;
+    bool round = c->type == COVSTEER_NORM || c->type == COVSTEER_CONE || c->type == CS_NORM_COST ||
+                 c->type == CS_BALL;
+    size_t faces = (size_t)c->faces;
     const size_t shapes[CS_SLOTS][2] = {
         [CS_MATRIX] = {r, size},
-        [CS_BOUND] = {round ? 1 : r, square ? r : 1},
+        [CS_BOUND] = {round   ? 1
+                      : faces ? faces
+                              : r,
+                      square ? r : 1},
         [CS_CENTER] = {round || c->type == CS_QUADRATIC_COST ? r : 0, 1},
-        [CS_AXIS] = {c->type == COVSTEER_CONE ? size : 0, 1},
+        [CS_AXIS] = {c->type == COVSTEER_CONE ? size : faces, faces ? r : 1},
         [CS_RISK] = {1, 1},
         [CS_PRICE] = {1, 1},
         [CS_QUANTILES] = {2, 1},

@@ -31,7 +31,7 @@ cs_key_path cs_slot_path(const cs_term *c, int index, cs_slot slot, int k) {
 }
 
 /* Without a distribution, these are the bounds of Cantelli and of Chebyshev. */
-static double side_quantile(const cs_term *c, double risk) {
+double cs_side_quantile(const cs_term *c, double risk) {
     return c->any_distribution ? sqrt(1 / risk - 1) : cs_normal_quantile(risk);
 }
 
@@ -41,12 +41,12 @@ static double norm_quantile(const cs_term *c, double risk) {
 
 /* Boole's inequality: the shares of a risk add up to at most the whole. */
 static void find_quantiles(const cs_term *c, double risk, double *quantiles) {
-    if (c->type == COVSTEER_HALFSPACE) {
-        quantiles[0] =
-            side_quantile(c, risk / (c->joint ? (double)c->rows * cs_term_stages(c) : 1));
+    if (c->type == COVSTEER_HALFSPACE || cs_is_obstacle(c)) {
+        bool even = c->joint && !c->allocated;
+        quantiles[0] = cs_side_quantile(c, risk / (even ? (double)c->rows * cs_term_stages(c) : 1));
     } else if (c->type == COVSTEER_CONE) {
         quantiles[0] = norm_quantile(c, risk / 2);
-        quantiles[1] = side_quantile(c, risk / 2);
+        quantiles[1] = cs_side_quantile(c, risk / 2);
     } else {
         quantiles[0] = norm_quantile(c, risk);
     }
@@ -86,9 +86,12 @@ static covsteer_code accept_value(const char *key, cs_term *c, cs_slot slot, int
     if (slot == CS_PRICE && c->type == CS_NORM_COST && *given < 0)
         return cs_refuse(error, key, "must not be negative, but is %g", *given);
     bool positive = (slot == CS_PRICE && c->type != CS_NORM_COST) ||
-                    (slot == CS_BOUND && c->type == COVSTEER_NORM);
+                    (slot == CS_BOUND && (c->type == COVSTEER_NORM || c->type == CS_BALL));
     if (positive && !(*given > 0))
         return cs_refuse(error, key, "must be positive, but is %g", *given);
+    for (size_t i = 0; slot == CS_AXIS && c->type == CS_POLYTOPE && i < rows; i++)
+        if (cs_all_zero(cols, given + i * cols))
+            return cs_refuse(error, key, "row %zu is zero, and so is no face", i);
     if (slot != CS_BOUND || !is_square(c)) {
         cs_copy(rows * cols, given, cs_at(c->slots[slot], k));
         return COVSTEER_OK;

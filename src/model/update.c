@@ -39,7 +39,8 @@ static covsteer_code refuse_count(const char *key, size_t wanted, size_t count,
 static bool lacks(const covsteer_problem *p, int key) {
     if (cs_key_is_scalar(key))
         return isnan(*cs_key_scalar(p, key));
-    return p->entries[key].count == 0 || (cs_key_is_target(key) && p->terminal == COVSTEER_FREE);
+    return p->entries[key].count == 0 || (cs_key_is_plant(key) && p->nonlinear) ||
+           (cs_key_is_target(key) && p->terminal == COVSTEER_FREE);
 }
 
 /* Whether new values, which are sound by themselves, agree with the other keys. */
@@ -57,7 +58,7 @@ static covsteer_code check_agreement(const covsteer_problem *p, int key, const d
 static covsteer_code change_array(covsteer_problem *p, int key, const double *values, bool alone,
                                   covsteer_error *error) {
     cs_entry *entry = &p->entries[key];
-    bool rediscretize = !isnan(p->dt) && (key <= COVSTEER_C || key == COVSTEER_DT);
+    bool rediscretize = !isnan(p->dt) && !p->nonlinear && (key <= COVSTEER_C || key == COVSTEER_DT);
     /* One stage is factored in the work and copied. More are checked first and factored again. */
     size_t count = entry->count, size = cs_key_size(p, key), total = cs_key_parts(key) * size;
     bool once = count == size && !rediscretize;

@@ -19,7 +19,8 @@ static int match(const cs_node *record, bool want_solution) {
     for (int key = 0; key < CS_ARRAY_KEYS; key++)
         if (cs_key_rules[key].required)
             score += 2 * (cs_member(record, cs_key_rules[key].name) ||
-                          (key == COVSTEER_W && cs_member(record, "D")));
+                          (key == COVSTEER_W && cs_member(record, "D")) ||
+                          (cs_key_is_plant(key) && cs_member(record, "dynamics") && record->name));
     return score;
 }
 

@@ -62,7 +62,7 @@ static void write_stages(cs_document *document, cs_node *record, int first, int 
 static void write_slot(cs_document *document, cs_node *record, const cs_term *c, cs_slot slot) {
     const char *name = cs_slot_key(c, slot);
     bool one_row = (c->type == COVSTEER_HALFSPACE || c->type == CS_LINEAR_COST) && c->rows == 1;
-    bool round = c->type == COVSTEER_NORM || c->type == COVSTEER_CONE;
+    bool round = c->type == COVSTEER_NORM || c->type == COVSTEER_CONE || c->type == CS_BALL;
     bool square = c->type == COVSTEER_COVARIANCE_BOUND || c->type == CS_QUADRATIC_COST;
     cs_shape shape = {.time_axes = c->by_stage >> slot & 1, .time = {(size_t)cs_term_stages(c)}};
     cs_slot_shape(c, slot, &shape.rows, &shape.cols);
@@ -74,7 +74,9 @@ static void write_slot(cs_document *document, cs_node *record, const cs_term *c,
         shape.rows = shape.cols;
         shape.cols = 1;
     }
-    bool matrix = slot == CS_MATRIX ? !one_row : slot == CS_BOUND && square;
+    bool matrix = slot == CS_MATRIX ? !one_row
+                  : slot == CS_AXIS ? c->type == CS_POLYTOPE
+                                    : slot == CS_BOUND && square;
     cs_write_array(document, record, name, shape, !matrix, c->slots[slot].data);
 }
 
@@ -89,6 +91,8 @@ static void write_term(cs_document *document, cs_node *record, const cs_term *c)
         cs_add_text(document, record, "part", cs_part_names[c->part]);
     if (c->any_distribution)
         cs_add_text(document, record, "distribution", cs_distribution_names[1]);
+    if (c->allocated)
+        cs_add_text(document, record, "allocation", cs_allocation_names[1]);
     cs_node *lists = c->by_stage ? cs_add_node(document, record, "by_stage", CS_NODE_RECORD) : NULL;
     for (cs_slot slot = 0; slot < CS_GIVEN_SLOTS; slot++)
         if (c->by_stage >> slot & 1)
@@ -113,13 +117,17 @@ void cs_write_problem(cs_document *document, cs_node *record, const covsteer_pro
     static const int order[] = {COVSTEER_DT,   COVSTEER_A,       COVSTEER_B,     COVSTEER_C,
                                 COVSTEER_W,    COVSTEER_D,       COVSTEER_V,     COVSTEER_Q,
                                 COVSTEER_R,    COVSTEER_Q_T,     COVSTEER_X_REF, COVSTEER_U_REF,
-                                COVSTEER_MU_0, COVSTEER_SIGMA_0, COVSTEER_MU_D,  COVSTEER_SIGMA_D};
+                                COVSTEER_MU_0, COVSTEER_SIGMA_0, COVSTEER_MU_D,  COVSTEER_SIGMA_D,
+                                COVSTEER_GUESS};
     if (problem->description)
         cs_add_text(document, record, "description", problem->description);
     write_names(document, record, "state_names", problem->state_names, problem->n);
     write_names(document, record, "input_names", problem->input_names, problem->m);
     cs_add_integer(document, record, "T", problem->T);
     cs_add_text(document, record, "terminal", cs_terminal_names[problem->terminal]);
+    if (problem->nonlinear)
+        cs_add_integer(document, cs_add_node(document, record, "dynamics", CS_NODE_RECORD),
+                       "inputs", problem->m);
     if (problem->gamma >= 0)
         cs_add_integer(document, record, "gamma", problem->gamma);
     for (covsteer_key key = COVSTEER_RHO; key <= COVSTEER_WEIGHT; key++)

@@ -159,13 +159,16 @@ void cs_raise_penalties(cs_course *c) {
     }
 }
 
+void cs_recall_kept(cs_course *c) {
+    cs_candidate_write(&c->kept, &c->ipm, c->jury, c->sources, NULL);
+    cs_judge(c->jury, 0);
+}
+
 /* Returns the best policy that was kept, with a bound that it does not contradict. */
 static void conclude(cs_course *c) {
     covsteer_solution *s = c->jury->solution;
-    if (cs_has_kept(c) && !cs_is_optimal(c)) {
-        cs_candidate_write(&c->kept, &c->ipm, c->jury, c->sources, NULL);
-        cs_judge(c->jury, 0);
-    }
+    if (cs_has_kept(c) && !cs_is_optimal(c))
+        cs_recall_kept(c);
     /* A bound that a feasible policy beats by far is rounding. */
     if (cs_has_kept(c) && s->lower_bound > s->objective + fabs(s->objective)) {
         s->has_certificate = false;
@@ -186,6 +189,12 @@ static void begin(cs_course *c) {
     start_bound(c->jury->solution);
 }
 
+bool cs_offer_alone(cs_course *c) {
+    begin(c);
+    c->jury->solution->has_certificate = false;
+    return cs_offer(c);
+}
+
 /* After a run on the problem as given: whether the solve ends with it. */
 static bool ends_here(cs_course *c) {
     const cs_ipm *ipm = &c->ipm;
@@ -201,7 +210,7 @@ static bool ends_here(cs_course *c) {
 bool cs_course_resume(cs_course *c) {
     if (!c->resumable)
         return false;
-    const double *F = cs_has_kept(c) ? c->kept.F : c->now.F;
+    const double *F = cs_last_gains(c);
     begin(c);
     if ((c->changed && c->loose && !cs_target_is_slack(c)) ||
         !cs_ipm_resume(&c->ipm, F, c->shifts, c->changed))

@@ -30,6 +30,11 @@ static inline bool cs_has_kept(const cs_course *c) {
     return isfinite(c->kept_objective);
 }
 
+/* How the mean of the last policy that was offered corrects itself. */
+static inline const double *cs_last_gains(const cs_course *c) {
+    return cs_has_kept(c) ? c->kept.F : c->now.F;
+}
+
 /* course.c */
 /* Refuses path constraints and costs past the limits on their size. */
 covsteer_code cs_course_admits(const covsteer_problem *p, covsteer_error *error);
@@ -42,6 +47,10 @@ void cs_course_solve(cs_course *c);
 /* The same from the last solve's point, if there is one. False unless that ends optimal or at a
  * limit; the solution is then to be cleared. */
 bool cs_course_resume(cs_course *c);
+/* For a caller who has run the loop: offers its point, and nothing else, with no lower bound. */
+bool cs_offer_alone(cs_course *c);
+/* Writes and checks the kept policy again, on the problem as it now stands. */
+void cs_recall_kept(cs_course *c);
 /* Whether the plant meets a hard target's covariance by far with no feedback at all. Only feedback
  * that pays to widen it so much could break that bound, which is most of the last stage's work. */
 bool cs_target_is_slack(const cs_course *c);

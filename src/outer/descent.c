@@ -40,7 +40,7 @@ bool cs_offer(cs_course *c) {
     for (size_t i = 0; predicts && i < q->n; i++)
         cs_copy(q->n, last->Sigma + i * cs_state_width(q), c->predicted + i * q->n);
     cs_candidate_take(&c->now, ipm);
-    if (q->version.target == CS_AS_GIVEN && !q->version.elastic)
+    if (q->version.target == CS_AS_GIVEN && !q->version.elastic && !q->version.sprung)
         cs_certify(ipm, s);
     return offer_candidate(c, predicts ? c->predicted : NULL);
 }

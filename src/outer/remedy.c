@@ -10,11 +10,6 @@ static bool wants_more(const cs_course *c) {
     return !cs_is_optimal(c) && !cs_must_stop(c->ipm.monitor);
 }
 
-static void recall_kept(cs_course *c) {
-    cs_candidate_write(&c->kept, &c->ipm, c->jury, c->sources, NULL);
-    cs_judge(c->jury, 0);
-}
-
 /* The first units come from a path that ignores the limits, which may be far from any that they
  * allow. */
 static void take_own_units(cs_course *c) {
@@ -81,7 +76,7 @@ void cs_seek_proof(cs_course *c) {
     if (!cs_has_kept(c) || cs_may_widen(s->problem) || c->jury->estimate->pessimistic ||
         !wants_more(c))
         return;
-    recall_kept(c);
+    cs_recall_kept(c);
     if (cs_is_optimal(c))
         return;
     take_own_units(c);

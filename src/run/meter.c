@@ -4,6 +4,7 @@
 #include "linalg/dense.h"
 #include "model/costs.h"
 #include "model/error.h"
+#include "model/obstacle.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -108,14 +109,21 @@ static void add_norm(const site *s) {
     add_deviations(s, c->price * c->quantile, along(s, axes + (rows - 1) * rows));
 }
 
-static void add_penalties(const site *s, const covsteer_solution *solution, const double *margins) {
+static void add_penalties(const site *s, const covsteer_solution *solution, cs_term_result result) {
     const cs_term *c = s->c;
+    size_t k = (size_t)(s->t - c->first);
+    const double *margins = result.margin + k * cs_term_width(c);
     for (int i = 0; i < cs_term_width(c); i++) {
         if (cs_penalty_paid(solution, c, margins[i]) == 0)
             continue;
         if (c->type == COVSTEER_HALFSPACE) {
             add(s, PLAIN, c->price, c->C + (size_t)i * c->cols, -c->bound[i]);
             add_deviations(s, c->price * c->quantile, c->C + (size_t)i * c->cols);
+        } else if (cs_is_obstacle(c)) {
+            double bound =
+                cs_separator_row(c, result.separator + k * cs_separator_size(c), s->row, s->work);
+            add(s, PLAIN, c->price, s->row, -bound);
+            add_deviations(s, c->price * c->quantile, s->row);
         } else {
             add_norm(s);
         }
@@ -132,7 +140,6 @@ static void add_terms(cs_meter *meter, const covsteer_solution *solution, double
             cs_term room;
             const cs_term *c = cs_term_at(p->terms + i, t, &room);
             site s = {meter, size, c, t, cs_moments_of(solution, c->on, t, joint), row, work};
-            size_t first_margin = (size_t)(t - c->first) * cs_term_width(c);
             if (c->type == CS_QUADRATIC_COST)
                 add_quadratic(&s);
             else if (c->type == CS_LINEAR_COST)
@@ -140,7 +147,7 @@ static void add_terms(cs_meter *meter, const covsteer_solution *solution, double
             else if (c->type == CS_NORM_COST)
                 add_norm(&s);
             else
-                add_penalties(&s, solution, solution->terms[i].margin + first_margin);
+                add_penalties(&s, solution, solution->terms[i]);
         }
 }
 

@@ -4,7 +4,6 @@
 #include "linalg/dense.h"
 #include "model/error.h"
 #include "model/measurement.h"
-#include "model/sized.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -12,33 +11,25 @@
 /* A standard deviation below this share of the mean is only rounding. */
 static const double NOISELESS = 1e-12;
 
-/* SplitMix64 (Steele, Lea and Flood): a counter, scrambled. Each run has a step of its own as well
- * as a start, so that no two runs walk the same stretch of numbers. */
-typedef struct {
-    uint64_t counter, step;
-    double spare;
-    bool has_spare;
-} generator;
-
 static uint64_t scramble(uint64_t z) {
     z = (z ^ (z >> 30)) * 0xbf58476d1ce4e5b9U;
     z = (z ^ (z >> 27)) * 0x94d049bb133111ebU;
     return z ^ (z >> 31);
 }
 
-static generator start_run(uint64_t seed, int64_t run) {
+static cs_generator start_run(uint64_t seed, int64_t run) {
     const uint64_t golden = 0x9e3779b97f4a7c15U;
     uint64_t key = scramble(scramble(seed + golden) + golden * (uint64_t)run);
-    return (generator){.counter = key, .step = scramble(key + golden) | 1};
+    return (cs_generator){.counter = key, .step = scramble(key + golden) | 1};
 }
 
 /* In [-1, 1). */
-static double uniform(generator *g) {
+static double uniform(cs_generator *g) {
     return (double)(int64_t)(scramble(g->counter += g->step) >> 11) * 0x1p-52 - 1;
 }
 
 /* Marsaglia's polar method, which gives two at a time. */
-static double normal(generator *g) {
+static double normal(cs_generator *g) {
     g->has_spare = !g->has_spare;
     if (!g->has_spare)
         return g->spare;
@@ -54,7 +45,7 @@ static double normal(generator *g) {
 }
 
 /* x += U' z, with U upper triangular and z standard normal. */
-static void add_noise(generator *g, int n, const double *U, double *x) {
+static void add_noise(cs_generator *g, int n, const double *U, double *x) {
     for (int i = 0; i < n; i++)
         cs_axpy(n - i, normal(g), U + i * n + i, x + i);
 }
@@ -98,7 +89,7 @@ void cs_sampler_free(cs_sampler *sampler) {
 }
 
 /* With a measurement, x(0) is the prior plus an independent error. */
-static void draw_start(cs_sampler *sampler, generator *g) {
+static void draw_start(cs_sampler *sampler, cs_generator *g) {
     const covsteer_problem *p = sampler->controller.solution->problem;
     cs_copy(p->n, p->mu_0, sampler->x);
     if (sampler->prior) {
@@ -109,7 +100,7 @@ static void draw_start(cs_sampler *sampler, generator *g) {
     cs_controller_start(&sampler->controller, sampler->prior);
 }
 
-static void step_by_sensor(cs_sampler *sampler, generator *g, const double *x, double *u) {
+static void step_by_sensor(cs_sampler *sampler, cs_generator *g, const double *x, double *u) {
     const covsteer_problem *p = sampler->controller.solution->problem;
     int n = p->n, rows = p->sensor.rows, t = sampler->controller.t;
     double *y = sampler->y + (size_t)t * rows;
@@ -121,24 +112,40 @@ static void step_by_sensor(cs_sampler *sampler, generator *g, const double *x, d
     cs_copy(n, cs_controller_estimate(&sampler->controller), sampler->estimate + (size_t)t * n);
 }
 
+void cs_sample_start(cs_sampler *sampler, uint64_t seed, int64_t run) {
+    sampler->generator = start_run(seed, run);
+    draw_start(sampler, &sampler->generator);
+}
+
+void cs_sample_input(cs_sampler *sampler) {
+    const covsteer_problem *p = sampler->controller.solution->problem;
+    size_t t = (size_t)sampler->controller.t;
+    double *x = sampler->x + t * p->n, *u = sampler->u + t * p->m;
+    if (sampler->y)
+        step_by_sensor(sampler, &sampler->generator, x, u);
+    else
+        cs_controller_step(&sampler->controller, x, u);
+    if (sampler->unclipped)
+        cs_copy(p->m, cs_controller_unclipped(&sampler->controller), sampler->unclipped + t * p->m);
+}
+
+void cs_sample_noise(cs_sampler *sampler) {
+    const covsteer_problem *p = sampler->controller.solution->problem;
+    int t = sampler->controller.t;
+    add_noise(&sampler->generator, p->n, cs_at(p->W_root, t - 1), sampler->x + (size_t)t * p->n);
+}
+
 void cs_sample(cs_sampler *sampler, uint64_t seed, int64_t run) {
     const covsteer_problem *p = sampler->controller.solution->problem;
     int n = p->n, m = p->m;
-    generator g = start_run(seed, run);
     double *x = sampler->x, *u = sampler->u;
-    draw_start(sampler, &g);
+    cs_sample_start(sampler, seed, run);
     for (int t = 0; t < p->T; t++, x += n, u += m) {
-        if (sampler->y)
-            step_by_sensor(sampler, &g, x, u);
-        else
-            cs_controller_step(&sampler->controller, x, u);
-        if (sampler->unclipped)
-            cs_copy(m, cs_controller_unclipped(&sampler->controller),
-                    sampler->unclipped + (size_t)t * m);
+        cs_sample_input(sampler);
         const double *A = cs_at(p->A, t), *B = cs_at(p->B, t), *c = cs_at(p->c, t);
         for (int i = 0; i < n; i++)
             x[n + i] = cs_dot(n, A + i * n, x) + cs_dot(m, B + i * m, u) + c[i];
-        add_noise(&g, n, cs_at(p->W_root, t), x + n);
+        cs_sample_noise(sampler);
     }
 }
 
@@ -170,33 +177,4 @@ double cs_state_scale(const covsteer_solution *s, int i) {
         peak = fmax(peak, fabs(s->mean[t * n + i]));
     }
     return sqrt(variance) > NOISELESS * peak ? sqrt(variance) : peak;
-}
-
-covsteer_code covsteer_sample_paths(const covsteer_solution *solution, uint64_t seed, int64_t first,
-                                    int64_t runs, double *x, double *u, covsteer_error *error) {
-    covsteer_simulation_settings settings = {.size = sizeof settings, .seed = seed};
-    return covsteer_sample_paths_with(solution, &settings, first, runs, x, u, error);
-}
-
-covsteer_code covsteer_sample_paths_with(const covsteer_solution *solution,
-                                         const covsteer_simulation_settings *settings,
-                                         int64_t first, int64_t runs, double *x, double *u,
-                                         covsteer_error *error) {
-    covsteer_simulation_settings given;
-    CS_TRY(CS_READ_SIZED("settings", settings, &given, error));
-    if (first < 0 || runs < 0 || runs > INT64_MAX - first)
-        return cs_refuse(error, first < 0 ? "first" : "runs", "must be from 0 to 2^63 - 1");
-    cs_sampler sampler;
-    CS_TRY(cs_sampler_new(&sampler, solution, given.clip, error));
-    size_t states = cs_solution_count(solution, COVSTEER_MEAN);
-    size_t inputs = cs_solution_count(solution, COVSTEER_U_BAR);
-    for (int64_t run = 0; run < runs; run++) {
-        cs_sample(&sampler, given.seed, first + run);
-        if (x)
-            cs_copy(states, sampler.x, x + run * states);
-        if (u)
-            cs_copy(inputs, sampler.u, u + run * inputs);
-    }
-    cs_sampler_free(&sampler);
-    return COVSTEER_OK;
 }

@@ -8,6 +8,7 @@
 #include "model/sized.h"
 #include "platform/process.h"
 #include "run/observed.h"
+#include "run/runs.h"
 #include "run/tally.h"
 
 #include <math.h>
@@ -26,33 +27,33 @@ typedef struct {
     pthread_mutex_t lock; /* of what follows */
     pthread_cond_t turn;
     int64_t taken, added; /* runs */
-    bool cancelled;
+    bool cancelled;       /* by the caller, or by a model that failed */
     double *total;
 } job;
 
 typedef struct {
     job *job;
-    cs_sampler sampler;
+    cs_runs runs;
     double *sums;
     pthread_t thread;
 } worker;
 
-/* About a millisecond of work. */
+/* About a millisecond of work, on a linear plant. */
 static int64_t batch_size(const covsteer_solution *s) {
     const covsteer_problem *p = s->problem;
     double stage = 20.0 * p->n + 2.0 * p->n * p->n + (double)cs_controller_memory(s) * p->m;
     return (int64_t)fmax(4, 2e6 / (stage * p->T));
 }
 
-static void add_run(worker *w) {
+static void add_run(worker *w, cs_sampler *run) {
     if (!w->job->layout) {
-        cs_observed_add(w->sums, &w->sampler);
+        cs_observed_add(w->sums, run);
         return;
     }
     covsteer_simulation tally = *w->job->layout;
     tally.values = w->sums;
     tally.errors = w->sums + tally.count;
-    cs_tally_add(&tally, &w->job->instruments, &w->sampler);
+    cs_tally_add(&tally, &w->job->instruments, run);
 }
 
 /* Returns the number of runs added so far, or 0 when none are left to take. */
@@ -65,11 +66,11 @@ static int64_t run_batch(worker *w) {
     if (left == 0)
         return 0;
     cs_zero(j->count, w->sums);
-    for (int64_t run = first; run < end; run++) {
-        cs_sample(&w->sampler, j->settings.seed, run);
-        add_run(w);
-    }
+    cs_sampler *sampler = NULL;
+    for (int64_t run = first; run < end && (sampler = cs_run_at(&w->runs, run, end)); run++)
+        add_run(w, sampler);
     pthread_mutex_lock(&j->lock);
+    j->cancelled |= !sampler;
     while (j->added != first)
         pthread_cond_wait(&j->turn, &j->lock);
     cs_axpy(j->count, 1, w->sums, j->total);
@@ -118,18 +119,19 @@ static covsteer_code run_on_workers(job *j, const covsteer_solution *solution,
     for (int i = 0; code == COVSTEER_OK && i < count; i++) {
         workers[i].job = j;
         workers[i].sums = malloc(j->count * sizeof(double));
-        code = workers[i].sums
-                   ? cs_sampler_new(&workers[i].sampler, solution, j->settings.clip, error)
-                   : cs_out_of_memory(error);
+        code = workers[i].sums ? cs_runs_new(&workers[i].runs, solution, j->settings.clip,
+                                             j->settings.seed, j->batch, error)
+                               : cs_out_of_memory(error);
     }
     if (code == COVSTEER_OK)
         run_all(j, workers, count);
     for (int i = 0; i < count; i++) {
-        cs_sampler_free(&workers[i].sampler);
+        code = code ? code : cs_runs_outcome(&workers[i].runs, error);
+        cs_runs_free(&workers[i].runs);
         free(workers[i].sums);
     }
     free(workers);
-    if (!j->cancelled)
+    if (code || !j->cancelled)
         return code;
     cs_describe(error, "", "the simulation was cancelled");
     return COVSTEER_CANCELLED;
@@ -181,6 +183,8 @@ covsteer_code covsteer_simulate(covsteer_simulation **simulation, const covsteer
              .turn = PTHREAD_COND_INITIALIZER};
     CS_TRY(read_settings(settings, &j.settings, error));
     CS_TRY(cs_need_policy(solution, error));
+    if (solution->problem->model.batch) /* an interpreter's, which is bound to its thread */
+        j.settings.threads = 1;
     covsteer_simulation *tally = cs_tally_new(solution, j.settings.clip);
     if (!tally)
         return cs_out_of_memory(error);

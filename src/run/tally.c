@@ -3,7 +3,9 @@
 #include "linalg/dense.h"
 #include "linalg/tolerances.h"
 #include "model/error.h"
+#include "model/obstacle.h"
 #include "run/arrival.h"
+#include "run/departure.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -12,6 +14,7 @@ covsteer_code cs_instruments_new(cs_instruments *instruments, const covsteer_sol
                                  const covsteer_solution *observed, uint64_t seed,
                                  covsteer_error *error) {
     *instruments = (cs_instruments){
+        .prediction = solution,
         .center = observed ? observed : solution,
         .gauges = calloc((size_t)cs_cost_count(solution->problem) + 1, sizeof(cs_gauge))};
     if (!instruments->gauges)
@@ -39,7 +42,8 @@ static size_t part_size(const covsteer_solution *s, bool clip, int part) {
         [COVSTEER_SAMPLE_CLIPPED_RUNS] = clip,
         [COVSTEER_SAMPLE_MISS] = target,
         [COVSTEER_SAMPLE_SPREAD] = target,
-        [COVSTEER_SAMPLE_DISTANCE] = target};
+        [COVSTEER_SAMPLE_DISTANCE] = target,
+        [COVSTEER_SAMPLE_DEPARTURE] = s->problem->nonlinear};
     if (part < CS_STATISTICS)
         return statistics[part];
     const cs_term *c = &s->problem->terms[part - CS_STATISTICS];
@@ -82,6 +86,8 @@ static double clipping_terms(const cs_term *c, int row, const cs_sampler *run, i
 }
 
 static bool breaks(const cs_term *c, int row, const double *z, double terms) {
+    if (cs_is_obstacle(c))
+        return cs_intrusion(c, z) > CS_ON_THE_LIMIT;
     double value = c->type == COVSTEER_HALFSPACE ? cs_dot(c->cols, c->C + (size_t)row * c->cols, z)
                                                  : cs_distance_from_center(c, z);
     double opening = c->type == COVSTEER_CONE ? cs_dot(c->cols, c->a, z) : 0;
@@ -210,6 +216,14 @@ covsteer_code cs_tally_finish(covsteer_simulation *tally, const cs_instruments *
     tally->values[cost] += solution->cost;
     for (size_t k = cost + 1; k < tally->starts[COVSTEER_SAMPLE_MISS]; k++)
         tally->errors[k] = sqrt(tally->values[k] * (1 - tally->values[k]) / runs);
+    if (p->nonlinear) {
+        size_t at = tally->starts[COVSTEER_SAMPLE_DEPARTURE];
+        tally->values[at] =
+            cs_find_departure(instruments->prediction, tally->values,
+                              tally->values + tally->starts[COVSTEER_SAMPLE_COVARIANCE], runs)
+                .size;
+        tally->errors[at] = NAN;
+    }
     return p->terminal == COVSTEER_FREE ? COVSTEER_OK : finish_arrival(tally, p, error);
 }
 

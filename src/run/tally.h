@@ -15,10 +15,11 @@ struct covsteer_simulation {
     double *values, *errors;
 };
 
-enum { CS_STATISTICS = COVSTEER_SAMPLE_DISTANCE + 1 };
+enum { CS_STATISTICS = COVSTEER_SAMPLE_DEPARTURE + 1 };
 
 /* What the tallies of one simulation share, and only read. */
 typedef struct {
+    const covsteer_solution *prediction;
     const covsteer_solution *center; /* the solution, or with clipping the runs' own moments */
     cs_meter meter;
     cs_gauge *gauges; /* one for each cost */

@@ -110,6 +110,8 @@ covsteer_code covsteer_diagnose(covsteer_solver *solver, covsteer_error *error) 
     const covsteer_problem *p = s->problem;
     if (s->status != COVSTEER_INFEASIBLE || solver->diagnosed)
         return COVSTEER_OK;
+    if (solver->driver)
+        return solver->driver->diagnose(solver->driver, error);
     trial t = {.settings = solver->monitor.settings, .error = error, .direction = s->direction};
     t.settings.form = COVSTEER_FORM_DEFAULT;
     t.settings.method = COVSTEER_DUAL;

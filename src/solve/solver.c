@@ -67,6 +67,8 @@ static covsteer_code check_choices(const covsteer_problem *p, covsteer_settings 
         return cs_refuse(error, "method", "ccp needs \"terminal\": \"soft\"");
     if (s->method == COVSTEER_CCP && p->constraint_count > 0)
         return cs_refuse(error, "method", "ccp does not take constraints; use the dual method");
+    if (s->method == COVSTEER_CCP && p->nonlinear)
+        return cs_refuse(error, "method", "ccp does not take dynamics; use the dual method");
     if (s->method == COVSTEER_CCP && p->sensor.rows > 0)
         return cs_refuse(error, "method", "ccp does not take a measurement; use the dual method");
     if (!cs_choose_kernels(s->kernels, p->n, p->m, kernels))
@@ -189,22 +191,11 @@ covsteer_code cs_solver_finish(covsteer_solver *solver, covsteer_error *error) {
     return COVSTEER_OK;
 }
 
-covsteer_code covsteer_solver_new(covsteer_solver **out, const covsteer_problem *problem,
-                                  const covsteer_settings *settings, covsteer_error *error) {
-    double start = cs_now();
-    CS_TRY(cs_solver_begin(out, problem, settings, error));
-    covsteer_code code = cs_solver_finish(*out, error);
-    (*out)->setup_seconds = cs_now() - start;
-    if (code) {
-        covsteer_solver_free(*out);
-        *out = NULL;
-    }
-    return code;
-}
-
 void covsteer_solver_free(covsteer_solver *solver) {
     if (!solver)
         return;
+    if (solver->driver)
+        solver->driver->free(solver->driver);
     covsteer_solution_free(solver->solution);
     free(solver->memory);
     free(solver);
@@ -220,7 +211,7 @@ static void clear_outcome(covsteer_solution *s) {
     s->message[0] = '\0';
 }
 
-static void explain_stop(const covsteer_solver *solver) {
+void cs_explain_stop(const covsteer_solver *solver) {
     const cs_monitor *monitor = &solver->monitor;
     if (cs_must_stop(monitor))
         cs_remark(solver->solution, "%s after %d iterations%s. ",
@@ -230,8 +221,11 @@ static void explain_stop(const covsteer_solver *solver) {
 
 static void explain_inaccuracy(const covsteer_solver *solver) {
     covsteer_solution *s = solver->solution;
-    explain_stop(solver);
-    if (s->has_policy)
+    cs_explain_stop(solver);
+    if (s->has_policy && isnan(solver->jury.gap))
+        cs_remark(s, "The relative violation is %.2g, against a tolerance of %.2g.",
+                  solver->jury.violation, s->tolerance);
+    else if (s->has_policy)
         cs_remark(s,
                   "The relative violation is %.2g and the gap %.2g, against a tolerance of %.2g.",
                   solver->jury.violation, solver->jury.gap, s->tolerance);
@@ -246,7 +240,7 @@ static void explain_inaccuracy(const covsteer_solver *solver) {
 
 static void explain_missing_proof(const covsteer_solver *solver) {
     covsteer_solution *s = solver->solution;
-    explain_stop(solver);
+    cs_explain_stop(solver);
     cs_remark(s, "The policy is feasible, but not proved optimal.");
     if (s->problem->has_linear_cost && !s->has_certificate && !solver->filter.guarded)
         cs_remark(s, " The cost may have no lower bound: a linear cost can outweigh a norm cost.");
@@ -315,23 +309,10 @@ static void solve_with_path(covsteer_solver *solver, bool failed) {
     cs_course_solve(&solver->course);
 }
 
-covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **solution,
-                             covsteer_error *error) {
-    if (!solver || !solution)
-        return cs_refuse(error, solver ? "solution" : "solver", "must not be NULL");
-    double start = cs_now();
+static void solve_convex(covsteer_solver *solver) {
     covsteer_solution *s = solver->solution;
-    clear_outcome(s);
     if (solver->stabilizer.form != COVSTEER_FORM_DEFAULT)
         cs_stabilize(solver, false);
-    solver->monitor.iterations = 0;
-    solver->monitor.cancelled = solver->monitor.late = false;
-    solver->monitor.began = start;
-    solver->monitor.deadline = start + solver->monitor.settings.time_limit;
-    solver->response.flops = solver->least_factor = 0;
-    solver->diagnosed = solver->no_choice = false;
-
-    unsigned mode = cs_flush_subnormals();
     solver->jury.wary = s->form != COVSTEER_FORM_STATE;
     bool failed = false, settled = false;
     if (!cs_course_resume(&solver->course)) {
@@ -340,16 +321,9 @@ covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **
         if (!settled)
             solve_with_path(solver, failed);
     }
-    solver->course.shifts = 0;
-    solver->course.changed = false;
-    cs_restore_subnormals(mode);
-
-    s->iterations = solver->monitor.iterations;
     if (s->status == COVSTEER_INACCURATE && !solver->monitor.cancelled &&
         s->method == COVSTEER_DUAL && is_feasible(solver))
         s->status = COVSTEER_STATIONARY;
-    if (s->status <= COVSTEER_STATIONARY && s->lower_bound > s->objective)
-        s->lower_bound = s->objective;
     if (s->status == COVSTEER_INACCURATE)
         explain_inaccuracy(solver);
     else if (s->status != COVSTEER_INFEASIBLE)
@@ -357,13 +331,41 @@ covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **
     if (s->status == COVSTEER_STATIONARY && s->method == COVSTEER_DUAL)
         explain_missing_proof(solver);
     solver->warm = s->status == COVSTEER_OPTIMAL && settled;
-    solver->new_plant = solver->new_start = false;
+}
+
+covsteer_code covsteer_solve(covsteer_solver *solver, const covsteer_solution **solution,
+                             covsteer_error *error) {
+    if (!solver || !solution)
+        return cs_refuse(error, solver ? "solution" : "solver", "must not be NULL");
+    double start = cs_now();
+    covsteer_solution *s = solver->solution;
+    clear_outcome(s);
+    solver->monitor.iterations = 0;
+    solver->monitor.cancelled = solver->monitor.late = false;
+    solver->monitor.began = start;
+    solver->monitor.deadline = start + solver->monitor.settings.time_limit;
+    solver->response.flops = solver->least_factor = 0;
+    solver->diagnosed = solver->no_choice = false;
+
+    unsigned mode = cs_flush_subnormals();
+    covsteer_code code = COVSTEER_OK;
+    if (solver->driver)
+        code = solver->driver->solve(solver->driver, error);
+    else
+        solve_convex(solver);
+    cs_restore_subnormals(mode);
+
+    s->iterations = solver->monitor.iterations;
+    if (s->status <= COVSTEER_STATIONARY && s->lower_bound > s->objective)
+        s->lower_bound = s->objective;
+    solver->course.shifts = 0;
+    solver->course.changed = solver->new_plant = solver->new_start = false;
     solver->change = 0;
     s->solve_seconds = solver->setup_seconds + cs_now() - start;
     solver->setup_seconds = 0;
     *solution = s;
-    if (!solver->monitor.cancelled)
-        return COVSTEER_OK;
+    if (code || !solver->monitor.cancelled)
+        return code;
     cs_describe(error, "", "cancelled");
     return COVSTEER_CANCELLED;
 }

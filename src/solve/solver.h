@@ -16,7 +16,17 @@ typedef struct {
     double *F, *H;
 } cs_stabilizer;
 
+/* What solves a problem that is not convex, in place of the engine; see sequence/. */
+typedef struct cs_driver cs_driver;
+struct cs_driver {
+    covsteer_code (*solve)(cs_driver *driver, covsteer_error *error);
+    covsteer_code (*diagnose)(cs_driver *driver, covsteer_error *error);
+    void (*free)(cs_driver *driver);
+    bool resumable; /* the next solve starts from the last answer */
+};
+
 struct covsteer_solver {
+    cs_driver *driver; /* or NULL. With one, only the solution and the monitor are set up */
     covsteer_solution *solution;
     void *memory;
     size_t memory_bytes;
@@ -54,6 +64,11 @@ covsteer_code cs_solver_finish(covsteer_solver *solver, covsteer_error *error);
 /* Replaces the settings max_iterations and time_limit of a solver with the dual method. */
 covsteer_code cs_set_limits(covsteer_solver *solver, int iterations, double seconds,
                             covsteer_error *error);
+
+/* Takes in a problem whose numbers have all been written anew, without cs_solver_change. */
+void cs_solver_renew(covsteer_solver *solver);
+/* Starts the message, if a limit or the caller ended the solve. */
+void cs_explain_stop(const covsteer_solver *solver);
 
 /* Solves the problem as if it had no path constraints. */
 void cs_solve_terminal(covsteer_solver *solver);

@@ -54,7 +54,8 @@ static void add_effects(const covsteer_problem *p, const cs_change *c, effects *
 static covsteer_code check_room(const covsteer_solver *solver, const cs_change *c,
                                 covsteer_error *error) {
     bool general = c->term == CS_NO_TERM && c->key >= COVSTEER_X_REF && c->key <= COVSTEER_Q_T;
-    if (general && (!solver->has_course || solver->solution->method == COVSTEER_CCP))
+    if (general && !solver->driver &&
+        (!solver->has_course || solver->solution->method == COVSTEER_CCP))
         return cs_refuse(error, cs_key_name(c->key), "was not given at first; make a new solver");
     return COVSTEER_OK;
 }
@@ -68,6 +69,11 @@ covsteer_code cs_solver_change(covsteer_solver *solver, const cs_change *changes
         add_effects(p, changes + i, &e);
     }
     CS_TRY(cs_problem_change(p, changes, count, backup, error));
+    for (size_t i = 0; solver->driver && i < count; i++)
+        solver->driver->resumable &=
+            changes[i].term != CS_NO_TERM || changes[i].key != COVSTEER_GUESS;
+    if (solver->driver)
+        return COVSTEER_OK;
     /* What counts as dust depends on the sizes of the states too. */
     bool dusty = p->clean_A.data != p->A.data || p->clean_B.data != p->B.data ||
                  solver->plant.A.data != p->A.data || solver->plant.B.data != p->B.data;
@@ -78,6 +84,12 @@ covsteer_code cs_solver_change(covsteer_solver *solver, const cs_change *changes
     solver->course.changed |= e.new_program || dusty;
     solver->change = e.change;
     return COVSTEER_OK;
+}
+
+void cs_solver_renew(covsteer_solver *solver) {
+    cs_reduce(solver, true);
+    solver->warm = false;
+    solver->new_plant = solver->new_start = solver->course.changed = true;
 }
 
 covsteer_code covsteer_solver_update(covsteer_solver *solver, covsteer_key key,

@@ -36,7 +36,7 @@ static void pose(cs_program *q, int t, int index, const cs_term *c) {
     if (c->quantile > 0)
         cs_row_charge(head, cs_add_deviation(q, stage, index, c->on, c->rows, c->C, unit, ceiling),
                       c->quantile);
-    if (cone)
+    if (cone && c->a_quantile > 0)
         cs_row_charge(head, cs_add_deviation(q, stage, index, c->on, 1, c->a, unit, INFINITY),
                       c->a_quantile);
 }

@@ -1,5 +1,7 @@
 #include "terms/term.h"
 
+#include "platform/library.h"
+
 /* NULL for the smooth costs, which need no block. */
 static const cs_term_kind *kind_of(const cs_term *c) {
     static const cs_term_kind *const kinds[CS_TERM_TYPES] = {[COVSTEER_HALFSPACE] = &cs_halfspace,
@@ -48,11 +50,27 @@ static void pose_term(cs_program *q, int t, int index) {
     const cs_term *c = cs_term_at(q->problem->terms + index, t, &room);
     bool priced = cs_term_is_priced(c);
     if (!kind_of(c) || (q->version.terms == CS_EQUALITIES && c->type != COVSTEER_WAYPOINT) ||
+        (q->version.mean_only && c->type == COVSTEER_COVARIANCE_BOUND) ||
         (priced && (q->version.smooth || c->price == 0)))
         return;
     kind_of(c)->pose(q, t, index, c);
     if (priced)
         cs_pose_price(q, q->stages + t, c);
+}
+
+static void attach_springs(cs_program *q, int t) {
+    const cs_stage *stage = q->stages + t;
+    for (cs_block *b = stage->means; b < stage->means + stage->count.mean_blocks; b++) {
+        if (b->priced || b->elasticity > 0)
+            continue;
+        const cs_term *c = b->constraint >= 0 ? q->problem->terms + b->constraint : NULL;
+        double unit = stage->row[b->first].unit;
+        b->elasticity =
+            q->version.give + (c && c->compliance ? c->compliance[t - c->first] / unit / unit : 0);
+    }
+    for (cs_block *b = stage->spreads; b < stage->spreads + stage->count.spread_blocks; b++)
+        if (b->local < 0 && b->cone != CS_TRANSPORT)
+            b->elasticity = q->version.give;
 }
 
 void cs_pose(cs_program *q, cs_version version) {
@@ -72,6 +90,8 @@ void cs_pose(cs_program *q, cs_version version) {
             cs_pose_target(q);
         cs_stage_end(q, stage);
     }
+    for (int t = 0; CS_IN_LIBRARY && version.sprung && t <= p->T; t++)
+        attach_springs(q, t);
     cs_program_end(q);
 }
 

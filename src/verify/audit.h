@@ -113,6 +113,9 @@ int cs_cost_rows(cs_audit *audit, int i, const cs_term *c, int t, bool affine, c
 /* The sum of the excesses of a priced term's rows at stage t. */
 cs_real cs_audit_excess(cs_audit *audit, const cs_term *c, int t);
 
+/* The same for obstacle i, against the stored half-space. */
+cs_real cs_audit_intrusion(cs_audit *audit, int i, const cs_term *c, int t);
+
 /* ---- The findings ---- */
 
 /* The worst relative figure of one kind, and where it was. */
@@ -132,6 +135,9 @@ static inline cs_real cs_relative(cs_real excess, cs_real scale) {
 void cs_audit_terminal(cs_audit *audit, cs_real cost, cs_finding *finding);
 void cs_audit_path(cs_audit *audit, cs_finding *finding);
 void cs_audit_stored_moments(cs_audit *audit, cs_real cost, cs_finding *finding);
+/* For a solution with a policy and a model. */
+covsteer_code cs_audit_linearization(const covsteer_solution *solution, double tolerance,
+                                     cs_finding *finding, covsteer_error *error);
 
 /* ---- The certificate ---- */
 
@@ -151,5 +157,7 @@ typedef struct {
 
 /* The lower bound, or the value of the proof. Overwrites the covariances in `of`. */
 cs_bound cs_audit_bound(cs_audit *audit, const cs_claim *claim);
+/* The value of a proof that rests on an obstacle. */
+cs_bound cs_audit_collision(cs_audit *audit);
 
 #endif

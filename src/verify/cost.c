@@ -128,7 +128,9 @@ cs_invoice cs_audit_cost(cs_audit *a) {
         for (int t = p->terms[i].first; cs_term_is_priced(&p->terms[i]) && t <= p->terms[i].last;
              t++) {
             const cs_term *c = cs_term_at(&p->terms[i], t, &room);
-            enter(&invoice, &sum, cs_widen(c->price * cs_audit_excess(a, c, t)));
+            cs_real excess =
+                cs_is_obstacle(c) ? cs_audit_intrusion(a, i, c, t) : cs_audit_excess(a, c, t);
+            enter(&invoice, &sum, cs_widen(c->price * excess));
         }
     invoice.value = cs_narrow(sum);
     return invoice;

@@ -47,9 +47,10 @@ static inline bool cs_is_chance(const cs_term *c) {
     return c->type == COVSTEER_HALFSPACE || c->type == COVSTEER_NORM || c->type == COVSTEER_CONE ||
            c->type == CS_NORM_COST;
 }
-/* Whether a term may have multipliers at this stage. A price of 0 allows none. */
+/* Whether a term may have multipliers at this stage. A price of 0 allows none, and the bound leaves
+ * obstacles out. */
 static inline bool cs_dual_admits(const cs_dual *dual, const cs_term *c) {
-    return !cs_term_is_priced(c) || dual->nu * c->price > 0;
+    return !cs_is_obstacle(c) && (!cs_term_is_priced(c) || dual->nu * c->price > 0);
 }
 /* The stored y of term i at stage t. */
 static inline const double *cs_dual_mean_weight(const cs_dual *dual, int i, int t) {

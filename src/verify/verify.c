@@ -14,6 +14,8 @@ static const double LOOSEST_UNASKED = 1e-3;
 /* A squared distance is a difference of traces, and is known only to this share of them. */
 static const double DISTANCE_ROUNDING = 1e-13;
 
+static const char NO_PROOF[] = "a linearisation proves nothing of a nonlinear plant";
+
 static void reject(covsteer_verification *v, const char *what, const char *why) {
     if (!v->message[0])
         (void)snprintf(v->message, sizeof v->message, "%s%s", what, why);
@@ -33,7 +35,11 @@ static void check_proof(cs_audit *a, covsteer_verification *v) {
         reject(v, "there is no certificate", "");
         return;
     }
-    cs_bound bound = cs_audit_bound(a, &(cs_claim){.proof = true, .tolerance = v->tolerance});
+    cs_bound bound = {-INFINITY, 0, NO_PROOF};
+    if (a->solution->cause == CS_CAUSE_OBSTACLE)
+        bound = cs_audit_collision(a);
+    else if (!a->problem->nonlinear)
+        bound = cs_audit_bound(a, &(cs_claim){.proof = true, .tolerance = v->tolerance});
     v->lower_bound = (double)bound.value;
     if (bound.failure || !(bound.value > bound.rounding))
         reject(v, "the certificate does not prove infeasibility: ",
@@ -53,8 +59,8 @@ static void check_bound(cs_audit *a, cs_claim claim, cs_real objective, cs_real 
     const covsteer_solution *s = a->solution;
     bool optimal = s->status == COVSTEER_OPTIMAL;
     claim.enough = (optimal ? objective : s->lower_bound) - v->tolerance * scale / 2;
-    cs_bound bound = {-INFINITY, 0, "there is none"};
-    if (s->has_certificate)
+    cs_bound bound = {-INFINITY, 0, a->problem->nonlinear ? NO_PROOF : "there is none"};
+    if (s->has_certificate && !a->problem->nonlinear)
         bound = cs_audit_bound(a, &claim);
     cs_real value = bound.value;
     if (!a->problem->has_linear_cost || !isnan(a->problem->rho))
@@ -129,6 +135,23 @@ static void check(cs_audit *a, covsteer_verification *v) {
     v->passed = !v->message[0];
 }
 
+static covsteer_code check_model(const covsteer_solution *s, covsteer_verification *v,
+                                 covsteer_error *error) {
+    if (!s->problem->nonlinear || !s->has_policy)
+        return COVSTEER_OK;
+    if (!cs_has_model(s->problem)) {
+        (void)snprintf(v->unchecked, sizeof v->unchecked,
+                       "that the stored linearization is the plant's along the mean, which needs "
+                       "the model");
+        return COVSTEER_OK;
+    }
+    cs_finding finding = {0};
+    CS_TRY(cs_audit_linearization(s, v->tolerance, &finding, error));
+    v->mismatch = (double)cs_worse(v->mismatch, judge(v, &finding));
+    v->passed = !v->message[0];
+    return COVSTEER_OK;
+}
+
 static double default_tolerance(const covsteer_solution *s) {
     double solved_to = s->tolerance > 0 ? s->tolerance : DEFAULT_TOLERANCE;
     return fmin(ROOM_FOR_ROUNDING * solved_to, LOOSEST_UNASKED);
@@ -141,7 +164,7 @@ covsteer_code covsteer_verify(const covsteer_solution *solution, double toleranc
         return cs_refuse(error, "tolerance", "must be at least 0 and less than 1");
     if (tolerance == 0)
         tolerance = default_tolerance(solution);
-    covsteer_verification v = {sizeof v, 0, tolerance, NAN, NAN, NAN, NAN, NAN, NAN, NAN, ""};
+    covsteer_verification v = {sizeof v, 0, tolerance, NAN, NAN, NAN, NAN, NAN, NAN, NAN, "", ""};
     cs_audit audit;
     cs_audit_start(&audit, solution);
     if (!audit.pool.failed)
@@ -149,6 +172,7 @@ covsteer_code covsteer_verify(const covsteer_solution *solution, double toleranc
     cs_pool_free(&audit.pool);
     if (audit.pool.failed)
         return cs_out_of_memory(error);
+    CS_TRY(check_model(solution, &v, error));
     cs_write_sized(&v, sizeof v, result);
     return COVSTEER_OK;
 }

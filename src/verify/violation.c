@@ -100,11 +100,11 @@ static inequality floored(cs_real excess, cs_real scale, cs_real peak) {
     return (inequality){excess, fmax(scale, LEAST_SCALE * peak), peak};
 }
 
-static inequality halfspace_row(const cs_term *c, output y, int j) {
+static inequality halfspace_row(const cs_term *c, output y, int j, double quantile) {
     cs_real deviation = cs_wide_column_size(y.height, c->rows, y.root, j);
     cs_real beyond = cs_narrow(cs_minus(y.mean[j], cs_widen(c->bound[j])));
     cs_real scale = fmax(fmax(fabs(c->bound[j]), cs_magnitude(y.mean[j])), deviation);
-    return floored(beyond + c->quantile * deviation, scale, cs_narrow(y.peak[j]));
+    return floored(beyond + quantile * deviation, scale, cs_narrow(y.peak[j]));
 }
 
 static cs_real distance_to(int rows, const double *point, output y) {
@@ -144,7 +144,55 @@ static cs_real covariance_violation(const cs_term *c, output y, cs_wide *work) {
     return ratio * ratio - 1;
 }
 
-static cs_real violation_at(cs_audit *a, const cs_term *c, int t) {
+/* The half-space normal'y >= level that the stored separator stands for. Whatever that is, it holds
+ * none of the obstacle. Returns the level. */
+static cs_wide separating_plane(const cs_term *c, const double *separator, cs_wide *normal) {
+    cs_wide level = cs_widen(0);
+    if (c->type == CS_BALL) {
+        cs_wide_load(c->rows, separator, normal);
+        cs_wide_apply(1, 1, c->rows, normal, c->center, &level);
+        return cs_plus(level, cs_by(cs_wide_length(c->rows, normal), *c->bound));
+    }
+    cs_wide_zero(c->rows, normal);
+    for (int f = 0; f < c->faces; f++) {
+        cs_wide weight = cs_widen(fmax(separator[f], 0));
+        cs_raise(&level, cs_by(weight, c->bound[f]));
+        for (int j = 0; j < c->rows; j++)
+            cs_raise(&normal[j], cs_by(weight, c->a[f * c->rows + j]));
+    }
+    return level;
+}
+
+static inequality obstacle(cs_audit *a, int i, const cs_term *c, int t) {
+    output y = output_of(a, c, t, c->rows, c->C);
+    size_t at = (size_t)(t - c->first) * (c->type == CS_BALL ? c->rows : c->faces);
+    cs_wide *normal = a->work[3],
+            level = separating_plane(c, a->solution->terms[i].separator + at, normal);
+    cs_wide reach = cs_wide_dot(c->rows, normal, y.mean);
+    cs_real length = cs_wide_size(c->rows, normal), peak = 0;
+    cs_real deviation = sqrt(cs_narrow(cs_wide_pairing(y.height, 1, c->rows, y.root, normal)));
+    for (int j = 0; j < c->rows; j++)
+        peak += cs_magnitude(normal[j]) * cs_narrow(y.peak[j]);
+    cs_real scale = fmax(fmax(cs_magnitude(level), cs_magnitude(reach)), deviation);
+    return floored((cs_narrow(cs_minus(level, reach)) + c->quantile * deviation) / length,
+                   scale / length, peak / length);
+}
+
+cs_real cs_audit_intrusion(cs_audit *a, int i, const cs_term *c, int t) {
+    return cs_worse(obstacle(a, i, c, t).excess, 0);
+}
+
+/* That of its stored share, if the risk is allocated. */
+static double row_quantile(const cs_audit *a, int i, const cs_term *c, int t, int j) {
+    if (!c->allocated)
+        return c->quantile;
+    double share = a->solution->terms[i].share[(size_t)(t - c->first) * c->rows + j];
+    return share > 0 && share <= 0.5 ? cs_side_quantile(c, share) : NAN;
+}
+
+static cs_real violation_at(cs_audit *a, int i, const cs_term *c, int t) {
+    if (cs_is_obstacle(c))
+        return violation_of(obstacle(a, i, c, t));
     output y = output_of(a, c, t, c->rows, c->C);
     if (c->type == COVSTEER_COVARIANCE_BOUND)
         return covariance_violation(c, y, a->work[3]);
@@ -152,7 +200,7 @@ static cs_real violation_at(cs_audit *a, const cs_term *c, int t) {
         return violation_of(c->type == COVSTEER_WAYPOINT ? waypoint(c, y) : norm(a, c, t, y));
     cs_real worst = 0;
     for (int j = 0; j < c->rows; j++)
-        worst = cs_worse(worst, violation_of(halfspace_row(c, y, j)));
+        worst = cs_worse(worst, violation_of(halfspace_row(c, y, j, row_quantile(a, i, c, t, j))));
     return worst;
 }
 
@@ -162,7 +210,7 @@ cs_real cs_audit_excess(cs_audit *a, const cs_term *c, int t) {
         return cs_worse(norm(a, c, t, y).excess, 0);
     cs_real sum = 0;
     for (int j = 0; j < c->rows; j++)
-        sum += cs_worse(halfspace_row(c, y, j).excess, 0);
+        sum += cs_worse(halfspace_row(c, y, j, c->quantile).excess, 0);
     return sum;
 }
 
@@ -171,7 +219,13 @@ void cs_audit_path(cs_audit *a, cs_finding *finding) {
         const cs_term *c = &a->problem->terms[i];
         cs_term room;
         for (int t = c->first; !cs_term_is_priced(c) && t <= c->last; t++)
-            cs_note(finding, violation_at(a, cs_term_at(c, t, &room), t),
+            cs_note(finding, violation_at(a, i, cs_term_at(c, t, &room), t),
                     "constraints[%d] is broken at stage %d", i, t);
+        cs_real sum = 0;
+        for (size_t k = 0; k < cs_term_result_count(c, COVSTEER_RISK_SHARE); k++)
+            sum += a->solution->terms[i].share[k];
+        if (c->allocated)
+            cs_note(finding, sum / c->risk - 1,
+                    "the shares of constraints[%d] exceed its joint_risk", i);
     }
 }
