@@ -69,6 +69,12 @@ static void start_excesses(cs_ipm *ipm, size_t t, double mu) {
     }
 }
 
+/* A soft spring's slack is mostly its own stretch. */
+static double least_slack(const cs_program *q, const cs_block *b, double mu) {
+    double least = b->priced ? 0 : LEAST_SLACK;
+    return q->version.sprung ? fmax(least, sqrt(b->elasticity * mu)) : least;
+}
+
 void cs_centre(cs_ipm *ipm, double mu) {
     const cs_program *q = &ipm->program;
     cs_vectors *x = &ipm->x;
@@ -86,7 +92,7 @@ void cs_centre(cs_ipm *ipm, double mu) {
             start_excesses(ipm, t, mu);
         cs_row_room(ipm, t);
         for (const cs_block *b = stage->means; b < stage->means + stage->count.mean_blocks; b++)
-            cs_cone_of(b)->start(b, x, b->priced ? 0 : LEAST_SLACK, mu);
+            cs_cone_of(b)->start(b, x, least_slack(q, b, mu), mu);
         for (size_t b = 0; b < stage->count.spread_blocks; b++) {
             const cs_block *block = stage->spreads + b;
             x->room[block->at] = block->local < 0 ? 1 : v[block->local];

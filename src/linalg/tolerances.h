@@ -283,9 +283,12 @@
 #define CS_DEFAULT_NONLINEAR_TOLERANCE 1e-6
 /* The share of that which a round, and a stage of the integrator, may take. */
 #define CS_ROUND_TOLERANCE 1e-2
-/* A path that moves by less than this many tolerances, in units, is tried as a fixed point. */
-#define CS_FIXED_POINT 30
-/* The gap and the integrator's error in the nominal search, which only has to come near. */
+/* A path's defects go with the square of its move. From this share of the tolerance's root, in
+ * units, it is tried as a fixed point. */
+#define CS_FIXED_POINT 0.3
+/* The nominal search only has to come near: the loop's gap, the least gain that is worth a step,
+ * and the integrator's error. */
+#define CS_NOMINAL_GAP 1e-3
 #define CS_NOMINAL_TOLERANCE 1e-4
 #define CS_NOMINAL_ACCURACY 1e-4
 /* The integrator's error in a state is held against this many of its final deviations, at most. */
@@ -300,11 +303,10 @@
 #define CS_SIMULATION_ACCURACY 1e-6
 /* A sampled mean or deviation that is off by this many predicted deviations is worth a warning. */
 #define CS_NOTABLE_DEPARTURE 0.1
-/* The share of a joint risk that is spread evenly, so that every row has some. The shares need add
- * up no more finely before they are fixed. */
+/* The share of a joint risk that is spread evenly, so that every row has some. */
 #define CS_SPARE_RISK 1e-4
-/* The shares have settled when a round gains less than this share of the objective. */
-#define CS_SETTLED_SHARES 1e-6
+/* The shares have settled when no more than this share of the objective hangs on them. */
+#define CS_SETTLED_SHARES 1e-5
 /* Of a row's terms: the room that the loop's last residual accounts for. */
 #define CS_ROOM_ROUNDING 1e-11
 /* Of its longest axis squared: the least that a flat ellipsoid is given across. */

@@ -8,7 +8,7 @@
 #elif defined(CS_GENERIC_KERNELS) || defined(CS_ANY_SIZE)
 #define EACH_SHAPE(X) X(0, 0)
 #else
-#define EACH_SHAPE(X) X(2, 1) X(4, 1) X(4, 2) X(6, 3) X(0, 0)
+#define EACH_SHAPE(X) X(2, 1) X(4, 1) X(4, 2) X(6, 2) X(6, 3) X(0, 0)
 #endif
 #define SHAPE(q, N, M) (N) ? (size_t)(N) : (q)->n, (M) ? (size_t)(M) : (q)->m
 #define HAS_SHAPE(q, N, M) (!(N) || ((q)->n == (N) && (q)->m == (M)))

@@ -11,7 +11,7 @@
 #include "model/error.h"
 #include "model/keys.h"
 
-enum { STAGES = 7, MOST_STEPS = 1024, MOST_NUMBERS = 1 << 17 };
+enum { STAGES = 7, MOST_NUMBERS = 1 << 17 };
 
 /* The last row is the step itself, and its rate starts the next. */
 static const double TABLEAU[STAGES][STAGES - 1] = {
@@ -29,7 +29,7 @@ void cs_flow_layout(cs_flow *flow, const covsteer_problem *p, size_t wanted, cs_
                     cs_arena *arena) {
     size_t n = (size_t)p->n, width = n + (size_t)p->m, size = cs_flow_size(p, most);
     size_t fit = 1 + MOST_NUMBERS / (STAGES * size), count = wanted < fit ? wanted : fit;
-    *flow = (cs_flow){.problem = p, .capacity = count};
+    *flow = (cs_flow){.problem = p, .capacity = count, .most_steps = CS_MOST_STEPS};
     flow->unit = cs_take(arena, width);
     flow->fine = cs_take(arena, n);
     flow->legs = cs_take_bytes(arena, count * sizeof *flow->legs);
@@ -176,7 +176,7 @@ static covsteer_code take_rates(cs_flow *flow, size_t count, int s, cs_detail de
     return COVSTEER_OK;
 }
 
-/* Takes the step, and adds its error. W follows [A B] closely enough to need no test. */
+/* Takes the step, and adds its error. */
 static void finish_step(cs_flow *flow, size_t k, cs_detail detail) {
     const covsteer_problem *p = flow->problem;
     size_t n = (size_t)p->n, size = cs_flow_size(p, detail), columns = cs_flow_columns(p, detail);
@@ -193,6 +193,11 @@ static void finish_step(cs_flow *flow, size_t k, cs_detail detail) {
             worst = cs_max(worst,
                            fabs(e[at]) * flow->unit[j] /
                                (CS_SLOPE_LEEWAY * (flow->unit[i] + fabs(y[at]) * flow->unit[j])));
+        size_t own = n + i * columns + n + (size_t)p->m + i;
+        double deviation = flow->fine[i] / CS_DEVIATIONS_IN_UNIT;
+        if (detail == CS_WITH_NOISE)
+            worst = cs_max(worst, fabs(e[own]) /
+                                      (CS_SLOPE_LEEWAY * (fabs(y[own]) + deviation * deviation)));
     }
     flow->legs[k].error += all_finite(size, y) ? worst / flow->accuracy : INFINITY;
 }
@@ -226,8 +231,8 @@ static covsteer_code integrate(cs_flow *flow, size_t count, cs_detail detail,
 }
 
 /* The error of a stage falls with the fourth power of its steps. */
-static int steps_for(const cs_leg *leg) {
-    return (int)fmin(ceil(leg->steps * fmin(1.15 * sqrt(sqrt(leg->error)), 4)), MOST_STEPS);
+static int steps_for(const cs_flow *flow, const cs_leg *leg) {
+    return (int)fmin(ceil(leg->steps * fmin(1.15 * sqrt(sqrt(leg->error)), 4)), flow->most_steps);
 }
 
 static covsteer_code run_continuous(cs_flow *flow, size_t count, cs_detail detail,
@@ -237,9 +242,9 @@ static covsteer_code run_continuous(cs_flow *flow, size_t count, cs_detail detai
         size_t active = 0;
         for (size_t k = 0; k < count; k++) {
             cs_leg *leg = flow->legs + k;
-            if (!first && (leg->error <= 1 || leg->steps == MOST_STEPS))
+            if (!first && (leg->error <= 1 || leg->steps >= flow->most_steps))
                 continue;
-            leg->steps = first ? leg->steps : steps_for(leg);
+            leg->steps = first ? leg->steps : steps_for(flow, leg);
             begin_leg(flow, k, detail);
             flow->active[active++] = k;
         }
@@ -251,16 +256,17 @@ static covsteer_code run_continuous(cs_flow *flow, size_t count, cs_detail detai
         cs_leg *leg = flow->legs + k;
         if (isinf(leg->error))
             return COVSTEER_ERROR_INPUT;
-        if (leg->error * flow->accuracy > CS_ROUGH_FLOW)
+        if ((flow->stiff = leg->error * flow->accuracy > CS_ROUGH_FLOW))
             return cs_blame_model(p, "the plant is too stiff for its dt, in the stage that starts",
                                   flow->z + k * (size_t)(p->n + p->m), error);
-        if (2 * steps_for(leg) < leg->steps)
-            leg->steps = 1 + steps_for(leg);
+        if (2 * steps_for(flow, leg) < leg->steps)
+            leg->steps = 1 + steps_for(flow, leg);
     }
     return COVSTEER_OK;
 }
 
 covsteer_code cs_flow_run(cs_flow *flow, size_t count, cs_detail detail, covsteer_error *error) {
+    flow->stiff = false;
     cs_describe(error, "dynamics", "the plant overflows within a stage");
     return (isnan(flow->problem->dt) ? run_discrete : run_continuous)(flow, count, detail, error);
 }

@@ -6,6 +6,8 @@
 #include "model/solution.h"
 #include "plant/model.h"
 
+enum { CS_MOST_STEPS = 1024 };
+
 typedef enum {
     CS_STATE_ONLY,  /* the next state */
     CS_WITH_SLOPES, /* and [A B], its derivatives */
@@ -24,6 +26,8 @@ typedef struct {
     double *unit;    /* n + m: how far each variable ranges */
     double *fine;    /* n: what an error of each state is held against */
     double accuracy; /* the share of that which one stage may be off by */
+    int most_steps;  /* of a stage */
+    bool stiff;      /* the last run failed for want of more */
     bool broken;     /* the last error was a callback's own, and no matter of where it was asked */
 
     /* For each point. */

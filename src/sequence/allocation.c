@@ -3,13 +3,18 @@
 #include "linalg/dense.h"
 #include "linalg/tolerances.h"
 
-/* The first price buys the whole risk for this share of the cost. */
-static const double FIRST_PRICE = 0.01;
-/* A step changes the price by at most this factor. */
+/* The first price buys the whole risk for at least this share of the cost. */
+static const double LEAST_WORTH = 1e-5;
+/* A step changes the price, and the last one the shares, by at most this factor. */
 static const double MOST_REPRICING = 10;
-/* The risks fall at most in proportion to the price, and are taken to fall by this power at least.
+/* The risks fall with a power of the price from the least to 1. Without a guide it is the middling.
  */
-static const double LEAST_SLOPE = 0.02;
+static const double LEAST_SLOPE = 0.2, MIDDLING_SLOPE = 0.5;
+/* A row that is clear of its spring waits at this share of an even split. Further out, the spring
+ * would be too soft to catch it. */
+static const double RESTING_SHARE = 0.1;
+/* Shares can be fixed only from risks within this many times the whole. */
+static const double MOST_EXCESS = 2;
 
 static size_t count_of(const cs_allocation *a) {
     return (size_t)a->whole->rows * (size_t)cs_term_stages(a->whole);
@@ -111,52 +116,76 @@ static double multiplier_at(const cs_allocation *a, place at) {
     return ipm->point.theta[b->at] / stage->row[b->first].unit;
 }
 
-/* A row that is pushed takes the quantile that its multiplier pays for. One that is not takes the
- * quantile that it has. Either is the shorter of the two Newton steps. */
-static double next_quantile(const cs_allocation *a, size_t e, place at, reading r) {
-    double q = a->quantiles[e];
-    if (a->price == 0 || r.z >= q)
-        return r.z;
-    double ratio = multiplier_at(a, at) * r.deviation / (a->price * density(a->whole, q));
-    return ratio > 1 ? fmax(denser(a->whole, q, ratio), r.z) : q;
+/* Where a row's risk would be worth what its multiplier pays. */
+static double paid_quantile(const cs_allocation *a, size_t e, reading r) {
+    double q = a->quantiles[e], paid = multiplier_at(a, place_at(a, e)) * r.deviation;
+    return denser(a->whole, q, fmax(paid, 0) / (a->price * density(a->whole, q)));
 }
 
-/* By the secant of the logarithms. */
-static void move_price(cs_allocation *a, double total, double scale) {
-    if (a->price == 0) {
-        a->price = FIRST_PRICE * scale / a->whole->risk;
-        return;
-    }
-    double slope = a->last_price > 0 ? (a->last_total - total) / log(a->price / a->last_price) : 1;
-    double step = total / (slope > 0 ? fmin(fmax(slope, LEAST_SLOPE), 1) : 1);
+/* At the optimum, the multipliers times the deviations add up to the price times the densities. */
+static double first_price(const cs_allocation *a, double scale, double *work) {
+    const cs_term *c = a->whole;
+    double paid = 0, share = c->risk / sqrt((double)count_of(a));
+    for (size_t e = 0; e < count_of(a); e++)
+        paid += multiplier_at(a, place_at(a, e)) * read_row(a, place_at(a, e), work).deviation;
+    return fmax(paid * share / density(c, cs_side_quantile(c, share)), LEAST_WORTH * scale) /
+           c->risk;
+}
+
+/* By the secant of the logarithms, while the risks stay on one side of the whole. Returns the
+ * factor. */
+static double move_price(cs_allocation *a, double total) {
+    bool lags = a->last_price > 0 && a->last_total * total > 0;
+    double slope = lags ? (a->last_total - total) / log(a->price / a->last_price) : 1;
+    double step = total / (slope > 0 ? fmin(fmax(slope, LEAST_SLOPE), 1) : MIDDLING_SLOPE);
     a->last_price = a->price;
     a->last_total = total;
     a->price *= exp(fmin(fmax(step, -log(MOST_REPRICING)), log(MOST_REPRICING)));
+    return a->price / a->last_price;
 }
 
-double cs_reprice(cs_allocation *a, double *work) {
+/* Of the quantile that a pushed row has and the one that it pays for, the nearer is the shorter
+ * Newton step. */
+static double next_quantile(const cs_allocation *a, size_t e, reading r) {
+    double q = a->quantiles[e];
+    return r.z >= q ? r.z : fmax(fmin(paid_quantile(a, e, r), q), r.z);
+}
+
+double cs_reprice(cs_allocation *a, double scale, double *work) {
     const cs_term *c = a->whole;
-    double least = CS_SPARE_RISK * c->risk / (double)count_of(a), sum = 0;
-    double most = cs_side_quantile(c, least), scale = cs_ipm_size(&a->convex->course.ipm);
+    double even = c->risk / (double)count_of(a), taken = 0, expected = 0;
+    double resting = cs_side_quantile(c, RESTING_SHARE * even);
+    double most = cs_side_quantile(c, CS_SPARE_RISK * even);
+    bool first = a->price == 0;
+    if (first)
+        a->price = first_price(a, scale, work);
     for (size_t e = 0; e < count_of(a); e++) {
-        place at = place_at(a, e);
-        reading r = read_row(a, at, work);
-        sum += r.z > 0 ? tail(c, r.z) : 0.5;
-        a->quantiles[e] = fmin(fmax(next_quantile(a, e, at, r), c->quantile), most);
+        reading r = read_row(a, place_at(a, e), work);
+        double q = a->quantiles[e], own = r.z > 0 ? tail(c, r.z) : 0.5;
+        bool clear = r.z > q + 1 / decay(c, q);
+        q = first   ? fmin(paid_quantile(a, e, r), resting)
+            : clear ? fmin(r.z, resting)
+                    : next_quantile(a, e, r);
+        a->quantiles[e] = fmin(fmax(q, c->quantile), most);
         a->compliances[e] = r.deviation;
+        taken += own;
+        expected += clear ? own : tail(c, a->quantiles[e]);
     }
-    double total = log(fmax(sum, least) / ((1 - CS_SPARE_RISK) * c->risk));
-    double worth = a->price > 0 ? a->price * c->risk / scale : 1;
-    bool idle = total < 0 && worth < CS_STATIONARY;
-    if (!idle)
-        move_price(a, total, scale);
+    double aim = (1 - CS_SPARE_RISK) * c->risk, worth = a->price * c->risk / scale;
+    double total = log(fmax(expected / aim, CS_SPARE_RISK));
+    double factor = first || (total < 0 && worth < CS_STATIONARY) ? 1 : move_price(a, total);
     for (size_t e = 0; e < count_of(a); e++) {
         place at = place_at(a, e);
-        double q = a->quantiles[e], reach = a->compliances[e] / decay(c, q);
+        double q = a->quantiles[e];
+        if (q < resting)
+            q = a->quantiles[e] = fmax(denser(c, q, pow(factor, -MIDDLING_SLOPE)), c->quantile);
+        double reach = a->compliances[e] / decay(c, q);
         a->compliances[e] *= reach / (a->price * density(c, q));
         pose(at, at.bound - reach, q);
     }
-    return worth > CS_DEAREST ? INFINITY : idle ? 0 : fabs(total);
+    if (worth > CS_DEAREST)
+        return INFINITY;
+    return first || taken > MOST_EXCESS * aim ? 1 : fmin(worth, 1) * fabs(1 - taken / aim);
 }
 
 bool cs_fix_shares(cs_allocation *a, double *work) {
@@ -166,7 +195,7 @@ bool cs_fix_shares(cs_allocation *a, double *work) {
         reading r = read_row(a, place_at(a, e), work);
         sum += a->shares[e] = r.z > 0 ? tail(c, r.z) : 0.5;
     }
-    double factor = fmin(1, (1 - CS_SPARE_RISK / 2) * c->risk / sum);
+    double factor = fmin(MOST_REPRICING, (1 - CS_SPARE_RISK / 2) * c->risk / sum);
     double spare = ((1 - CS_ROOM_ROUNDING) * c->risk - factor * sum) / (double)count_of(a);
     for (size_t e = 0; e < count_of(a); e++) {
         place at = place_at(a, e);
@@ -175,7 +204,7 @@ bool cs_fix_shares(cs_allocation *a, double *work) {
         pose(at, at.bound, a->quantiles[e] = cs_side_quantile(c, a->shares[e]));
     }
     a->fixed = true;
-    return factor == 1;
+    return factor >= 1;
 }
 
 /* The user's arrays have the rows within the stages. */

@@ -29,11 +29,11 @@ void cs_relax_allocation(cs_allocation *a);
 
 /* These read the moments of the convex solution. Work: (n + m) (n + m + 1). */
 
-/* Poses the next round, from the multipliers of the loop. Returns how far the risks were from
- * adding up, relatively; infinite if no price makes them. */
-double cs_reprice(cs_allocation *a, double *work);
-/* Poses each row at the risk that it takes now, with what is left spread evenly. Returns whether
- * the risks were within the whole; otherwise they are scaled down. */
+/* Poses the next round, from the multipliers of the loop. Returns the share of `scale`, the
+ * objective, that fixing the shares now might cost; infinite if no price makes the risks add up. */
+double cs_reprice(cs_allocation *a, double scale, double *work);
+/* Poses each row at the risk that it takes now, scaled to fit the whole. Returns whether those
+ * risks were within it. */
 bool cs_fix_shares(cs_allocation *a, double *work);
 /* The shares and the margins. */
 void cs_report_shares(const cs_allocation *a, cs_term_result to, double *work);

@@ -13,8 +13,8 @@ void cs_anderson_layout(cs_anderson *a, size_t size, cs_arena *arena) {
     a->work = cs_take(arena, MEMORY * (size + MEMORY + 1));
 }
 
-void cs_anderson_mix(cs_anderson *a, const double *image, const double *unit, size_t period,
-                     double *x) {
+double cs_anderson_mix(cs_anderson *a, const double *image, const double *unit, size_t period,
+                       double *x) {
     size_t size = a->size, now = (size_t)(a->count++ % MEMORY);
     size_t others = (size_t)(a->count < MEMORY ? a->count : MEMORY) - 1;
     double *residual = a->residuals + now * size, *work = a->work;
@@ -22,8 +22,10 @@ void cs_anderson_mix(cs_anderson *a, const double *image, const double *unit, si
         residual[i] = (image[i] - x[i]) / unit[i % period];
     cs_copy(size, image, a->images + now * size);
     cs_copy(size, image, x);
+    double turn =
+        others ? cs_dot(size, residual, a->residuals + (now + MEMORY - 1) % MEMORY * size) : 0;
     if (others == 0)
-        return;
+        return turn;
     double *D = cs_carve(&work, others * size), *gram = cs_carve(&work, others * others);
     double *shares = work;
     for (size_t k = 0; k < others; k++)
@@ -35,10 +37,11 @@ void cs_anderson_mix(cs_anderson *a, const double *image, const double *unit, si
                 cs_dot(size, D + k * size, D + j * size) * (j == k ? 1 + RIDGE : 1);
     }
     if (!cs_cholesky((int)others, gram))
-        return;
+        return turn;
     cs_cholesky_solve((int)others, 1, gram, shares);
     for (size_t k = 0; k < others; k++) {
         cs_combine(size, 1, a->images + (k + (k >= now)) * size, -1, image, D);
         cs_axpy(size, shares[k], D, x);
     }
+    return turn;
 }

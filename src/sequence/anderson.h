@@ -16,8 +16,8 @@ static inline void cs_anderson_reset(cs_anderson *a) {
     a->count = 0;
 }
 /* Replaces x by the mixture of images whose residuals come nearest to cancelling. Entry i has the
- * unit `unit[i % period]`. */
-void cs_anderson_mix(cs_anderson *a, const double *image, const double *unit, size_t period,
-                     double *x);
+ * unit `unit[i % period]`. Returns the product of this residual and the last. */
+double cs_anderson_mix(cs_anderson *a, const double *image, const double *unit, size_t period,
+                       double *x);
 
 #endif

@@ -1,264 +1,199 @@
-/* A path that the plant follows without noise, by Levenberg and Marquardt's method on
- *
- *     merit = cost + stiffness T sum of |defect(t) / unit|^2
- *
- * under the constraints on the mean. In a linearised problem the defects are *virtual controls*, n
- * more inputs, so it is feasible however poor the path. The stiffness starts where they are about
- * as dear as the real inputs, and rises until they are small. */
-#include "sequence/sequence.h"
+/* Levenberg and Marquardt's method on the merit. The stiffness starts where a defect is about as
+ * dear as the inputs. It rises until the defects are moderate, and the offsets then remove them. */
+#include "sequence/nominal.h"
 
 #include "linalg/dense.h"
 #include "linalg/tolerances.h"
-#include "model/costs.h"
 
-enum { MOST_STEPS = 200, MOST_REJECTIONS = 12, MOST_FUTILE_RAISES = 3 };
-/* Defects that add up to less than this many units are left to the rounds. */
-static const double SMALL_DEFECT = 0.02;
+enum { MOST_STEPS = 200, MOST_REJECTIONS = 12, MOST_FOLLOW_UPS = 3 };
+enum { MOST_RAISES = 10, MOST_FUTILE_RAISES = 3, MOST_IDLE = 4 };
+/* After these steps the units only grow, or the merit would keep changing under the search. */
+enum { UNIT_STEPS = 5 };
+/* A step to where the plant takes this many times the integrator's steps is too long. */
+enum { MORE_STEPS = 8 };
+/* In units: the defects that the offsets can take over, and those that are left to the rounds. */
+static const double MODERATE_DEFECT = 0.3, SMALL_DEFECT = 0.02;
 /* The share of the merit that a step must promise for the search to stay at a stiffness: on the
  * way, and at the last. */
-static const double ROUGH_GAIN = 0.03, FINE_GAIN = 1e-3;
+static const double ROUGH_GAIN = 0.03, FINE_GAIN = 3e-3;
 static const double LEAST_RAISE = 10, MOST_RAISE = 300;
-/* The damping, as a share of the merit, at first and at least. */
-static const double FIRST_DAMPING = 0.1, LEAST_DAMPING = 1e-6;
+/* The first stiffness is at least this share of the cost. */
+static const double COST_SHARE = 0.1;
+/* The damping, as a share of the merit. The rounds start with no more than the last. */
+static const double FIRST_DAMPING = 0.1, LEAST_DAMPING = 1e-6, REJECTED_DAMPING = 0.01,
+                    MOST_DAMPING = 10;
 /* A step stands if it brings this share of what it promised. */
 static const double ENOUGH = 0.05;
-/* Constraints give way this many times less than the plant does: only if they contradict. */
-static const double FIRMNESS = 100;
-/* The loop keeps its units until the path's are this many times larger or smaller. */
-static const double STALE_UNIT = 10;
 
-typedef struct {
-    double stiffness;
-    double cost;    /* of the path, with what the constraints' springs add */
-    double defect;  /* its sum of squares */
-    double damping; /* over the merit */
-    bool warm;
-} search;
-
-void cs_nominal_layout(cs_sequence *s, cs_arena *arena) {
-    cs_nominal *nominal = &s->nominal;
-    const covsteer_problem *p = nominal->problem;
-    nominal->monitor = (cs_monitor){.settings = s->convex->monitor.settings};
-    nominal->F = cs_take(arena, (size_t)p->T * (size_t)p->m * (size_t)p->n);
-    nominal->least_unit = cs_take(arena, s->width);
-    cs_ipm_layout(&nominal->ipm, p, s->convex->jury.kernels.vectors, &nominal->monitor, arena);
+static bool linearize(cs_sequence *s, const double *path, double *defects) {
+    bool finite = cs_linearize_at(s, path, CS_WITH_SLOPES, defects);
+    cs_axpy((size_t)s->problem->T * (size_t)s->problem->n, 1, s->nominal.offsets, defects);
+    return finite;
 }
 
-static double sum_of_squares(const cs_sequence *s, const double *defects, size_t stride) {
-    double sum = 0;
-    for (size_t t = 0; t < (size_t)s->problem->T; t++)
-        for (size_t i = 0; i < (size_t)s->problem->n; i++)
-            sum += pow(defects[t * stride + i] / s->flow.unit[i], 2);
-    return sum * s->problem->T;
+/* The path's own defects, as a number of units. */
+static double miss_of(const cs_sequence *s) {
+    size_t n = (size_t)s->problem->n;
+    cs_combine((size_t)s->problem->T * n, 1, s->defects, -1, s->nominal.offsets, s->trial_defects);
+    return sqrt(cs_defect_squares(s, s->trial_defects, n));
 }
 
-static double merit_of(const search *k) {
-    return k->cost + k->stiffness * k->defect;
-}
-
-static double size_of(const search *k) {
-    return fabs(k->cost) + k->stiffness * fmax(k->defect, SMALL_DEFECT * SMALL_DEFECT * FINE_GAIN);
-}
-
-/* What it costs to hold every input at its unit throughout. */
-static double first_stiffness(const cs_sequence *s) {
-    const covsteer_problem *p = s->problem;
-    const double *unit = s->flow.unit + p->n;
-    double sum = 0;
-    for (int i = 0; i < cs_all_costs(p); i++) {
-        cs_term room;
-        const cs_term *c = cs_cost_at(p, i, 0, &room);
-        for (int a = 0; c && c->on != COVSTEER_ON_STATE && c->type != CS_LINEAR_COST && a < p->m;
-             a++)
-            for (size_t r = 0; r < (size_t)c->rows; r++) {
-                double y = unit[a] * (c->C ? c->C[(r + 1) * (size_t)c->cols - (size_t)(p->m - a)]
-                                           : r == (size_t)a);
-                sum += c->type == CS_NORM_COST ? c->price * fabs(y)
-                       : c->part == COVSTEER_PART_COVARIANCE
-                           ? 0
-                           : c->bound[r * ((size_t)c->rows + 1)] * y * y;
-            }
+/* Moves the offsets to `keep` times themselves plus `take` times the defects. */
+static void move_offsets(cs_sequence *s, cs_search *k, double keep, double take) {
+    size_t n = (size_t)s->problem->n;
+    for (size_t e = 0; e < (size_t)s->problem->T * n; e++) {
+        double change = (keep - 1) * s->nominal.offsets[e] + take * s->defects[e];
+        s->nominal.offsets[e] += change;
+        s->defects[e] += change;
+        s->nominal.problem->c.data[e] += change;
     }
-    return sum * p->T;
+    k->defect = cs_defect_squares(s, s->defects, n);
 }
 
-/* The plant of the last linearisation, with the virtual controls. */
-static void take_plant(cs_sequence *s) {
-    const covsteer_problem *from = cs_convex_problem(s);
-    covsteer_problem *to = s->nominal.problem;
-    size_t n = (size_t)from->n, m = (size_t)from->m, T = (size_t)from->T;
-    cs_copy(T * n * n, from->A.data, to->A.data);
-    cs_copy(T * n, from->c.data, to->c.data);
-    for (size_t row = 0; row < T * n; row++) {
-        cs_copy(m, from->B.data + row * m, to->B.data + row * (m + n));
-        to->B.data[row * (m + n) + m + row % n] = 1;
-    }
+/* The convex problem must hold the linearisation there. */
+static void move_to_next(cs_sequence *s) {
+    cs_copy(cs_path_size(s), s->next, s->path);
+    cs_copy((size_t)s->problem->T * (size_t)s->problem->n, s->trial_defects, s->defects);
+    cs_take_virtual_plant(s);
 }
 
-static void write_point(const cs_sequence *s, double *z) {
-    const cs_program *q = &s->nominal.ipm.program;
-    size_t n = q->n, m = q->m - n;
-    cs_zero((q->T + 1) * q->width, z);
-    for (size_t t = 0; t <= q->T; t++, z += q->width) {
-        cs_copy(m, s->path + t * s->width + n, z);
-        cs_scale(t < q->T ? n : 0, -1, s->defects + t * n, z + m);
-        cs_copy(n, s->path + t * s->width, z + q->m);
-    }
+static void accept(cs_sequence *s, cs_search *k, double cost) {
+    size_t n = (size_t)s->problem->n;
+    move_to_next(s);
+    int most = 1;
+    for (int t = 0; t < s->problem->T; t++)
+        most = s->steps[t] > most ? s->steps[t] : most;
+    s->flow.most_steps = MORE_STEPS * most < CS_MOST_STEPS ? MORE_STEPS * most : CS_MOST_STEPS - 1;
+    if (k->steps++ < UNIT_STEPS)
+        cs_revise_units(s, false);
+    else
+        cs_widen_units(s);
+    k->cost = cost;
+    k->defect = cs_defect_squares(s, s->defects, n);
 }
 
-static double extent_of(const cs_sequence *s, size_t j) {
-    double peak = 0;
-    for (size_t e = j; e < cs_path_size(s); e += s->width)
-        peak = cs_max(peak, fabs(s->path[e]));
-    return fmax(peak, s->flow.unit[j]);
-}
-
-/* Sets the loop's units unless they will still do. Returns whether they do. */
-static bool keep_units(cs_sequence *s, const search *k, bool anew) {
-    cs_program *q = &s->nominal.ipm.program;
-    size_t n = q->n, m = q->m - n;
-    for (size_t j = 0; j < s->width; j++) {
-        double *extent = q->extent + (j < n ? q->m + j : j - n), wanted = extent_of(s, j);
-        if (anew)
-            *extent = wanted;
-        else if (wanted > STALE_UNIT * *extent || STALE_UNIT * wanted < *extent)
-            return false;
-    }
-    if (anew) {
-        cs_copy(n, q->extent + q->m, q->extent + m);
-        q->scale = size_of(k);
-    }
-    return !anew;
-}
-
-/* Solves the linearised problem into `next`. */
-static bool solve(cs_sequence *s, search *k) {
-    cs_nominal *nominal = &s->nominal;
-    covsteer_problem *p = nominal->problem;
-    cs_ipm *ipm = &nominal->ipm;
-    const cs_program *q = &ipm->program;
-    size_t n = q->n, m = q->m - n;
-    cs_zero(q->m * q->m, p->R_root.data);
-    for (size_t i = 0; i < n; i++)
-        p->R_root.data[(m + i) * (q->m + 1)] = sqrt(k->stiffness * p->T) / s->flow.unit[i];
-    s->damping = k->damping * size_of(k);
-    cs_anchor_at_path(s, p);
-    cs_separate_all(s, false);
-    cs_pose_obstacles(s, p);
-    cs_version version = {.target =
-                              s->problem->terminal == COVSTEER_SOFT ? CS_DROPPED : CS_AS_GIVEN,
-                          .loose = true,
-                          .sprung = true,
-                          .give = 1 / (FIRMNESS * k->stiffness),
-                          .mean_only = true};
-    nominal->monitor.iterations = 0;
-    nominal->monitor.cancelled = false;
-    if ((k->warm = k->warm && keep_units(s, k, false))) {
-        write_point(s, ipm->point.z);
-        k->warm = cs_run_warm(ipm, version, nominal->F, 0, CS_NOMINAL_TOLERANCE);
-    }
-    if (!k->warm) {
-        keep_units(s, k, true);
-        write_point(s, ipm->path);
-        cs_program_load(&ipm->program);
-        cs_ipm_pose(ipm, version);
-        if (!cs_ipm_start(ipm))
-            return false;
-        k->warm = cs_ipm_run(ipm, CS_NOMINAL_TOLERANCE, false) == CS_CONVERGED;
-    }
-    cs_regulator_gains(&ipm->regulator, nominal->F);
-    for (size_t t = 0; t <= q->T; t++) {
-        cs_copy(n, ipm->point.z + t * q->width + q->m, s->next + t * s->width);
-        cs_scale(m, t < q->T, ipm->point.z + t * q->width, s->next + t * s->width + n);
-    }
-    return !cs_sequence_stops(s) && isfinite(ipm->objective);
-}
-
-/* The search at `next`, as the linearised problem has it. */
-static search promised(const cs_sequence *s, search k) {
-    const cs_ipm *ipm = &s->nominal.ipm;
-    double moved = 0;
-    for (size_t e = 0; e < cs_path_size(s); e++)
-        moved += pow((s->next[e] - s->path[e]) / s->flow.unit[e % s->width], 2);
-    k.defect = sum_of_squares(s, ipm->point.z + s->problem->m, ipm->program.width);
-    k.cost = ipm->objective - s->damping * moved / s->problem->T - k.stiffness * k.defect;
+/* The search at `next`, on the plant itself. */
+static cs_search found_at_next(cs_sequence *s, cs_search k) {
+    k = cs_promised(s, k);
+    k.defect = linearize(s, s->next, s->trial_defects)
+                   ? cs_defect_squares(s, s->trial_defects, (size_t)s->problem->n)
+                   : INFINITY;
     return k;
 }
 
-static void accept(cs_sequence *s, search *k, double cost) {
-    size_t n = (size_t)s->problem->n;
-    cs_copy(cs_path_size(s), s->next, s->path);
-    cs_copy((size_t)s->problem->T * n, s->trial_defects, s->defects);
-    take_plant(s);
-    cs_revise_units(s);
-    k->cost = cost;
-    k->defect = sum_of_squares(s, s->defects, n);
+/* A step's own curvature leaves defects, which may outweigh its gain though they are cheap to mend.
+ * So it may go on from where it ends, while the merit falls fast: Chamberlain and Powell's
+ * watchdog. Unless that gets below `goal`, the path is put back. */
+static cs_search follow_up(cs_sequence *s, cs_search *k, cs_search found, double goal) {
+    cs_copy(cs_path_size(s), s->path, s->nominal.saved);
+    double excess = INFINITY;
+    for (int i = 0;
+         i < MOST_FOLLOW_UPS && cs_merit(&found) - goal < excess / 2 && !cs_sequence_stops(s);
+         i++) {
+        excess = cs_merit(&found) - goal;
+        move_to_next(s);
+        if (!cs_solve_virtual(s, k))
+            break;
+        found = found_at_next(s, *k);
+        if (cs_merit(&found) < goal)
+            return found;
+    }
+    cs_copy(cs_path_size(s), s->nominal.saved, s->next);
+    if (!cs_sequence_stops(s) && linearize(s, s->next, s->trial_defects))
+        move_to_next(s);
+    found.defect = INFINITY;
+    return found;
 }
 
 /* Tries steps until one stands. Returns the share of the merit that it promised, or NaN. */
-static double step(cs_sequence *s, search *k) {
-    for (int tries = 0; tries < MOST_REJECTIONS && solve(s, k); tries++) {
-        search model = promised(s, *k), found = model;
-        double gain = merit_of(k) - merit_of(&model), share = gain / size_of(k);
-        if (share < CS_NOMINAL_TOLERANCE)
+static double step(cs_sequence *s, cs_search *k) {
+    for (int tries = 0; tries < MOST_REJECTIONS && cs_solve_virtual(s, k); tries++) {
+        cs_search model = cs_promised(s, *k);
+        double gain = cs_merit(k) - cs_merit(&model), share = gain / cs_merit_size(k);
+        if (fabs(share) < CS_NOMINAL_TOLERANCE)
             return 0;
-        found.defect = cs_linearize_at(s, s->next, CS_WITH_SLOPES, s->trial_defects)
-                           ? sum_of_squares(s, s->trial_defects, (size_t)s->problem->n)
-                           : INFINITY;
+        cs_search found = found_at_next(s, *k);
+        double ratio = (cs_merit(k) - cs_merit(&found)) / gain;
+        if (gain > 0 && ratio <= ENOUGH && tries == 0 && isfinite(ratio) && !cs_sequence_stops(s)) {
+            found = follow_up(s, k, found, cs_merit(k) - ENOUGH * gain);
+            ratio = (cs_merit(k) - cs_merit(&found)) / gain;
+        }
         if (cs_sequence_stops(s))
             break;
-        double ratio = (merit_of(k) - merit_of(&found)) / gain;
-        if (ratio > ENOUGH) { /* Nielsen's rule */
-            k->damping = fmax(k->damping * fmax(1 - pow(2 * ratio - 1, 3), 0.2), LEAST_DAMPING);
+        /* With stiffer springs or other units, the path's merit is no longer what it was. */
+        if (isfinite(found.defect) && (gain < 0 || ratio > ENOUGH)) {
+            if (gain > 0) /* Nielsen's rule */
+                k->damping = fmax(k->damping * fmax(1 - pow(2 * ratio - 1, 3), 0.2), LEAST_DAMPING);
             accept(s, k, found.cost);
-            return share;
+            return fabs(share);
         }
-        k->damping = fmax(k->damping * (4 << tries), FINE_GAIN);
+        k->damping = fmax(k->damping * (4 << tries), REJECTED_DAMPING);
     }
     return NAN;
 }
 
 /* The merit is known only where the constraints hold, so the first step goes there and no further.
  */
-static bool enter(cs_sequence *s, search *k) {
-    if (!cs_linearize_at(s, s->path, CS_WITH_SLOPES, s->defects))
+static bool enter(cs_sequence *s, cs_search *k) {
+    cs_zero((size_t)s->problem->T * (size_t)s->problem->n, s->nominal.offsets);
+    if (!linearize(s, s->path, s->defects))
         return false;
-    take_plant(s);
-    cs_revise_units(s);
-    *k = (search){.stiffness = first_stiffness(s), .damping = 10};
+    cs_take_virtual_plant(s);
+    cs_revise_units(s, false);
+    *k = (cs_search){.stiffness = cs_unit_cost(s, false), .damping = MOST_DAMPING};
     k->cost = k->stiffness;
-    k->defect = sum_of_squares(s, s->defects, (size_t)s->problem->n);
-    if (!solve(s, k) || !cs_linearize_at(s, s->next, CS_WITH_SLOPES, s->trial_defects))
+    k->defect = cs_defect_squares(s, s->defects, (size_t)s->problem->n);
+    if (!cs_solve_virtual(s, k) || !linearize(s, s->next, s->trial_defects))
         return false;
-    accept(s, k, promised(s, *k).cost);
+    accept(s, k, cs_promised(s, *k).cost);
+    k->stiffness = fmax(k->stiffness, COST_SHARE * fabs(k->cost));
     k->damping = FIRST_DAMPING;
     return true;
 }
 
+/* Returns whether the last raise was futile. While the virtual controls are cheap, the cost grows
+ * with the square of the stiffness, and until that outweighs a penalty nothing need move. */
+static bool raise_stiffness(cs_sequence *s, cs_search *k, cs_search *before) {
+    double lag = k->stiffness * k->defect / fabs(k->cost);
+    bool stuck = k->defect > before->defect / 2 && lag > 1 &&
+                 fabs(k->cost) < LEAST_RAISE * fabs(before->cost) &&
+                 k->stiffness > cs_unit_cost(s, true);
+    double raise = stuck ? LEAST_RAISE : fmin(fmax(lag / 3, LEAST_RAISE), MOST_RAISE);
+    *before = *k;
+    k->stiffness *= raise;
+    move_offsets(s, k, 1 / raise, 0);
+    return stuck;
+}
+
 bool cs_find_nominal(cs_sequence *s) {
-    search k = {0}, before = {.defect = INFINITY};
+    cs_search k = {0}, before = {.defect = INFINITY};
     s->has_moments = false;
     s->flow.accuracy = CS_NOMINAL_ACCURACY;
     s->strain = (cs_strain){INFINITY, CS_PLANT, 0};
     if (!enter(s, &k))
         return false;
-    for (int steps = 0, futile = 0; steps < MOST_STEPS && futile < MOST_FUTILE_RAISES; steps++) {
+    double miss = INFINITY, record = INFINITY;
+    int raises = 0, futile = 0, idle = 0;
+    while (k.steps < MOST_STEPS && futile < MOST_FUTILE_RAISES && raises < MOST_RAISES) {
         double gain = step(s, &k);
-        bool small = sqrt(k.defect) < SMALL_DEFECT;
+        miss = miss_of(s);
+        bool small = miss < SMALL_DEFECT, moderate = sqrt(k.defect) < MODERATE_DEFECT;
         if (isnan(gain) || (small && gain < FINE_GAIN))
             break;
-        if (small || gain > (futile > 0 ? FINE_GAIN : ROUGH_GAIN))
-            continue;
-        /* While the virtual controls are cheap, the cost grows with the square of the stiffness. */
-        double lag = k.stiffness * k.defect / fabs(k.cost);
-        bool stuck = k.defect > before.defect / 2 && lag > 1 &&
-                     fabs(k.cost) < LEAST_RAISE * fabs(before.cost);
-        futile = stuck ? futile + 1 : 0;
-        before = k;
-        k.stiffness *= stuck ? LEAST_RAISE : fmin(fmax(lag / 3, LEAST_RAISE), MOST_RAISE);
+        idle = small || miss < record / 2 || !moderate ? 0 : idle + 1;
+        record = idle ? record : miss;
+        if (moderate && idle < MOST_IDLE) {
+            move_offsets(s, &k, 0, 1);
+            k.steps += gain == 0;
+        } else if (gain <= (futile > 0 ? FINE_GAIN : ROUGH_GAIN)) {
+            futile = raise_stiffness(s, &k, &before) ? futile + 1 : 0;
+            raises++;
+            idle = 0;
+        }
     }
+    s->flow.most_steps = CS_MOST_STEPS;
     s->nominal.cost = k.cost;
-    s->damping = k.damping * size_of(&k);
-    s->strain.stretch = sqrt(k.defect);
-    return sqrt(k.defect) < 3 * SMALL_DEFECT && !cs_sequence_stops(s);
+    s->damping = fmin(k.damping * cs_merit_size(&k), MOST_DAMPING * fabs(k.cost));
+    s->strain.stretch = miss;
+    return miss < 3 * SMALL_DEFECT && !cs_sequence_stops(s);
 }

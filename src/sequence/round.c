@@ -40,8 +40,10 @@ bool cs_linearize_at(cs_sequence *s, const double *path, cs_detail detail, doubl
             cs_solver_renew(s->convex);
         return true;
     }
-    s->error = error;
-    s->met_nan = true;
+    if (!s->flow.stiff || s->flow.most_steps == CS_MOST_STEPS) {
+        s->error = error;
+        s->met_nan = true;
+    }
     s->code = s->flow.broken ? code : COVSTEER_OK;
     for (int t = 0; t < s->problem->T; t++)
         s->steps[t] = 1;
@@ -59,6 +61,7 @@ static void find_units(cs_sequence *s) {
         double *extent = q->extent + (j < q->n ? q->m + j : j - q->n);
         *extent = cs_max(*extent, fabs(s->path[e]));
     }
+    q->scale = fmax(q->scale, fabs(s->nominal.cost));
     if (s->has_moments)
         q->scale = fmax(q->scale, fabs(s->convex->solution->cost));
 }

@@ -15,8 +15,14 @@ typedef struct {
     cs_ipm ipm;
     cs_monitor monitor;
     double *F;
-    double *least_unit; /* n + m */
-    double cost;        /* of the path that it found */
+    double *offsets; /* T x n; see nominal.h */
+    double *saved;   /* a path to go back to */
+    double cost;     /* of the path that it found */
+
+    /* Of each variable, for its unit. */
+    double *deviation; /* that the start and the noise give it */
+    double *drift;     /* of the first path from the plant */
+    double *ceiling;   /* on a kick */
 } cs_nominal;
 
 /* The constraint that a round's springs were stretched most by. */
@@ -147,10 +153,19 @@ enum { CS_STARTS = 6 };
 /* Sets `path` to a first one for a nonlinear plant, and the units. False if there is no such. */
 bool cs_first_path(cs_sequence *s, int start);
 void cs_path_from_guess(cs_sequence *s);
-/* Sets the units to how far `path` ranges, and at least to the nominal search's least. */
-void cs_revise_units(cs_sequence *s);
 
-/* nominal.c */
+/* units.c */
+/* From `path` and the noise alone. */
+void cs_first_units(cs_sequence *s);
+/* From `path` and the linearisation along it. The `first` gives the drift. */
+void cs_revise_units(cs_sequence *s, bool first);
+/* Only raises them, to how far `path` ranges. */
+void cs_widen_units(cs_sequence *s);
+/* What it costs to hold every variable a unit off throughout: under the costs, or the penalties. */
+double cs_unit_cost(const cs_sequence *s, bool penalties);
+size_t cs_units_work(const covsteer_problem *p);
+
+/* virtual.c and nominal.c */
 void cs_nominal_layout(cs_sequence *s, cs_arena *arena);
 /* Moves `path` to a cheap one that the plant follows without noise. False if it finds none. */
 bool cs_find_nominal(cs_sequence *s);

@@ -22,7 +22,7 @@ static void lay_out(cs_sequence *s, cs_arena *arena) {
     s->path = cs_take(arena, cs_path_size(s));
     s->next = cs_take(arena, cs_path_size(s));
     s->base = cs_take(arena, cs_path_size(s));
-    s->work = cs_take(arena, cs_sequence_work(p));
+    s->work = cs_take(arena, cs_sequence_work(p) + (p->nonlinear ? cs_units_work(p) : 0));
     s->separators = (double **)cs_take_bytes(arena, count * sizeof *s->separators);
     s->allocations = cs_take_bytes(arena, count * sizeof *s->allocations);
     for (int i = 0, extra = p->constraint_count; i < p->constraint_count; i++) {

@@ -1,4 +1,4 @@
-/* First paths for a nonlinear plant, and the units in which paths are compared. */
+/* First paths for a nonlinear plant. */
 #include "sequence/sequence.h"
 
 #include "linalg/dense.h"
@@ -88,68 +88,19 @@ static void add_waves(cs_sequence *s, double size, uint32_t seed) {
         }
 }
 
-void cs_revise_units(cs_sequence *s) {
-    size_t n = (size_t)s->problem->n, T = (size_t)s->problem->T;
-    for (size_t j = 0; j < s->width; j++) {
-        double low = INFINITY, high = -INFINITY;
-        for (size_t t = 0; t < T + (j < n); t++) {
-            low = cs_min(low, s->path[t * s->width + j]);
-            high = cs_max(high, s->path[t * s->width + j]);
-        }
-        s->flow.unit[j] = fmax(high - low, s->nominal.least_unit[j]);
-    }
-    cs_copy(n, s->flow.unit, s->flow.fine);
-}
-
-/* A state's is the deviation that its start and its noise give it. An input has none as yet. */
-static void set_least_units(cs_sequence *s) {
-    const covsteer_problem *p = s->problem;
-    size_t n = (size_t)p->n;
-    for (size_t j = 0; j < s->width; j++) {
-        double variance = j < n ? p->Sigma_0[j * (n + 1)] : 0;
-        for (int t = 0; j < n && t < p->T; t++)
-            variance += cs_at(cs_key_part(p, COVSTEER_W, CS_CLEANED), t)[j * (n + 1)] *
-                        (isnan(p->dt) ? 1 : cs_step_length(p, t));
-        double last = s->path[((size_t)p->T - (j >= n)) * s->width + j];
-        double least = fmax(sqrt(variance),
-                            FAINT * fmax(fabs(last - s->path[j]), variance > 0 ? 0 : fabs(last)));
-        s->nominal.least_unit[j] = least > 0 ? least : 1;
-    }
-}
-
-/* An input's is what moves some state across its unit, if it is held throughout. */
-static void size_inputs(cs_sequence *s) {
-    const covsteer_problem *p = cs_convex_problem(s);
-    size_t n = (size_t)p->n, m = (size_t)p->m;
-    for (size_t a = 0; a < m; a++) {
-        double most = 0;
-        for (size_t i = 0; i < n; i++) {
-            double sum = 0;
-            for (int t = 0; t < p->T; t++)
-                sum += fabs(cs_at(p->B, t)[i * m + a]);
-            most = fmax(most, sum / s->flow.unit[i]);
-        }
-        if (most > 0)
-            s->nominal.least_unit[n + a] = 1 / most;
-    }
-}
-
 bool cs_first_path(cs_sequence *s, int start) {
     draw_line(s);
     if (s->problem->entries[COVSTEER_GUESS].given)
         cs_path_from_guess(s);
-    set_least_units(s);
-    cs_revise_units(s);
+    cs_first_units(s);
     s->flow.accuracy = CS_NOMINAL_ACCURACY;
     if (start == COAST && !coast(s))
         return false;
     /* At an input of exactly zero, its norm has no derivative. */
     add_waves(s, CS_LEAST_SCALE, 1);
-    cs_revise_units(s);
     if (!cs_linearize_at(s, s->path, CS_WITH_SLOPES, s->defects))
         return false;
-    size_inputs(s);
-    cs_revise_units(s);
+    cs_revise_units(s, true);
     add_waves(s, start > COAST ? 1 : FAINT, 2654435761U * (uint32_t)(start + 1));
     return true;
 }

@@ -26,14 +26,15 @@ class Witness(NamedTuple):
     covariance: dict[str, Array]
 
 
-def _path(plant: Plant, T: int, rng: Generator, detour: bool) -> tuple[Array, Array] | None:
-    """The least effort to the goal. A detour is drawn towards a point off the straight line."""
+def _path(plant: Plant, T: int, rng: Generator, features: set[str]) -> tuple[Array, Array] | None:
+    """The least effort to the goal. With obstacles it is drawn towards a point off the straight line.
+    With limits, its inputs are then held to less than they would take."""
     n, m, share = len(plant.start), len(plant.trim), np.linspace(0, 1, T + 1)[:, None]
     line = plant.start + share * (plant.goal - plant.start)
     X, U = ca.MX.sym("X", n, T + 1), ca.MX.sym("U", m, T)
     x, u = ca.diag(plant.state_size) @ X, ca.diag(plant.input_size) @ U + plant.trim
     cost, space = ca.sumsqr(U), plant.space
-    if detour:
+    if "obstacles" in features:
         aside = rng.normal(0, 0.2, space) * np.linalg.norm(line[-1, :space] - line[0, :space])
         point = (line[T // 2, :space] + aside) / plant.state_size[:space]
         cost += 30 * T * ca.sumsqr(X[:space, T // 2] - point)
@@ -47,6 +48,14 @@ def _path(plant: Plant, T: int, rng: Generator, detour: bool) -> tuple[Array, Ar
     solver = ca.nlpsol("witness", "ipopt", program, QUIET | {"ipopt.max_iter": 150})
     first = np.r_[(line / plant.state_size).ravel(), rng.normal(0, 0.05, T * m)]
     found = solver(x0=first, lbg=0, ubg=0)["x"].full().ravel()
+    if "limits" in features:
+        free, loose = found[(T + 1) * n :].reshape(T, m), np.full((T + 1) * n, np.inf)
+        cut = rng.uniform(0, 0.12) * np.ptp(free, axis=0)
+        low, high = (
+            np.r_[-loose, np.tile(free.min(0) + cut, T)],
+            np.r_[loose, np.tile(free.max(0) - cut, T)],
+        )
+        found = solver(x0=found, lbg=0, ubg=0, lbx=low, ubx=high)["x"].full().ravel()
     states, inputs = np.split(found, [(T + 1) * n])
     path = (
         states.reshape(-1, n) * plant.state_size,
@@ -81,7 +90,7 @@ def _limits(witness: Witness, rng: Generator, joint: bool) -> Json:
     risk = rng.choice([0.05, 0.01, 0.001])
     each = risk / (len(mean) * len(rows) if joint else 1)
     reach = mean @ rows.T + stats.norm.isf(each) * deviations(rows, witness.covariance["input"])
-    bound = reach.max(0) + rng.uniform(0.01, 0.1) * np.tile(np.ptp(mean, axis=0), 2)
+    bound = reach.max(0) + rng.uniform(0.005, 0.04) * np.tile(np.ptp(mean, axis=0), 2)
     risks = {"joint_risk": risk, "allocation": "optimal"} if joint else {"risk": risk}
     return {"type": "halfspace", "on": "input", "a": rows, "b": bound, **risks}
 
@@ -140,8 +149,10 @@ def posed(
     while path is None:
         plant, T = FAMILIES[family](rng), int(rng.choice([20, 30, 40, 60]))
         features, T = chosen or (_features(plant, rng, linear), T)
-        path = _path(plant, T, rng, "obstacles" in features)
-    n, size = len(plant.start), plant.state_size * 10 ** rng.uniform(-2.7, -1.7)
+        path = _path(plant, T, rng, features)
+    n, size = len(plant.start), plant.state_size * 10 ** rng.uniform(-2.7, -0.7 if linear else -1.5)
+    # Some give every state the same noise, whatever its unit. Others' are far from its size.
+    size = np.full(n, size.min()) if rng.random() < 0.3 else size * 10 ** rng.uniform(-1, 0, n)
     problem = _dynamics(plant, T, linear, "discrete" in features, size) | {
         "T": T,
         "mu_0": plant.start,
