@@ -61,7 +61,7 @@ class Program:
         }
         self._arguments = {name: ca.DM(values) for name, values in arguments.items()}
 
-    def solve(self) -> tuple[float, int]:
-        """From a straight line. Returns the cost, NaN if it failed, and the iterations."""
-        cost, figures = float(self._solver(**self._arguments)["f"]), self._solver.stats()
-        return cost if figures["success"] else nan, figures["iter_count"]
+    def solve(self) -> float:
+        """From a straight line. Returns the cost, or NaN."""
+        cost = float(self._solver(**self._arguments)["f"])
+        return cost if self._solver.stats()["success"] else nan

@@ -6,6 +6,8 @@
 #include "linalg/tolerances.h"
 
 enum { MOST_STEPS = 200, MOST_REJECTIONS = 12, MOST_FOLLOW_UPS = 3 };
+/* A step is followed up only where two rises of the damping have not helped, as at a kink. */
+enum { WATCHDOG_TRY = 2 };
 enum { MOST_RAISES = 10, MOST_FUTILE_RAISES = 3, MOST_IDLE = 4 };
 /* After these steps the units only grow, or the merit would keep changing under the search. */
 enum { UNIT_STEPS = 5 };
@@ -19,9 +21,9 @@ static const double ROUGH_GAIN = 0.03, FINE_GAIN = 3e-3;
 static const double LEAST_RAISE = 10, MOST_RAISE = 300;
 /* The first stiffness is at least this share of the cost. */
 static const double COST_SHARE = 0.1;
-/* The damping, as a share of the merit. The rounds start with no more than the last. */
+/* The damping, as a share of the merit. */
 static const double FIRST_DAMPING = 0.1, LEAST_DAMPING = 1e-6, REJECTED_DAMPING = 0.01,
-                    MOST_DAMPING = 10;
+                    ENTRY_DAMPING = 10;
 /* A step stands if it brings this share of what it promised. */
 static const double ENOUGH = 0.05;
 
@@ -114,7 +116,8 @@ static double step(cs_sequence *s, cs_search *k) {
             return 0;
         cs_search found = found_at_next(s, *k);
         double ratio = (cs_merit(k) - cs_merit(&found)) / gain;
-        if (gain > 0 && ratio <= ENOUGH && tries == 0 && isfinite(ratio) && !cs_sequence_stops(s)) {
+        if (gain > 0 && ratio <= ENOUGH && tries == WATCHDOG_TRY && isfinite(ratio) &&
+            !cs_sequence_stops(s)) {
             found = follow_up(s, k, found, cs_merit(k) - ENOUGH * gain);
             ratio = (cs_merit(k) - cs_merit(&found)) / gain;
         }
@@ -140,7 +143,7 @@ static bool enter(cs_sequence *s, cs_search *k) {
         return false;
     cs_take_virtual_plant(s);
     cs_revise_units(s, false);
-    *k = (cs_search){.stiffness = cs_unit_cost(s, false), .damping = MOST_DAMPING};
+    *k = (cs_search){.stiffness = cs_unit_cost(s, false), .damping = ENTRY_DAMPING};
     k->cost = k->stiffness;
     k->defect = cs_defect_squares(s, s->defects, (size_t)s->problem->n);
     if (!cs_solve_virtual(s, k) || !linearize(s, s->next, s->trial_defects))
@@ -193,7 +196,7 @@ bool cs_find_nominal(cs_sequence *s) {
     }
     s->flow.most_steps = CS_MOST_STEPS;
     s->nominal.cost = k.cost;
-    s->damping = fmin(k.damping * cs_merit_size(&k), MOST_DAMPING * fabs(k.cost));
+    s->damping = fmin(k.damping * cs_merit_size(&k), fabs(k.cost));
     s->strain.stretch = miss;
     return miss < 3 * SMALL_DEFECT && !cs_sequence_stops(s);
 }
