@@ -43,5 +43,11 @@ double cs_anderson_mix(cs_anderson *a, const double *image, const double *unit, 
         cs_combine(size, 1, a->images + (k + (k >= now)) * size, -1, image, D);
         cs_axpy(size, shares[k], D, x);
     }
+    /* A mixture behind x heads for a saddle that the iteration is leaving. Go the other way. */
+    double ahead = cs_dot(size, residual, residual);
+    for (size_t i = 0; i < size; i++)
+        ahead += (x[i] - image[i]) / unit[i % period] * residual[i];
+    if (ahead < 0)
+        cs_combine(size, 2, image, -1, x, x);
     return turn;
 }

@@ -17,7 +17,7 @@ enum { MORE_STEPS = 8 };
 static const double MODERATE_DEFECT = 0.3, SMALL_DEFECT = 0.02;
 /* The share of the merit that a step must promise for the search to stay at a stiffness: on the
  * way, and at the last. */
-static const double ROUGH_GAIN = 0.03, FINE_GAIN = 3e-3;
+static const double ROUGH_GAIN = 0.03, FINE_GAIN = 1e-3;
 static const double LEAST_RAISE = 10, MOST_RAISE = 300;
 /* The first stiffness is at least this share of the cost. */
 static const double COST_SHARE = 0.1;
@@ -175,14 +175,16 @@ bool cs_find_nominal(cs_sequence *s) {
     s->strain = (cs_strain){INFINITY, CS_PLANT, 0};
     if (!enter(s, &k))
         return false;
-    double miss = INFINITY, record = INFINITY;
+    double last = INFINITY, miss = INFINITY, record = INFINITY;
     int raises = 0, futile = 0, idle = 0;
     while (k.steps < MOST_STEPS && futile < MOST_FUTILE_RAISES && raises < MOST_RAISES) {
         double gain = step(s, &k);
         miss = miss_of(s);
         bool small = miss < SMALL_DEFECT, moderate = sqrt(k.defect) < MODERATE_DEFECT;
-        if (isnan(gain) || (small && gain < FINE_GAIN))
+        /* Gains that do not fall, as near a saddle, add up to much more than one of them. */
+        if (isnan(gain) || (small && gain <= FINE_GAIN * (1 - gain / last)))
             break;
+        last = gain > 0 ? gain : last;
         idle = small || miss < record / 2 || !moderate ? 0 : idle + 1;
         record = idle ? record : miss;
         if (moderate && idle < MOST_IDLE) {
