@@ -23,7 +23,7 @@ MARS = np.array([-172682023, 176959469, 7948912, -16.427384, -14.860506, 0.09214
 
 x, u = ca.SX.sym("x", 7), ca.SX.sym("u", 3)
 # The thrust's size is rounded off at zero, where it would have no derivative.
-burn = ca.sqrt(ca.sumsqr(u) + 1e-2**2) - 1e-2
+burn = ca.sqrt(ca.sumsqr(u) + 1e-5**2)
 rate = ca.vertcat(x[3:6], PUSH * u / x[6] - x[:3] / ca.norm_2(x[:3]) ** 3, -PUSH * burn / EXHAUST)
 
 dt = 348.79 * 86400 / TIME / STAGES
@@ -58,7 +58,7 @@ print(f"{solution.status}: arrives with {1000 * solution.mean[-1, 6]:.2f} kg")
 
 states, inputs = solution.sample_paths(10_000)
 thrust = np.linalg.norm(inputs, axis=2)
-mass = 1000 * (1 - PUSH * dt / EXHAUST * thrust.sum(axis=1))  # with no rounding off
+mass = 1000 * states[:, -1, 6]
 missed = (
     np.linalg.norm(states[:, -1] @ arrival.T - near_mars["center"], axis=1) > near_mars["bound"]
 )
@@ -71,7 +71,8 @@ covsteer.plot.ellipses(solution, plane).set_aspect("equal")
 plane.quiver(*solution.mean[:-1, :2].T, *solution.policy.u_bar[:, :2].T, color="C1", minlength=0)
 for name, place in {"Sun": (0, 0), "Earth": EARTH[:2], "Mars": MARS[:2]}.items():
     plane.plot(*place, "ko", markersize=4)
-    plane.annotate(name, (place[0], place[1]), (5, 4), textcoords="offset points")
+    plane.annotate(name, (place[0], place[1]), (-5, 3), textcoords="offset points", ha="right")
+plane.set_xlim(left=-1.7)
 engine.stairs(0.5 * thrust.mean(axis=0), np.linspace(0, 348.79, STAGES + 1), color="C1")
 engine.set(xlabel="days", ylabel="thrust (N)")
 figure.savefig("earth_mars.svg")

@@ -31,6 +31,14 @@ static void stored_solutions_still_verify(void **state) {
     covsteer_solution_free(json);
     covsteer_solution_free(mat);
 
+    json = verified(DATA "solution_1_nonconvex.json", COVSTEER_STATIONARY);
+    mat = verified(DATA "solution_1_nonconvex.mat", COVSTEER_STATIONARY);
+    mat->solve_seconds = json->solve_seconds;
+    assert_true(same_solution(json, mat) && json->problem->nonlinear && json->rounds > 0);
+    assert_true(json->terms[0].separator && json->terms[1].separator && json->terms[2].share);
+    covsteer_solution_free(json);
+    covsteer_solution_free(mat);
+
     json = verified(DATA "solution_1_ccp.json", COVSTEER_STATIONARY);
     assert_true(json->trace_count > 0 && json->method == COVSTEER_CCP && json->H);
     covsteer_solution_free(json);
