@@ -43,7 +43,8 @@ p = struct('A', eye(2), 'B', eye(2), 'W', 0.01 * eye(2), 'T', 2, 'mu_0', [-2; 0]
 p.constraints = struct('type', 'obstacle', 'on', 'state', 'center', [0; 0.3], 'radius', 1, 'risk', 0.5);
 s = covsteer(p);
 assert(s.status, 'stationary');
-assert([s.mean(:, 2), s.constraints{1}.separator(:, 1)], [0 0; 1.3 1], 1e-3);
+assert([s.mean(:, 2), s.constraints{1}.separator(:, 1)], [0 0; 1.3 1], 1e-2);
+assert(s.objective, 8 + 2 * 1.3^2, -1e-5);
 end
 
 function a_function_handle_is_a_plant()

@@ -116,16 +116,20 @@ def _probe_inputs(function: Dynamics, x: Any) -> int:
 
 
 def _count_inputs(function: Dynamics, keys: Mapping[str, Any], x: Any) -> int:
-    if np.ndim(R := keys.get("R")) >= 2:
-        return int(np.shape(R)[1])  # type: ignore[arg-type]
+    if np.ndim(R := keys.get("R", 0)) >= 2:
+        return int(np.shape(R)[1])
     if isinstance(names := keys.get("input_names"), list | tuple) and names:
         return len(names)
     return _probe_inputs(function, x)
 
 
+def _is_symbolic(function: object) -> bool:
+    return isinstance(function, getattr(sys.modules.get("casadi"), "Function", ()))
+
+
 def bind(function: Any, keys: Mapping[str, Any], m: int | None = None) -> Model:
     """`keys` tells the number of states, and unless `m` is given, perhaps that of the inputs."""
-    if isinstance(function, getattr(sys.modules.get("casadi"), "Function", ())):
+    if _is_symbolic(function):
         if (function.n_in(), function.n_out()) != (2, 1):
             raise refuse("dynamics", "a casadi.Function must take x and u, and have one output")
         n = function.numel_in(0)

@@ -48,8 +48,7 @@ struct covsteer_problem {
     int constraint_count, term_count;
     cs_term *terms; /* the constraints, and then the costs */
     cs_sensor sensor;
-    bool nonlinear; /* A, B, c and W below are then a linearisation, which a solve fills in */
-    cs_model model; /* which one that was read from a file lacks */
+    cs_model model; /* of a nonlinear plant, unless that was read from a file */
 
     /* The discrete-time model, valid in a prepared problem. Symmetric matrices are exactly so. */
     cs_staged A, B, c, W, Q, R, x_ref, u_ref;
@@ -60,6 +59,7 @@ struct covsteer_problem {
     double *Sigma_0_root, *Sigma_d_root, *Q_T_root;
     cs_staged metric_root; /* of a definite weight on the inputs, which is R if there are no other
                               costs */
+    bool nonlinear;        /* A, B, c and W are then a linearisation, which a solve fills in */
     bool has_Q;            /* some entry of Q is not zero */
     bool plain_cost;       /* it is Q and R alone, about zero, but for penalties */
     bool on_both, has_prices, has_norm_cost, has_linear_cost; /* said of any term */

@@ -74,7 +74,7 @@ static covsteer_code set_up(covsteer_solver *solver, const covsteer_settings *gi
     cs_sequence *s = calloc(1, sizeof *s);
     if (!s)
         return cs_out_of_memory(error);
-    *s = (cs_sequence){.driver = {cs_sequence_solve, diagnose, free_sequence},
+    *s = (cs_sequence){.driver = {cs_sequence_solve, diagnose, free_sequence, false},
                        .owner = solver,
                        .problem = p,
                        .width = (size_t)p->n + (size_t)p->m};

@@ -1,7 +1,8 @@
 """Problems that are known to be feasible, because a *witness* meets them.
 
-The witness is a path from IPOPT, held by a linear-quadratic regulator. The target and the limits lie a
-little outside what it achieves, and the obstacles are strewn around it. The solver is given no guess.
+The witness is a path from IPOPT, held by a linear-quadratic regulator. The target and the limits
+lie a little outside what it achieves, and the obstacles are strewn around it. The solver is given
+no guess.
 """
 
 import zlib
@@ -27,8 +28,8 @@ class Witness(NamedTuple):
 
 
 def _path(plant: Plant, T: int, rng: Generator, features: set[str]) -> tuple[Array, Array] | None:
-    """The least effort to the goal. With obstacles it is drawn towards a point off the straight line.
-    With limits, its inputs are then held to less than they would take."""
+    """The least effort to the goal. With obstacles it is drawn towards a point off the straight
+    line. With limits, its inputs are then held to less than they would take."""
     n, m, share = len(plant.start), len(plant.trim), np.linspace(0, 1, T + 1)[:, None]
     line = plant.start + share * (plant.goal - plant.start)
     X, U = ca.MX.sym("X", n, T + 1), ca.MX.sym("U", m, T)
@@ -105,7 +106,7 @@ def _obstacle(plant: Plant, witness: Witness, rng: Generator) -> Json | None:
     ball, sides = rng.random() < 0.6, np.tile(rng.uniform(0.4, 1, space), 2)
     faces = np.kron([[1], [-1]], np.linalg.qr(rng.normal(size=(space, space)))[0])
     away = y - center
-    normals = (away / np.linalg.norm(away, axis=1)[:, None])[:, None] if ball else faces
+    normals: Any = (away / np.linalg.norm(away, axis=1)[:, None])[:, None] if ball else faces
     room = (normals @ away[..., None])[..., 0] - stats.norm.isf(risk) * deviations(normals, S)
     size = min((room if ball else room / sides).max(1).min() * rng.uniform(0.8, 0.98), 0.25 * way)
     if size < 0.03 * way:
