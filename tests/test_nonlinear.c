@@ -142,7 +142,7 @@ static void a_bad_model_is_an_error(void **state) {
     covsteer_problem *problem = example_problem("planar");
     assert_int_equal(covsteer_problem_set_dynamics(problem, cases[0].model, &error),
                      COVSTEER_ERROR_INPUT);
-    expect_text(error.message, "the model has 2 states and 1 inputs");
+    expect_text(error.message, "the model has 2 states, but the problem has 4");
     covsteer_problem_free(problem);
 }
 

@@ -189,6 +189,7 @@ static void bad_keys_are_named(void **state) {
         {BALL("[0,0,0]"), "constraints[0].center"},
         {OBSTACLE("'a':[[1,0],[0,0]],'b':[1,1]"), "constraints[0].a: row 1 is zero"},
         {BALL("[0,0]") ",'guess':[[0,0],[1,1]]", "guess"},
+        {OBSTACLE("'a':[[1,0],[-1,0]],'b':[4,-6]"), "constraints[0].b: the obstacle is empty"},
         {SHARED("[0,0],'penalty':1"), "constraints[0].allocation"},
         {"'constraints':[{'type':'halfspace','on':'state','a':[1,0],'b':1,'risk':0.1,"
          "'allocation':'optimal'}]",

@@ -208,9 +208,13 @@ def wrap_problem(handle: _core.Problem, model: Model | None = None) -> Problem:
     return problem
 
 
-def load_problem(path: _files.FilePath) -> Problem:
-    """Reads a JSON or MAT problem file, or the problem in a solution file."""
+def load_problem(path: _files.FilePath, *, dynamics: Dynamics | None = None) -> Problem:
+    """Reads a JSON or MAT problem file, or the problem in a solution file.
+
+    A file holds no model, so a nonlinear plant needs `dynamics`.
+    """
     handle, notes = _files.read_problem(path)
     if notes:
         warn(notes)
-    return wrap_problem(handle)
+    problem = wrap_problem(handle)
+    return problem if dynamics is None else Problem(problem, dynamics=dynamics)

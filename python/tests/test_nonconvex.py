@@ -89,6 +89,7 @@ def test_files_leave_the_model_out_and_pickles_keep_it(solution, tmp_path):
         with pytest.raises(covsteer.InputError, match="dynamics"):
             bare.simulate(10)
         assert covsteer.load_solution(tmp_path / name, dynamics=unicycle).verify().unchecked == ""
+        assert covsteer.load_problem(tmp_path / name, dynamics=unicycle) == solution.problem
     copy = pickle.loads(pickle.dumps(solution))
     assert np.array_equal(copy.sample_paths(3)[0], solution.sample_paths(3)[0])
     assert covsteer.solve(pickle.loads(pickle.dumps(solution.problem))).cost == solution.cost
@@ -146,3 +147,36 @@ def test_obstacles_are_drawn(examples):
     (shapes,) = (each.get_paths() for each in drawn if each.get_label() == "obstacle")
     for shape, center in zip(shapes, ([3, 0.5], [7.5, -1]), strict=True):
         assert np.linalg.norm(shape.vertices - center, axis=1) == pytest.approx(1, abs=0.01)
+
+
+def test_a_tank_is_filled_though_it_would_run_dry_without_inflow():
+    x, u = casadi.SX.sym("x"), casadi.SX.sym("u")
+    tank = casadi.Function("f", [x, u], [u - 0.5 * casadi.sqrt(x)])
+    keys = {"dt": 0.5, "T": 20, "W": 1e-6, "mu_0": 0.01, "Sigma_0": 0, "mu_d": 1, "Sigma_d": 0.01}
+    wet = {"type": "halfspace", "on": "state", "a": -1, "b": -0.005, "risk": 0.01}
+    found = covsteer.solve(keys, dynamics=tank, constraints=[wet])
+    assert found.status == "stationary" and found.verify()
+    assert found.cost < 20 * 0.5175**2  # of the constant inflow that fills it
+
+
+def test_drag_from_rest_needs_no_rounding_off():
+    x, u = casadi.SX.sym("x", 4), casadi.SX.sym("u", 2)
+    rate = casadi.vertcat(x[2:], u - 0.1 * x[2:] * casadi.norm_2(x[2:]))
+    keys = TASK | {"mu_0": np.zeros(4), "mu_d": [4, 1, 0, 0]}
+    exact = covsteer.solve(keys, dynamics=casadi.Function("f", [x, u], [rate]))
+    plain = covsteer.solve(
+        keys, dynamics=lambda x, u: np.r_[x[2:], u - 0.1 * x[2:] * np.hypot(*x[2:])]
+    )
+    assert exact.verify() and exact.cost == pytest.approx(plain.cost, rel=1e-5)
+
+
+def test_a_time_limit_reaches_into_the_integrator():
+    points = []
+
+    def stiff(x, u):
+        points.append(x)
+        return [x[1], 1e4 * (u[0] - x[1])]
+
+    keys = {"dt": 0.1, "T": 10, "W": 1e-4 * np.eye(2), "mu_0": [0, 1], "Sigma_0": 0, "R": [[1]]}
+    found = covsteer.solve(keys, dynamics=stiff, terminal="free", time_limit=1e-9)
+    assert "time limit" in found.message and len(points) < 1000

@@ -83,6 +83,23 @@ static covsteer_code make_room(covsteer_problem *p, covsteer_error *error) {
     return COVSTEER_OK;
 }
 
+/* Catches swapped bounds. A shape that is given by stage may vanish at some. */
+static covsteer_code check_faces(const covsteer_problem *p, const cs_term *c,
+                                 covsteer_error *error) {
+    size_t rows = (size_t)c->rows;
+    for (int i = 0; !(c->by_stage & (1U << CS_AXIS | 1U << CS_BOUND)) && i < c->faces; i++)
+        for (int j = 0; j < i; j++) {
+            size_t k = 0;
+            while (k < rows && c->a[(size_t)i * rows + k] == -c->a[(size_t)j * rows + k])
+                k++;
+            if (k == rows && c->bound[i] + c->bound[j] < 0)
+                return cs_refuse(
+                    error, member(p, c, "b").text,
+                    "the obstacle is empty: no point has a y <= b for both rows %d and %d", j, i);
+        }
+    return COVSTEER_OK;
+}
+
 /* Without `values`, its numbers are zero. */
 static covsteer_code add(covsteer_problem *p, cs_term c, const double *const *values,
                          covsteer_error *error) {
@@ -102,11 +119,11 @@ static covsteer_code add(covsteer_problem *p, cs_term c, const double *const *va
         return cs_out_of_memory(error);
     cs_term_lay_out(&c, block);
     covsteer_code code = values ? fill_slots(&c, next_index(p, &c), values, error) : COVSTEER_OK;
-    if (code) {
+    cs_term_seek(&c, c.first);
+    if (code || (code = check_faces(p, &c, error))) {
         free(block);
         return code;
     }
-    cs_term_seek(&c, c.first);
     int at = cost ? p->term_count : p->constraint_count++;
     memmove(p->terms + at + 1, p->terms + at, (size_t)(p->term_count++ - at) * sizeof c);
     p->terms[at] = c;

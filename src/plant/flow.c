@@ -10,8 +10,11 @@
 #include "linalg/tolerances.h"
 #include "model/error.h"
 #include "model/keys.h"
+#include "platform/clock.h"
 
 enum { STAGES = 7, MOST_NUMBERS = 1 << 17 };
+/* A lenient run gives up on a stage that is not finite in this many steps. */
+enum { LENIENT_STEPS = 16 };
 
 /* The last row is the step itself, and its rate starts the next. */
 static const double TABLEAU[STAGES][STAGES - 1] = {
@@ -216,6 +219,8 @@ static void begin_leg(cs_flow *flow, size_t k, cs_detail detail) {
 static covsteer_code integrate(cs_flow *flow, size_t count, cs_detail detail,
                                covsteer_error *error) {
     for (int step = 0; count > 0; step++) {
+        if ((flow->late = flow->deadline > 0 && cs_now() > flow->deadline))
+            return cs_refuse(error, "dynamics", "the time is up");
         for (int s = step > 0; s < STAGES; s++)
             CS_TRY(take_rates(flow, count, s, detail, error));
         size_t left = 0;
@@ -235,6 +240,22 @@ static int steps_for(const cs_flow *flow, const cs_leg *leg) {
     return (int)fmin(ceil(leg->steps * fmin(1.15 * sqrt(sqrt(leg->error)), 4)), flow->most_steps);
 }
 
+static bool needs_more(const cs_flow *flow, const cs_leg *leg) {
+    bool hopeless = flow->lenient && isinf(leg->error) && leg->steps >= LENIENT_STEPS;
+    return leg->error > 1 && leg->steps < flow->most_steps && !hopeless;
+}
+
+static covsteer_code guess_leg(cs_flow *flow, size_t k, cs_detail detail, covsteer_error *error) {
+    size_t size = cs_flow_size(flow->problem, detail);
+    flow->legs[k].steps = 1;
+    flow->active[0] = k;
+    flow->guessed = true;
+    begin_leg(flow, k, detail);
+    CS_TRY(take_rates(flow, 1, 0, detail, error));
+    cs_axpy(size, step_of(flow, k), flow->rates + k * STAGES * size, flow->result + k * size);
+    return COVSTEER_OK;
+}
+
 static covsteer_code run_continuous(cs_flow *flow, size_t count, cs_detail detail,
                                     covsteer_error *error) {
     const covsteer_problem *p = flow->problem;
@@ -242,7 +263,7 @@ static covsteer_code run_continuous(cs_flow *flow, size_t count, cs_detail detai
         size_t active = 0;
         for (size_t k = 0; k < count; k++) {
             cs_leg *leg = flow->legs + k;
-            if (!first && (leg->error <= 1 || leg->steps >= flow->most_steps))
+            if (!first && !needs_more(flow, leg))
                 continue;
             leg->steps = first ? leg->steps : steps_for(flow, leg);
             begin_leg(flow, k, detail);
@@ -254,6 +275,8 @@ static covsteer_code run_continuous(cs_flow *flow, size_t count, cs_detail detai
     }
     for (size_t k = 0; k < count; k++) {
         cs_leg *leg = flow->legs + k;
+        if (isinf(leg->error) && flow->lenient)
+            CS_TRY(guess_leg(flow, k, detail, error));
         if (isinf(leg->error))
             return COVSTEER_ERROR_INPUT;
         if ((flow->stiff = leg->error * flow->accuracy > CS_ROUGH_FLOW))
@@ -266,7 +289,7 @@ static covsteer_code run_continuous(cs_flow *flow, size_t count, cs_detail detai
 }
 
 covsteer_code cs_flow_run(cs_flow *flow, size_t count, cs_detail detail, covsteer_error *error) {
-    flow->stiff = false;
+    flow->stiff = flow->late = false;
     cs_describe(error, "dynamics", "the plant overflows within a stage");
     return (isnan(flow->problem->dt) ? run_discrete : run_continuous)(flow, count, detail, error);
 }

@@ -27,8 +27,15 @@ typedef struct {
     double *fine;    /* n: what an error of each state is held against */
     double accuracy; /* the share of that which one stage may be off by */
     int most_steps;  /* of a stage */
-    bool stiff;      /* the last run failed for want of more */
-    bool broken;     /* the last error was a callback's own, and no matter of where it was asked */
+    double deadline; /* by cs_now, or 0 */
+    bool lenient;    /* a stage that leaves the model's domain takes one step of Euler's instead */
+
+    bool guessed; /* some stage of the last linearisation did that */
+
+    /* Of the last run. */
+    bool stiff;  /* it failed for want of more steps */
+    bool late;   /* or of time */
+    bool broken; /* the last error was a callback's own, and no matter of where it was asked */
 
     /* For each point. */
     cs_leg *legs;

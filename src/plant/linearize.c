@@ -33,6 +33,7 @@ static void write_stage(const double *result, const double *z, cs_detail detail,
 covsteer_code cs_linearize(cs_flow *flow, const double *path, cs_detail detail, int *steps,
                            covsteer_problem *to, double *defects, covsteer_error *error) {
     size_t n = (size_t)to->n, width = n + (size_t)to->m, T = (size_t)to->T;
+    flow->guessed = false;
     for (size_t first = 0; first < T; first += flow->capacity) {
         size_t count = T - first < flow->capacity ? T - first : flow->capacity;
         cs_copy(count * width, path + first * width, flow->z);

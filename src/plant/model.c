@@ -18,10 +18,12 @@ enum { MOST_SHOWN = 8 };
 covsteer_code cs_set_model(covsteer_problem *p, const cs_model *model, covsteer_error *error) {
     if (p->prepared && !p->nonlinear)
         return cs_refuse(error, "dynamics", "is given, but this solution's plant is linear");
-    if (model->given.n != p->n || model->given.m != p->m)
-        return cs_refuse(error, "dynamics",
-                         "the model has %d states and %d inputs, but the problem has %d and %d",
-                         model->given.n, model->given.m, p->n, p->m);
+    if (model->given.n != p->n)
+        return cs_refuse(error, "dynamics", "the model has %d states, but the problem has %d",
+                         model->given.n, p->n);
+    if (model->given.m != p->m)
+        return cs_refuse(error, "dynamics", "the model has %d inputs, but the problem has %d",
+                         model->given.m, p->m);
     p->nonlinear = true;
     p->model = *model;
     return COVSTEER_OK;
@@ -138,8 +140,11 @@ covsteer_code cs_evaluate_model(const covsteer_problem *p, size_t count, const d
     unsigned mode = cs_flush_subnormals();
     cs_restore_subnormals(0); /* the caller's code gets IEEE arithmetic */
     covsteer_code code = call(p, count, z, f, exact ? G : NULL, work, error);
-    for (size_t k = 0; G && !exact && !code && k < count; k++)
-        code = differentiate(p, z + k * size, f + k * n, unit, G + k * n * size, work, error);
+    /* A formula's derivative may be 0 / 0 where the function is smooth enough, as that of v |v| is.
+     */
+    for (size_t k = 0; G && !code && k < count; k++)
+        if (!exact || isnan(cs_dot(n * size, G + k * n * size, G + k * n * size)))
+            code = differentiate(p, z + k * size, f + k * n, unit, G + k * n * size, work, error);
     cs_restore_subnormals(mode);
     return code;
 }

@@ -22,6 +22,7 @@ static const double ERROR_PER_MOVE = 0.1;
 /* Where the model is not finite, the path retreats towards the last one that was. */
 bool cs_pose_plant(cs_sequence *s, const cs_descent *d) {
     covsteer_problem *p = cs_convex_problem(s);
+    s->flow.lenient = false;
     s->flow.accuracy = fmax(fmin(ERROR_PER_MOVE * d->move * d->move, CS_NOMINAL_ACCURACY),
                             s->convex->solution->tolerance);
     for (int i = 0; !cs_linearize_at(s, s->path, CS_WITH_NOISE, s->defects); i++) {

@@ -62,6 +62,7 @@ static void move_to_next(cs_sequence *s) {
 static void accept(cs_sequence *s, cs_search *k, double cost) {
     size_t n = (size_t)s->problem->n;
     move_to_next(s);
+    s->flow.lenient &= s->flow.guessed;
     int most = 1;
     for (int t = 0; t < s->problem->T; t++)
         most = s->steps[t] > most ? s->steps[t] : most;
@@ -171,6 +172,7 @@ static bool raise_stiffness(cs_sequence *s, cs_search *k, cs_search *before) {
 bool cs_find_nominal(cs_sequence *s) {
     cs_search k = {0}, before = {.defect = INFINITY};
     s->has_moments = false;
+    s->flow.lenient = true; /* until the path is inside the model's domain */
     s->flow.accuracy = CS_NOMINAL_ACCURACY;
     s->strain = (cs_strain){INFINITY, CS_PLANT, 0};
     if (!enter(s, &k))

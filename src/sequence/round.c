@@ -40,7 +40,8 @@ bool cs_linearize_at(cs_sequence *s, const double *path, cs_detail detail, doubl
             cs_solver_renew(s->convex);
         return true;
     }
-    if (!s->flow.stiff || s->flow.most_steps == CS_MOST_STEPS) {
+    s->owner->monitor.late |= s->flow.late;
+    if (!s->flow.late && (!s->flow.stiff || s->flow.most_steps == CS_MOST_STEPS)) {
         s->error = error;
         s->met_nan = true;
     }

@@ -90,10 +90,17 @@ static void try_other_sides(cs_sequence *s) {
     }
 }
 
+/* Among many obstacles the nearer sides may not make a route, and always dodging one way does. */
 static void try_from_path(cs_sequence *s) {
+    cs_copy(cs_path_size(s), s->path, s->first);
     cs_clear_path(s);
     cs_copy(cs_path_size(s), s->path, s->base);
     try_start(s);
+    for (int side = 0; side < 2 && !cs_sequence_stops(s) && !(s->kept && has_guess(s)); side++) {
+        cs_copy(cs_path_size(s), s->first, s->path);
+        if (cs_dodge_all(s, side))
+            try_start(s);
+    }
     try_other_sides(s);
 }
 
@@ -146,7 +153,10 @@ static void explain_failure(const cs_sequence *s) {
     else
         cs_remark(answer, " The nearest breaks constraints[%d], most at stage %d.",
                   worst.constraint, worst.stage);
-    if (s->problem->nonlinear || s->has_obstacles)
+    if (s->met_nan)
+        cs_remark(answer, " A constraint may be needed to keep it within the model's domain; %s.",
+                  s->error.message);
+    else if (s->problem->nonlinear || s->has_obstacles)
         cs_remark(answer, " %s guess may help.", has_guess(s) ? "Another" : "A");
 }
 
@@ -172,6 +182,7 @@ covsteer_code cs_sequence_solve(cs_driver *driver, covsteer_error *error) {
     s->rounds = 0;
     s->kept = s->settled = s->met_nan = false;
     s->code = COVSTEER_OK;
+    s->flow.deadline = s->owner->monitor.settings.time_limit > 0 ? s->owner->monitor.deadline : 0;
     s->least_strain = (cs_strain){INFINITY, CS_PLANT, 0};
     cs_refresh_convex(s);
     if (s->problem->nonlinear)

@@ -44,6 +44,7 @@ typedef struct {
     /* Paths, as in plant/flow.h. */
     double *path;               /* that the next round is posed about */
     double *next;               /* the last round's mean */
+    double *first;              /* before it was moved out of the obstacles */
     double *base;               /* that other sides of an obstacle are tried from */
     double **separators;        /* for each constraint that is an obstacle, of all its stages */
     cs_allocation *allocations; /* likewise */
@@ -143,6 +144,9 @@ size_t cs_sequence_work(const covsteer_problem *p);
 /* sides.c */
 /* Moves `path` out of each obstacle that it enters, on the nearer side. */
 void cs_clear_path(cs_sequence *s);
+/* Moves it out of them all in one direction, 0 or 1. False if that is no more than a change of one
+ * side. */
+bool cs_dodge_all(cs_sequence *s, int side);
 /* How many other sides obstacle i has. */
 int cs_other_sides(const cs_term *c);
 /* Moves `path` to one of them, counted from 1. False if there is no way round. */

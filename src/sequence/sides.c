@@ -169,3 +169,19 @@ void cs_clear_path(cs_sequence *s) {
             push_through(k, c, t);
     }
 }
+
+bool cs_dodge_all(cs_sequence *s, int side) {
+    const covsteer_problem *p = s->problem;
+    push k = new_push(s);
+    int pushes = 0;
+    for (int i = 0; i < p->constraint_count && pushes < 2 * p->constraint_count; i++) {
+        const cs_term *c = p->terms + i;
+        int t = 0;
+        if (cs_other_sides(c) && nearest_stage(k, c, &t) < 0 &&
+            (pushes > 0 || face_side(k, c, t, side)) && push_past(k, c, t)) {
+            pushes++;
+            i = -1;
+        }
+    }
+    return pushes > 1;
+}

@@ -66,6 +66,7 @@ static bool coast(cs_sequence *s) {
         flow->legs[0] = (cs_leg){.stage = t, .steps = t ? flow->legs[0].steps : 1};
         cs_copy(s->width, s->path + (size_t)t * s->width, flow->z);
         if (cs_flow_run(flow, 1, CS_STATE_ONLY, &error)) {
+            s->owner->monitor.late |= flow->late;
             if (flow->broken) {
                 s->error = error;
                 s->code = COVSTEER_ERROR_INPUT;
@@ -94,8 +95,10 @@ bool cs_first_path(cs_sequence *s, int start) {
         cs_path_from_guess(s);
     cs_first_units(s);
     s->flow.accuracy = CS_NOMINAL_ACCURACY;
+    s->flow.lenient = false;
     if (start == COAST && !coast(s))
         return false;
+    s->flow.lenient = true;
     /* At an input of exactly zero, its norm has no derivative. */
     add_waves(s, CS_LEAST_SCALE, 1);
     if (!cs_linearize_at(s, s->path, CS_WITH_SLOPES, s->defects))

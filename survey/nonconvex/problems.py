@@ -106,8 +106,10 @@ def _obstacle(plant: Plant, witness: Witness, rng: Generator) -> Json | None:
     ball, sides = rng.random() < 0.6, np.tile(rng.uniform(0.4, 1, space), 2)
     faces = np.kron([[1], [-1]], np.linalg.qr(rng.normal(size=(space, space)))[0])
     away = y - center
-    normals: Any = (away / np.linalg.norm(away, axis=1)[:, None])[:, None] if ball else faces
-    room = (normals @ away[..., None])[..., 0] - stats.norm.isf(risk) * deviations(normals, S)
+    normals = (away / np.linalg.norm(away, axis=1)[:, None])[:, None] if ball else faces
+    room = (normals @ away[..., None])[..., 0] - stats.norm.isf(risk) * deviations(
+        np.asarray(normals, float), S
+    )
     size = min((room if ball else room / sides).max(1).min() * rng.uniform(0.8, 0.98), 0.25 * way)
     if size < 0.03 * way:
         return None
