@@ -51,7 +51,7 @@ class _Symbolic:
         x = casadi.reshape(z[:n], function.size_in(0))
         f = casadi.vec(function(x, casadi.reshape(z[n:], function.size_in(1))))
         outputs = [casadi.densify(f), casadi.densify(casadi.jacobian(f, z).T)]
-        return [casadi.Function("f", [z], outputs[:count]) for count in (1, 2)]
+        return [casadi.Function("f", [z], outputs[:count], {"cse": True}) for count in (1, 2)]
 
     def __call__(self, count: int, z: memoryview, f: memoryview, G: memoryview | None) -> None:
         with self._lock:

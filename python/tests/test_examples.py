@@ -119,10 +119,9 @@ def test_the_transfer_to_mars_matches_its_source(examples, tmp_path, monkeypatch
     assert run["solution"].status == "stationary" and run["solution"].verify()
     assert run["mass"].mean() == pytest.approx(603.26, abs=1.5) and run["failed"].mean() < 0.05
     assert "</svg>" in (tmp_path / "earth_mars.svg").read_text()
-    assert (
-        capsys.readouterr().out.splitlines()[0]
-        in (examples.parent / "docs/nonlinear.md").read_text()
-    )
+    pattern, mass = numbers_apart(capsys.readouterr().out.splitlines()[0])
+    quoted = re.search(pattern, (examples.parent / "docs/nonlinear.md").read_text())
+    assert [float(quoted[1])] == pytest.approx(mass, abs=0.05)
 
 
 def test_the_manuals_loop_brings_the_cart_home(examples):

@@ -281,8 +281,12 @@
 
 /* A fixed point is reached at a linear rate, and the model's own error is far larger. */
 #define CS_DEFAULT_NONLINEAR_TOLERANCE 1e-6
-/* The share of that which a round, and a stage of the integrator, may take. */
+/* The share of that which a round, and a stage of the integrator, may take. Ten times as much lets
+ * the derivatives' errors add up to more than the tolerance in the covariances. */
 #define CS_ROUND_TOLERANCE 1e-2
+/* The share that the violation on a policy's own path may take. The rest is left for the
+ * integrator. */
+#define CS_OWN_PATH_SHARE 0.25
 /* A path's defects go with the square of its move. From this share of the tolerance's root, in
  * units, it is tried as a fixed point. */
 #define CS_FIXED_POINT 0.3
@@ -290,7 +294,9 @@
  * and the integrator's error. */
 #define CS_NOMINAL_GAP 1e-3
 #define CS_NOMINAL_TOLERANCE 1e-4
-#define CS_NOMINAL_ACCURACY 1e-4
+#define CS_NOMINAL_ACCURACY 1e-3
+/* Up to this accuracy a stage keeps its steps, so that its result is smooth in the point. */
+#define CS_SMOOTH_FLOW 1e-5
 /* The integrator's error in a state is held against this many of its final deviations, at most. */
 #define CS_DEVIATIONS_IN_UNIT 1e3
 /* A stage's derivatives may be this many times less accurate than its state. They act on

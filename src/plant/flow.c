@@ -282,8 +282,11 @@ static covsteer_code run_continuous(cs_flow *flow, size_t count, cs_detail detai
         if ((flow->stiff = leg->error * flow->accuracy > CS_ROUGH_FLOW))
             return cs_blame_model(p, "the plant is too stiff for its dt, in the stage that starts",
                                   flow->z + k * (size_t)(p->n + p->m), error);
-        if (2 * steps_for(flow, leg) < leg->steps)
-            leg->steps = 1 + steps_for(flow, leg);
+        int enough = steps_for(flow, leg);
+        if (flow->accuracy > CS_SMOOTH_FLOW && enough < leg->steps)
+            leg->steps = enough > 0 ? enough : 1;
+        else if (2 * enough < leg->steps)
+            leg->steps = 1 + enough;
     }
     return COVSTEER_OK;
 }

@@ -108,7 +108,7 @@ bool cs_holds_on_own_path(cs_sequence *s, cs_descent *d) {
         !cs_linearize_at(s, s->next, CS_WITH_NOISE, s->defects))
         return false;
     cs_recall_kept(&s->convex->course);
-    double violation = s->convex->jury.violation;
+    double violation = s->convex->jury.violation / CS_OWN_PATH_SHARE;
     s->has_moments = s->convex->solution->has_policy;
     d->wanted_move = d->move * fmin(tolerance / violation, LESS_MOVE);
     return violation <= tolerance;

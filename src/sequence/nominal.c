@@ -24,6 +24,8 @@ static const double COST_SHARE = 0.1;
 /* The damping, as a share of the merit. */
 static const double FIRST_DAMPING = 0.1, LEAST_DAMPING = 1e-6, REJECTED_DAMPING = 0.01,
                     ENTRY_DAMPING = 10;
+/* What a step leaves of the damping at least, and what one does that follows a rejection. */
+static const double EASING = 0.4, WARY_EASING = 0.7;
 /* A step stands if it brings this share of what it promised. */
 static const double ENOUGH = 0.05;
 
@@ -126,12 +128,14 @@ static double step(cs_sequence *s, cs_search *k) {
             break;
         /* With stiffer springs or other units, the path's merit is no longer what it was. */
         if (isfinite(found.defect) && (gain < 0 || ratio > ENOUGH)) {
-            if (gain > 0) /* Nielsen's rule */
-                k->damping = fmax(k->damping * fmax(1 - pow(2 * ratio - 1, 3), 0.2), LEAST_DAMPING);
+            if (gain > 0) { /* Nielsen's rule */
+                double factor = fmax(1 - pow(2 * ratio - 1, 3), tries > 0 ? WARY_EASING : EASING);
+                k->damping = fmax(k->damping * factor, LEAST_DAMPING);
+            }
             accept(s, k, found.cost);
             return fabs(share);
         }
-        k->damping = fmax(k->damping * (4 << tries), REJECTED_DAMPING);
+        k->damping = fmax(k->damping * (3 << tries), REJECTED_DAMPING);
     }
     return NAN;
 }

@@ -90,7 +90,9 @@ def _limits(witness: Witness, rng: Generator, joint: bool) -> Json:
     mean, rows = witness.mean["input"], np.kron([[1], [-1]], np.eye(witness.mean["input"].shape[1]))
     risk = rng.choice([0.05, 0.01, 0.001])
     each = risk / (len(mean) * len(rows) if joint else 1)
-    reach = mean @ rows.T + stats.norm.isf(each) * deviations(rows, witness.covariance["input"])
+    reach = mean @ rows.T + stats.norm.isf(each) * deviations(
+        rows.astype(float), witness.covariance["input"]
+    )
     bound = reach.max(0) + rng.uniform(0.005, 0.04) * np.tile(np.ptp(mean, axis=0), 2)
     risks = {"joint_risk": risk, "allocation": "optimal"} if joint else {"risk": risk}
     return {"type": "halfspace", "on": "input", "a": rows, "b": bound, **risks}
@@ -107,9 +109,7 @@ def _obstacle(plant: Plant, witness: Witness, rng: Generator) -> Json | None:
     faces = np.kron([[1], [-1]], np.linalg.qr(rng.normal(size=(space, space)))[0])
     away = y - center
     normals = (away / np.linalg.norm(away, axis=1)[:, None])[:, None] if ball else faces
-    room = (normals @ away[..., None])[..., 0] - stats.norm.isf(risk) * deviations(
-        np.asarray(normals, float), S
-    )
+    room = (normals @ away[..., None])[..., 0] - stats.norm.isf(risk) * deviations(normals, S)
     size = min((room if ball else room / sides).max(1).min() * rng.uniform(0.8, 0.98), 0.25 * way)
     if size < 0.03 * way:
         return None
