@@ -112,7 +112,10 @@ def test_a_bad_model_is_named(model, message):
 
 
 @pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt])
-def test_an_exception_or_ctrl_c_in_the_model_comes_through(error):
+def test_an_exception_or_ctrl_c_in_the_model_comes_through(error, request):
+    # A job in the background starts with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     calls = iter(range(500, -1, -1))
 
     def model(x, u):
