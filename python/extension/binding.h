@@ -59,6 +59,7 @@ PyObject *py_finish(cs_document *document, py_style style, covsteer_code code,
 PyObject *py_wrap_solution(covsteer_solution *solution);
 /* A problem, or a solution's. NULL with an exception for anything else. */
 covsteer_problem *py_problem_of(PyObject *capsule);
+covsteer_code py_read_settings(PyObject *given, covsteer_settings *settings, covsteer_error *error);
 /* Converters for "O&". */
 int py_as_problem(PyObject *capsule, void *problem);
 int py_as_solution(PyObject *capsule, void *solution);

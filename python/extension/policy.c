@@ -5,7 +5,6 @@
 #include "linalg/dense.h"
 #include "model/error.h"
 #include "run/controller.h"
-#include "solve/requests.h"
 
 /* ---- Controller ---- */
 
@@ -332,12 +331,8 @@ static PyObject *codegen_solver(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!PyArg_ParseTuple(args, "O&ysO", py_as_problem, &problem, &directory, &prefix, &given))
         return NULL;
     covsteer_settings settings = {.size = sizeof settings};
-    cs_document document = {0};
     covsteer_error error;
-    covsteer_code code = py_read(&document, given, "", false, &error);
-    if (!code)
-        code = cs_read_settings(&document, &settings, &error);
-    cs_document_free(&document);
+    covsteer_code code = py_read_settings(given, &settings, &error);
     if (!code) {
         py_call call;
         py_call_begin(&call);

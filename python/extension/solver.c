@@ -44,6 +44,16 @@ static int report(const covsteer_progress *progress, void *context) {
     return stop;
 }
 
+covsteer_code py_read_settings(PyObject *given, covsteer_settings *settings,
+                               covsteer_error *error) {
+    cs_document document = {0};
+    covsteer_code code = py_read(&document, given, "", false, error);
+    if (!code)
+        code = cs_read_settings(&document, settings, error);
+    cs_document_free(&document);
+    return code;
+}
+
 static PyObject *new_solver(PyObject *Py_UNUSED(module), PyObject *args) {
     covsteer_problem *problem = NULL;
     PyObject *given = NULL;
@@ -53,12 +63,8 @@ static PyObject *new_solver(PyObject *Py_UNUSED(module), PyObject *args) {
     if (!h)
         return PyErr_NoMemory();
     covsteer_settings settings = {.size = sizeof settings, .callback = report, .context = h};
-    cs_document document = {0};
     covsteer_error error;
-    covsteer_code code = py_read(&document, given, "", false, &error);
-    if (!code)
-        code = cs_read_settings(&document, &settings, &error);
-    cs_document_free(&document);
+    covsteer_code code = py_read_settings(given, &settings, &error);
     if (!code) {
         py_call_begin(&h->call);
         code = covsteer_solver_new(&h->solver, problem, &settings, &error);

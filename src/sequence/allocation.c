@@ -95,7 +95,6 @@ static void pose(place at, double bound, double quantile) {
 
 void cs_relax_allocation(cs_allocation *a) {
     a->price = a->last_price = 0;
-    a->fixed = false;
     for (size_t e = 0; e < count_of(a); e++) {
         place at = place_at(a, e);
         cs_copy((size_t)a->whole->cols, at.a, cs_at(at.term->slots[CS_MATRIX], at.k));
@@ -203,7 +202,6 @@ bool cs_fix_shares(cs_allocation *a, double *work) {
         a->compliances[e] = 0;
         pose(at, at.bound, a->quantiles[e] = cs_side_quantile(c, a->shares[e]));
     }
-    a->fixed = true;
     return factor >= 1;
 }
 
@@ -216,7 +214,7 @@ static size_t by_stage(const cs_allocation *a, size_t e) {
 void cs_report_shares(const cs_allocation *a, cs_term_result to, double *work) {
     for (size_t e = 0; e < count_of(a); e++) {
         reading r = read_row(a, place_at(a, e), work);
-        double q = a->fixed ? a->quantiles[e] : cs_side_quantile(a->whole, a->shares[e]);
+        double q = cs_side_quantile(a->whole, a->shares[e]);
         to.share[by_stage(a, e)] = a->shares[e];
         to.margin[by_stage(a, e)] = r.room - q * r.deviation;
     }

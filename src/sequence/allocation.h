@@ -19,7 +19,6 @@ typedef struct {
     double price;      /* of a unit of risk; 0 before the first round */
     double last_price; /* and with it, for the slope of the next step, ... */
     double last_total; /* ... the logarithm of the risks' sum over their aim */
-    bool fixed;        /* the rows hold at their shares */
 } cs_allocation;
 
 void cs_allocation_layout(cs_allocation *a, const cs_term *whole, covsteer_solver *convex,

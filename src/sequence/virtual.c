@@ -67,22 +67,26 @@ static double extent_of(const cs_sequence *s, size_t j) {
     return fmax(peak, s->flow.unit[j]);
 }
 
-/* Sets the loop's units unless they will still do. Returns whether they do. */
-static bool keep_units(cs_sequence *s, const cs_search *k, bool anew) {
-    cs_program *q = &s->nominal.ipm.program;
-    size_t n = q->n, m = q->m - n;
+/* The loop has the inputs first, then the virtual controls, then the states. */
+static double *loop_extent(const cs_program *q, size_t j) {
+    return q->extent + (j < q->n ? q->m + j : j - q->n);
+}
+
+static bool units_will_do(const cs_sequence *s) {
     for (size_t j = 0; j < s->width; j++) {
-        double *extent = q->extent + (j < n ? q->m + j : j - n), wanted = extent_of(s, j);
-        if (anew)
-            *extent = wanted;
-        else if (wanted > STALE_UNIT * *extent || STALE_UNIT * wanted < *extent)
+        double extent = *loop_extent(&s->nominal.ipm.program, j), wanted = extent_of(s, j);
+        if (wanted > STALE_UNIT * extent || STALE_UNIT * wanted < extent)
             return false;
     }
-    if (anew) {
-        cs_copy(n, q->extent + q->m, q->extent + m);
-        q->scale = cs_merit_size(k);
-    }
-    return !anew;
+    return true;
+}
+
+static void set_units(cs_sequence *s, const cs_search *k) {
+    cs_program *q = &s->nominal.ipm.program;
+    for (size_t j = 0; j < s->width; j++)
+        *loop_extent(q, j) = extent_of(s, j);
+    cs_copy(q->n, q->extent + q->m, q->extent + q->m - q->n);
+    q->scale = cs_merit_size(k);
 }
 
 bool cs_solve_virtual(cs_sequence *s, cs_search *k) {
@@ -106,12 +110,12 @@ bool cs_solve_virtual(cs_sequence *s, cs_search *k) {
                           .mean_only = true};
     nominal->monitor.iterations = 0;
     nominal->monitor.cancelled = false;
-    if ((k->warm = k->warm && keep_units(s, k, false))) {
+    if ((k->warm = k->warm && units_will_do(s))) {
         write_point(s, ipm->point.z);
         k->warm = cs_run_warm(ipm, version, nominal->F, 0, CS_NOMINAL_GAP);
     }
     if (!k->warm) {
-        keep_units(s, k, true);
+        set_units(s, k);
         write_point(s, ipm->path);
         cs_program_load(&ipm->program);
         cs_ipm_pose(ipm, version);
