@@ -172,8 +172,14 @@ static void measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, con
     const covsteer_problem *p = s->problem;
     const double *F = jury->gains.F;
     size_t n = (size_t)p->n;
-    if (s->form == COVSTEER_FORM_HISTORY)
+    if (s->form == COVSTEER_FORM_HISTORY) {
         cs_history_from_gains(s, &jury->gains, jury->work);
+        /* Extended precision is a hundred times slower on NaN, and this form takes T^3 steps. */
+        if (!cs_all_finite((size_t)p->T * (size_t)p->T * (size_t)p->m * n, s->H)) {
+            s->covariance[n * n * (size_t)p->T] = NAN;
+            return;
+        }
+    }
     bool windows = s->form == COVSTEER_FORM_DISTURBANCE && cs_truncated(p) && sources;
     /* The kernels have no Cov(u, x), and a norm cost takes the root of their rounding. */
     bool quick = predicted && (F || windows) && !p->on_both && !p->has_norm_cost, steady = false;

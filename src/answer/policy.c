@@ -1,5 +1,6 @@
 #include "answer/policy.h"
 
+#include "answer/absorb.h"
 #include "linalg/dense.h"
 
 #include "linalg/tolerances.h"
@@ -63,9 +64,27 @@ void cs_candidate_take(cs_candidate *c, const cs_ipm *ipm) {
         clear_idle_inputs(c, ipm);
 }
 
+static const double STIRRED = 0.3;
+
+/* A state that does not vary in every direction cannot absorb all of the random inputs `xi`. The
+ * gains that it leaves are often a saddle, with none on a source that could supply the rest. So
+ * each direction that does vary gets a drawn share of them, up to STIRRED. Returns whether the
+ * state is of that kind. */
+static bool stir(const cs_program *q, const double *root, const double *xi, double *F,
+                 uint32_t *random, double *work) {
+    size_t n = q->n, m = q->m;
+    double *turn = cs_carve(&work, n * n), *inverse = cs_carve(&work, n * n);
+    size_t seen = (size_t)cs_split_seen((int)n, (int)n, root, turn, inverse, work);
+    for (size_t e = 0; seen < n && e < seen * m; e++)
+        cs_gemm(CS_TN, (int)m, (int)n, 1, STIRRED * cs_jitter(random), xi + e % m * m,
+                inverse + e / m * n, 1, F);
+    return seen < n;
+}
+
 /* One node of that. `root` is of the covariance that its state has under the new gains. */
-static void absorb_node(const cs_ipm *ipm, size_t t, const cs_lq_node *node, const double *root,
-                        double *F, double *next, double *variances, double *work) {
+static void absorb_node(const cs_ipm *ipm, size_t t, cs_lq_node *node, const double *root,
+                        double *F, double *next, double *variances, uint32_t *random,
+                        double *work) {
     const cs_program *q = &ipm->program;
     const covsteer_problem *p = q->problem;
     size_t n = q->n, m = q->m;
@@ -80,6 +99,7 @@ static void absorb_node(const cs_ipm *ipm, size_t t, const cs_lq_node *node, con
         for (size_t e = 0; e < (n + m) * m; e++)
             variances[e % m] += u[e] * u[e];
         cs_feedback_from_rows(p, (int)t, p->n + p->m, x, u, F, F, work);
+        node->starved = stir(q, root, u + n * m, F, random, work);
     }
     cs_mul(CS_NT, p->n, p->m, p->n, x, F, u);
     cs_mul(CS_NT, p->n, p->n, p->n, x, cs_at(p->clean_A, (int)t), work);
@@ -92,13 +112,14 @@ void cs_candidate_absorb(cs_candidate *c, const cs_ipm *ipm, double *variances, 
     const cs_feedback *f = &ipm->feedback;
     size_t n = q->n, m = q->m, size = f->lanes * n * n;
     double *roots[] = {q->work, q->work + size};
+    uint32_t random = 1;
     cs_zero(m, variances);
     cs_zero(size, roots[0]);
     for (size_t t = 0; t < q->T; t++) {
         double *now = roots[t & 1], *next = roots[!(t & 1)];
         cs_zero(size, next);
         for (size_t lane = 0; lane < f->lanes; lane++) {
-            const cs_lq_node *node = cs_node_at(f, t, lane);
+            cs_lq_node *node = cs_node_at(f, t, lane);
             if (node->entered) {
                 cs_copy(n * n, cs_source_root(q->problem, (int)t), work);
                 cs_absorb_rows((int)n, (int)n, now + lane * n * n, work);
@@ -106,7 +127,7 @@ void cs_candidate_absorb(cs_candidate *c, const cs_ipm *ipm, double *variances, 
             if (node->sources)
                 absorb_node(ipm, t, node, now + lane * n * n,
                             c->gains + (t * f->lanes + lane) * m * n,
-                            next + (size_t)node->next * n * n, variances, work);
+                            next + (size_t)node->next * n * n, variances, &random, work);
         }
     }
     for (size_t a = 0; a < m; a++)

@@ -17,7 +17,7 @@ void cs_candidate_layout(cs_candidate *c, const covsteer_problem *p, size_t lane
 void cs_candidate_take(cs_candidate *c, const cs_ipm *ipm);
 /* Replaces the gains by ones that also supply, as far as each state's variance allows, what the
  * point's random inputs do. `variances` gets each input's summed over time, then each final
- * state's. */
+ * state's. Marks the nodes that are starved. */
 void cs_candidate_absorb(cs_candidate *c, const cs_ipm *ipm, double *variances, double *work);
 /* Writes the policy and measures it. `predicted`, unless NULL, is its Cov x(T). */
 void cs_candidate_write(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury, cs_sources *sources,

@@ -62,6 +62,13 @@ static inline bool cs_all_zero(size_t count, const double *x) {
     return true;
 }
 
+static inline bool cs_all_finite(size_t count, const double *x) {
+    double sum = 0;
+    for (size_t i = 0; i < count; i++)
+        sum += x[i] - x[i];
+    return sum == 0;
+}
+
 /* A number in (-1, 1) that stands for one rounding error. */
 static inline double cs_jitter(uint32_t *state) {
     *state = *state * 1664525U + 1013904223U;

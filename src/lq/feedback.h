@@ -21,6 +21,7 @@ typedef struct {
     int sources;          /* that it carries; 0 for a node that is not in use */
     int next;             /* its lane at the next stage */
     bool controlled;      /* the inputs may answer it */
+    bool starved;         /* under the anchors' gains, its state does not vary in every direction */
     bool entered;         /* this stage's source joins it */
     double *J;            /* m rows: u, over [xi; x] */
     double *Gt, *Ct;      /* n + m rows: x(t+1) and C z, as columns over [xi; x] */
@@ -29,6 +30,7 @@ typedef struct {
     double
         *change; /* of the cost-to-go in a product with the curvature: m rows over x, m over xi */
     double *anchor; /* m rows over z: u - F x in units, for an earlier F */
+    double grip;    /* what the anchor's charge is multiplied by */
     double *V, *Y;  /* rows over the outputs, whose product estimates the curvature */
 } cs_lq_node;
 
@@ -99,8 +101,11 @@ static inline void cs_curvature(cs_feedback *f, const double *dK, double *dV) {
 void cs_final_curvature(cs_feedback *f, const double *frame, double *H);
 
 /* Anchors each node at a gain, laid out as by cs_feedback_gains, given the variances that
- * cs_candidate_absorb finds. */
-void cs_feedback_anchor(cs_feedback *f, const double *gains, const double *variances);
+ * cs_candidate_absorb finds. Grips tighten on starved nodes whose inputs were random at this
+ * `temperature`, and stay so until cs_feedback_let_go. */
+void cs_feedback_anchor(cs_feedback *f, const double *gains, const double *variances,
+                        double temperature);
+void cs_feedback_let_go(cs_feedback *f);
 /* The m x n gain of each node before the last stage. */
 void cs_feedback_gains(const cs_feedback *f, double *F);
 /* Of those gains, the one at stage t that answers what no source accounts for, or NULL. */

@@ -89,13 +89,6 @@ static void double_step(const step *s) {
     cs_copy(w * w, s->term, s->Phi);
 }
 
-static bool all_finite(size_t count, const double *x) {
-    for (size_t i = 0; i < count; i++)
-        if (!isfinite(x[i]))
-            return false;
-    return true;
-}
-
 static double row_sum_norm(size_t n, const double *A) {
     double norm = 0;
     for (size_t i = 0; i < n; i++) {
@@ -124,10 +117,10 @@ bool cs_discretize(int n, int m, double dt, cs_plant continuous, cs_plant discre
     cs_scale(size, h, continuous.A, Ah);
     sum_transition(&s, Ah, h);
     sum_noise(&s, Ah, h, continuous.W);
-    for (int i = 0; i < doublings && all_finite(size, s.Phi); i++)
+    for (int i = 0; i < doublings && cs_all_finite(size, s.Phi); i++)
         double_step(&s);
     cs_mul(CS_NN, n, m, n, s.Gamma, continuous.B, discrete.B);
     cs_mul(CS_NN, n, 1, n, s.Gamma, continuous.c, discrete.c);
-    return all_finite(size, discrete.A) && all_finite(size, discrete.W) &&
-           all_finite(w * (size_t)m, discrete.B) && all_finite(w, discrete.c);
+    return cs_all_finite(size, discrete.A) && cs_all_finite(size, discrete.W) &&
+           cs_all_finite(w * (size_t)m, discrete.B) && cs_all_finite(w, discrete.c);
 }

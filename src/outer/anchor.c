@@ -58,7 +58,10 @@ static void pose_anchored(cs_course *c, cs_version version, double worth, double
     cs_candidate_take(&c->now, ipm);
     cs_candidate_absorb(&c->now, ipm, variances, variances + q->m + q->n);
     cs_ipm_pose(ipm, version);
-    cs_feedback_anchor(&ipm->feedback, lost ? c->kept.gains : c->now.gains, variances);
+    /* A tight grip costs objective, so it is only for the sake of a first feasible policy. */
+    bool needy = q->problem->terminal == COVSTEER_EXACT && !cs_has_kept(c);
+    cs_feedback_anchor(&ipm->feedback, lost ? c->kept.gains : c->now.gains, variances,
+                       needy ? ipm->point.all[CS_TEMPERATURE] : 0);
     ipm->feedback.pull =
         stiffness * (q->budget ? fmin(in_budget, MOST_BUDGETS * pow(q->problem->rho, 2))
                                : worth * objective_unit(q));
@@ -101,6 +104,7 @@ void cs_derandomize(cs_course *c) {
         return;
     bool near = ipm->violation < CS_NEARLY_CLOSED, lightest = false;
     double relaxed = near ? ipm->objective - ipm->gap - ipm->x.unrest : 0;
+    cs_feedback_let_go(&ipm->feedback);
     double worth = target_worth(c), stiffness = 1, before = INFINITY;
     for (int round = 0; round < MOST_ROUNDS && !cs_must_stop(ipm->monitor); round++) {
         if (ipm->monitor->iterations >= allowance(c))

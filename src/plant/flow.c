@@ -69,13 +69,6 @@ void cs_flow_take_units(cs_flow *flow, const covsteer_solution *s) {
     }
 }
 
-static bool all_finite(size_t count, const double *x) {
-    double sum = 0;
-    for (size_t i = 0; i < count; i++)
-        sum += x[i] - x[i];
-    return sum == 0;
-}
-
 /* The model at the active points. */
 static covsteer_code evaluate(cs_flow *flow, size_t count, const double *points, cs_detail detail,
                               covsteer_error *error) {
@@ -89,9 +82,9 @@ static covsteer_code check_values(const cs_flow *flow, size_t k, const double *z
                                   covsteer_error *error) {
     const covsteer_problem *p = flow->problem;
     size_t n = (size_t)p->n, slopes = detail ? n * (n + (size_t)p->m) : 0;
-    if (!all_finite(n, flow->f + k * n))
+    if (!cs_all_finite(n, flow->f + k * n))
         return cs_blame_model(p, "the model returned NaN or infinity", z, error);
-    if (!all_finite(slopes, flow->G + k * slopes))
+    if (!cs_all_finite(slopes, flow->G + k * slopes))
         return cs_blame_model(p, "the model's derivatives are NaN or infinite", z, error);
     return COVSTEER_OK;
 }
@@ -154,7 +147,7 @@ static covsteer_code take_rates(cs_flow *flow, size_t count, int s, cs_detail de
         cs_copy(size, flow->result + k * size, trial);
         for (int j = 0; j < s; j++)
             cs_axpy(size, h * TABLEAU[s][j], flow->rates + (k * STAGES + (size_t)j) * size, trial);
-        if (!isinf(flow->legs[k].error) && !all_finite(n, trial)) {
+        if (!isinf(flow->legs[k].error) && !cs_all_finite(n, trial)) {
             (void)cs_blame_model(p, "the plant overflows within a stage that starts",
                                  flow->z + k * width, error);
             flow->legs[k].error = INFINITY;
@@ -202,7 +195,7 @@ static void finish_step(cs_flow *flow, size_t k, cs_detail detail) {
             worst = cs_max(worst, fabs(e[own]) /
                                       (CS_SLOPE_LEEWAY * (fabs(y[own]) + deviation * deviation)));
     }
-    flow->legs[k].error += all_finite(size, y) ? worst / flow->accuracy : INFINITY;
+    flow->legs[k].error += cs_all_finite(size, y) ? worst / flow->accuracy : INFINITY;
 }
 
 static void begin_leg(cs_flow *flow, size_t k, cs_detail detail) {
