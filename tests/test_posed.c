@@ -29,6 +29,7 @@ static void stored_problems_reach_their_optima(void **state) {
                  {"waypoint_and_fuel", 1.42063085},
                  {"fuel_beside_large_cost", 5588.74893},
                  {"reward_with_faint_R", 2.11229015},
+                 {"reward_beside_conserved_momentum", -146.818571},
                  {"coast_of_unused_input", 3.35526674},
                  {"stalled_first_run", 6368.36098},
                  {"windows_meet_at_the_end", 0.911729947}};
@@ -41,6 +42,14 @@ static void stored_problems_reach_their_optima(void **state) {
 static void last_digits_leave_the_optimum_in_doubt(void **state) {
     (void)state;
     covsteer_solution_free(answer(stored("last_digits_of_target"), NULL, STATIONARY));
+}
+
+/* Integrators whose start and noise each have one direction, and are far narrower than the target.
+ * The relaxation's random inputs have to be shared out among many sources. */
+static void sources_of_low_rank_fill_an_exact_target(void **state) {
+    (void)state;
+    covsteer_solution_free(answer(stored("faint_sources"), NULL, STATIONARY));
+    covsteer_solution_free(answer(stored("faint_sources_with_window"), NULL, STATIONARY));
 }
 
 static void stored_problems_are_proved_infeasible(void **state) {
@@ -117,6 +126,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(stored_problems_reach_their_optima),
         cmocka_unit_test(last_digits_leave_the_optimum_in_doubt),
+        cmocka_unit_test(sources_of_low_rank_fill_an_exact_target),
         cmocka_unit_test(stored_problems_are_proved_infeasible),
         cmocka_unit_test(stated_figures_survive_rounding),
         cmocka_unit_test(an_unstable_filter_is_never_called_optimal),

@@ -94,16 +94,34 @@ static double overcharge(const cs_draft *d, double nu) {
     return most;
 }
 
-/* The size of the terms by which the plant forms an equality's row. They cancel, but their rounding
- * does not, and along a mode that the inputs hardly reach its multiplier is huge. */
-static double last_terms(const cs_program *q, size_t t, size_t row, const double *z) {
-    const cs_stage *stage = q->stages + t;
-    size_t own = row - stage->row_at;
-    double sum = 0;
-    for (size_t i = 0; t > 0 && stage->row[own].cone == CS_ZERO && i < q->n; i++)
-        for (size_t j = 0; j < q->n + q->m; j++)
-            sum += fabs(stage->a[own * q->width + q->m + i] *
-                        cs_at(q->plant, (int)t - 1)[i * q->width + j] * z[(t - 1) * q->width + j]);
+/* The terms by which the plant forms each state cancel, but their rounding does not. This is their
+ * size, weighed by the equalities' multipliers as those are carried back through the plant. Along a
+ * mode that the inputs hardly reach they are huge, and along a conserved one they last. Where they
+ * would grow, the inputs' costs balance them. */
+static double plant_terms(const cs_draft *d, const double *z) {
+    const cs_program *q = &d->ipm->program;
+    size_t n = q->n, m = q->m, width = q->width;
+    double *work = q->work, *costate = cs_carve(&work, n), *most = cs_carve(&work, n), sum = 0;
+    cs_zero(2 * n, costate);
+    for (size_t t = q->T; t > 0; t--) {
+        const cs_stage *stage = q->stages + t;
+        const double *plant = cs_at(q->plant, (int)t - 1), *from = z + (t - 1) * width;
+        for (size_t r = 0; r < stage->count.rows; r++)
+            for (size_t i = 0; stage->row[r].cone == CS_ZERO && i < n; i++) {
+                double pull = d->theta[stage->row_at + r] * stage->a[r * width + m + i];
+                costate[i] += pull;
+                most[i] += fabs(pull);
+            }
+        cs_zero(width, work);
+        for (size_t i = 0; i < n; i++) {
+            double terms = 0;
+            for (size_t j = 0; j < width; j++)
+                terms += fabs(plant[i * width + j] * from[j]);
+            sum += terms * cs_min(most[i], fabs(costate[i]));
+            cs_axpy(width, costate[i], plant + i * width, work);
+        }
+        cs_copy(n, work + m, costate);
+    }
     return sum;
 }
 
@@ -145,10 +163,9 @@ static double mean_part(cs_draft *d, double nu, double penalty, double stiffness
             const double *a = q->stages[t].a + (i - q->stages[t].row_at) * q->width;
             double excess = cs_dot(q->width, a, z + t * q->width) - q->h[i];
             sum += (d->theta[i] + (weights[i] > 0 ? weights[i] * excess / 2 : 0)) * excess;
-            sum -= DBL_EPSILON * fabs(d->theta[i]) *
-                   (fabs(q->h[i]) + fabs(excess) + last_terms(q, t, i, z));
+            sum -= DBL_EPSILON * fabs(d->theta[i]) * (fabs(q->h[i]) + fabs(excess));
         }
-    return sum - DBL_EPSILON * nu * linear_reach(ipm);
+    return sum - DBL_EPSILON * (nu * linear_reach(ipm) + plant_terms(d, z));
 }
 
 /* tr(Lambda M^-1 Sigma_d), which in the block's coordinates is tr(K M^-1 goal h^-1). */
