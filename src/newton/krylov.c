@@ -39,7 +39,11 @@ void cs_krylov_layout(cs_system *s, const cs_counts *most, cs_arena *arena) {
     s->trial = cs_take(arena, most->entries);
     s->first_dV = cs_take(arena, most->entries);
     s->correction.all = cs_borrow(arena, &arena->for_solve, cs_point_size(s->program, most));
-    s->pairs = cs_borrow(arena, &arena->for_step, 2 * kept_pairs(s, most->entries) * most->entries);
+    size_t kept = kept_pairs(s, most->entries);
+    s->directions = cs_borrow(arena, &arena->for_step, kept * most->entries);
+    s->images = cs_borrow(arena, &arena->for_step, kept * most->entries);
+    s->triangle = cs_borrow(arena, &arena->for_step, cs_packed_size(kept));
+    s->along = cs_borrow(arena, &arena->for_step, kept);
 }
 
 /* An error of the estimate, in slacks, after which the next direction is not worth measuring. */
@@ -99,31 +103,38 @@ static void estimate(cs_system *s, cs_part part, const double *scaled) {
     cs_system_estimate(s, part, s->trial, &s->correction);
 }
 
-/* Takes from the residual its part along a pair's image. */
-static void descend(cs_system *s, const double *pair) {
+/* Adds to w the directions whose images the residual has lost. */
+static void gather(cs_system *s) {
     size_t size = s->program->total.entries;
-    double along = cs_dot(size, pair + size, s->residual);
-    cs_axpy(size, -along, pair, s->w);
-    cs_axpy(size, -along, pair + size, s->residual);
+    for (size_t k = (size_t)s->pair_count; k-- > 0;) {
+        const double *column = s->triangle + cs_packed_size(k);
+        double share = s->along[k] / column[k];
+        cs_axpy(k, -share, column, s->along);
+        cs_axpy(size, -share, s->directions + k * size, s->w);
+        s->along[k] = 0;
+    }
 }
 
-/* A new pair from the residual, with an image of unit length that is orthogonal to the others. */
-static const double *extend(cs_system *s) {
+/* Makes a new pair from the residual, which then loses its part along the image. */
+static bool extend(cs_system *s) {
     size_t size = s->program->total.entries;
-    if ((size_t)s->pair_count == kept_pairs(s, size))
+    if ((size_t)s->pair_count == kept_pairs(s, size)) {
+        gather(s);
         s->pair_count /= 2;
-    double *pair = s->pairs + 2 * size * (size_t)s->pair_count;
-    cs_copy(size, s->residual, pair);
-    estimate(s, CS_SPREADS, pair);
-    measure(s, &s->correction, pair + size);
-    for (const double *old = s->pairs; old < pair; old += 2 * size)
-        cs_axpy(2 * size, -cs_dot(size, old + size, pair + size), old, pair);
-    double length = sqrt(cs_dot(size, pair + size, pair + size));
-    if (!(length > 0 && isfinite(length)))
-        return NULL;
-    cs_scale(2 * size, 1 / length, pair, pair);
+    }
+    size_t k = (size_t)s->pair_count;
+    double *image = s->images + k * size, *column = s->triangle + cs_packed_size(k);
+    cs_copy(size, s->residual, s->directions + k * size);
+    estimate(s, CS_SPREADS, s->residual);
+    measure(s, &s->correction, image);
+    s->project(size, k, s->images, image, column);
+    column[k] = sqrt(cs_dot(size, image, image));
+    if (!(column[k] > 0 && isfinite(column[k])))
+        return false;
+    cs_scale(size, 1 / column[k], image, image);
+    s->project(size, 1, image, s->residual, s->along + k);
     s->pair_count++;
-    return pair;
+    return true;
 }
 
 static bool small_enough(const cs_system *s, double accuracy) {
@@ -136,14 +147,11 @@ static void refine(cs_system *s, double accuracy, cs_point *step) {
     size_t size = s->program->total.entries;
     cs_zero(size, s->w);
     cs_copy(size, s->dV, s->first_dV);
-    for (size_t k = 0; k < (size_t)s->pair_count; k++)
-        descend(s, s->pairs + 2 * size * k);
-    for (size_t k = 0; k < MOST_STEPS && k < size && !small_enough(s, accuracy); k++) {
-        const double *pair = extend(s);
-        if (!pair)
+    s->project(size, (size_t)s->pair_count, s->images, s->residual, s->along);
+    for (size_t k = 0; k < MOST_STEPS && k < size && !small_enough(s, accuracy); k++)
+        if (!extend(s))
             break;
-        descend(s, pair);
-    }
+    gather(s);
     estimate(s, CS_LINEAR, s->w);
     cs_axpy(size, 1, s->trial, s->guess);
     cs_point_add(s->program, 1, &s->correction, step);

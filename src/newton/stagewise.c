@@ -31,11 +31,13 @@ void cs_system_layout(cs_system *s, cs_feedback *feedback, cs_regulator *regulat
     *s = (cs_system){.program = q,
                      .feedback = feedback,
                      .regulator = regulator,
-                     .kernels = {&cs_spreads_portable}};
+                     .kernels = {&cs_spreads_portable},
+                     .project = cs_project_portable};
 #ifdef CS_VECTOR_PATH
     if (vectors) {
         s->kernels[0] = &cs_spreads_vector;
         s->kernels[1] = &cs_spreads_batch_vector;
+        s->project = cs_project_vector;
     }
 #endif
     (void)vectors;

@@ -46,11 +46,16 @@ typedef struct {
 
 extern const cs_spread_kernels cs_spreads_portable, cs_spreads_vector, cs_spreads_batch_vector;
 
+/* Takes from x its parts `along` each of `count` orthonormal vectors in turn. */
+void cs_project_portable(size_t size, size_t count, const double *basis, double *x, double *along);
+void cs_project_vector(size_t size, size_t count, const double *basis, double *x, double *along);
+
 struct cs_system {
     const cs_program *program;
     cs_feedback *feedback;
     cs_regulator *regulator;
     const cs_spread_kernels *kernels[2]; /* for one stage, and for more */
+    void (*project)(size_t size, size_t count, const double *basis, double *x, double *along);
     double **batches;
     double *memory;
 
@@ -72,9 +77,11 @@ struct cs_system {
     cs_point unit_nu; /* a budget's direction for dnu = 1 */
     double *unit_dK, *unit_dV, unit_dcost;
 
-    /* Krylov's: the scale of each entry, the sum so far, and the pairs (p, A p) of this factoring.
-     */
-    double *gauge, *w, *residual, *trial, *pairs;
+    /* Krylov's: the scale of each entry, and the sum so far. */
+    double *gauge, *w, *residual, *trial;
+    /* The pairs (p, A p) of this factoring. A p is the orthonormal `images` times a column of
+     * `triangle`, and the residual has lost `along` each of those. */
+    double *directions, *images, *triangle, *along;
     cs_point correction;
     double *first_dV;
     int pair_count;
