@@ -19,6 +19,8 @@ typedef struct {
     double *h;     /* the program's, loosened where only rounding could break it */
     double degree, scale;
 
+    /* Or NULL: the optimal Lambda without path constraints, from which a cold start sets out. */
+    const double *known_weight;
     double share; /* of a centred point in the next warm start */
 
     /* At the point. */

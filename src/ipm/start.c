@@ -75,6 +75,23 @@ static double least_slack(const cs_program *q, const cs_block *b, double mu) {
     return q->version.sprung ? fmax(least, sqrt(b->elasticity * mu)) : least;
 }
 
+/* Adds the known weight to a hard target's multiplier, and takes the slack that is centred on it.
+ */
+static void start_at_weight(cs_ipm *ipm, const cs_block *target, double mu) {
+    const cs_program *q = &ipm->program;
+    int n = target->order;
+    double *work = q->work, *K = cs_carve(&work, q->n * q->n),
+           *slack = cs_carve(&work, q->n * q->n);
+    cs_congruence(n, n, q->problem->Sigma_d_root, ipm->known_weight, K, work);
+    for (size_t i = 0; i < q->n; i++)
+        K[i * q->n + i] += mu;
+    if (isnan(cs_invert(n, K, slack, work)))
+        return;
+    cs_scale(q->n * q->n, mu, slack, slack);
+    cs_pack(q->n, K, ipm->x.theta + target->at);
+    cs_pack(q->n, slack, ipm->x.slack + target->at);
+}
+
 void cs_centre(cs_ipm *ipm, double mu) {
     const cs_program *q = &ipm->program;
     cs_vectors *x = &ipm->x;
@@ -100,6 +117,8 @@ void cs_centre(cs_ipm *ipm, double mu) {
             if (block->local >= 0 && q->indefinite && q->problem->has_norm_cost)
                 x->room[block->at] /= 2 * block->order;
             cs_cone_of(block)->start(block, x, 0, mu);
+            if (ipm->known_weight && block->constraint == CS_TARGET && block->cone == CS_PSD)
+                start_at_weight(ipm, block, mu);
         }
     }
 }

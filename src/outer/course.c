@@ -120,9 +120,10 @@ static void start_bound(covsteer_solution *s) {
 bool cs_solve_and_derandomize(cs_course *c, bool watchful) {
     const covsteer_solution *s = c->jury->solution;
     cs_solve_as_given(c, watchful);
-    bool ran_away =
-        watchful && (c->outcome == CS_DIVERGING ||
-                     (!cs_has_kept(c) && s->lower_bound > s->objective + fabs(s->objective)));
+    /* The policy lacks the random inputs, and may cost far less than the loop's point. */
+    double objective = fmax(s->objective, c->ipm.objective);
+    bool ran_away = watchful && (c->outcome == CS_DIVERGING ||
+                                 (!cs_has_kept(c) && s->lower_bound > objective + fabs(objective)));
     if (!cs_is_optimal(c) && c->ipm.program.indefinite && !ran_away)
         cs_derandomize(c);
     return ran_away;
@@ -228,7 +229,9 @@ void cs_course_solve(cs_course *c) {
         return;
     cs_find_units(&c->ipm);
     c->loose = cs_target_is_slack(c);
+    c->ipm.known_weight = c->loose ? NULL : c->jury->solution->Lambda;
     bool ran_away = cs_solve_and_derandomize(c, true);
+    c->ipm.known_weight = NULL;
     if (!cs_has_kept(c) && !ran_away)
         cs_offer_coasting(c);
     if (ends_here(c))
