@@ -117,7 +117,7 @@ void cs_centre(cs_ipm *ipm, double mu) {
             if (block->local >= 0 && q->indefinite && q->problem->has_norm_cost)
                 x->room[block->at] /= 2 * block->order;
             cs_cone_of(block)->start(block, x, 0, mu);
-            if (ipm->known_weight && block->constraint == CS_TARGET && block->cone == CS_PSD)
+            if (ipm->known_weight && block->constraint == CS_TARGET)
                 start_at_weight(ipm, block, mu);
         }
     }
@@ -188,6 +188,10 @@ static double first_mu(cs_ipm *ipm) {
             worst = fmax(worst, -cs_cone_of(b)->depth(b, ipm->x.room + b->at, q->work));
     double mu = fmin(MOST_GAP, LEAST_GAP + GAP_PER_VIOLATION * worst * worst) * ipm->scale /
                 fmax(ipm->degree, 1);
+    /* The scale knows nothing of what the target's covariance costs. */
+    if (ipm->known_weight)
+        mu = fmax(mu, LEAST_GAP * cs_dot(q->n * q->n, ipm->known_weight, q->problem->Sigma_d) /
+                          fmax(ipm->degree, 1));
     for (size_t l = 0; !q->budget && l < q->total.locals; l++)
         mu = fmax(mu, LEAST_EXCESS * q->price[l]);
     return mu;

@@ -229,7 +229,8 @@ void cs_course_solve(cs_course *c) {
         return;
     cs_find_units(&c->ipm);
     c->loose = cs_target_is_slack(c);
-    c->ipm.known_weight = c->loose ? NULL : c->jury->solution->Lambda;
+    c->ipm.known_weight =
+        p->terminal == COVSTEER_HARD && !c->loose ? c->jury->solution->Lambda : NULL;
     bool ran_away = cs_solve_and_derandomize(c, true);
     c->ipm.known_weight = NULL;
     if (!cs_has_kept(c) && !ran_away)
