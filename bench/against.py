@@ -1,6 +1,7 @@
 """Times this build beside an earlier commit's, and fails if any row is over 10% slower."""
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -8,14 +9,16 @@ import time
 from dataclasses import dataclass, field, replace
 from math import inf, nan
 from pathlib import Path
+from statistics import median
 
 from bench import BUILD, ROOT, own, pages, races
 from bench.cases import EXAMPLES, Case, problem_file
 from bench.timer import Ours, bench_time, no_larger
 
 ALLOWED_RATIO = 1.1
-# Noise only ever adds time, so the fastest round counts, and a row whose times differ gets more.
-ROUNDS, ROUNDS_IF_APART = 3, 10
+# A shared core changes its speed for seconds at a time. So the builds are compared within each short
+# round, on one core. The median round counts, and a row gets more unless all agree that it is fast.
+ROUNDS, ROUNDS_IF_IN_DOUBT = 3, 15
 # This build's share of the time limit, so that a row just inside it is not lost to noise.
 GRACE = 2
 
@@ -50,12 +53,17 @@ class Row:
         return f"{self.case}{', warm' * (self.mode == 'warm')}"
 
     @property
+    def ratios(self) -> list[float]:
+        """Of the rounds in which the base has a time; infinite if only the base has one."""
+        return [
+            ours.seconds / theirs.seconds if ours.status == "optimal" else inf
+            for ours, theirs in zip(self.ours, self.theirs, strict=True)
+            if theirs.status == "optimal"
+        ]
+
+    @property
     def ratio(self) -> float:
-        """NaN if the base has no time, and infinite if only the base has one."""
-        if not self.theirs or _fastest(self.theirs).status != "optimal":
-            return nan
-        ours = _fastest(self.ours)
-        return ours.seconds / _fastest(self.theirs).seconds if ours.status == "optimal" else inf
+        return median(self.ratios or [nan])
 
     @property
     def slow(self) -> bool:
@@ -63,8 +71,8 @@ class Row:
 
     @property
     def wants_a_round(self) -> bool:
-        apart = self.ratio < 1 / ALLOWED_RATIO or ALLOWED_RATIO < self.ratio < inf
-        rounds = ROUNDS_IF_APART if apart else ROUNDS
+        in_doubt = any(ALLOWED_RATIO < ratio < inf for ratio in self.ratios)
+        rounds = ROUNDS_IF_IN_DOUBT if in_doubt else ROUNDS
         return self.ratio > 0 and len(self.ours) < rounds
 
     def cells(self) -> list[str]:
@@ -109,6 +117,7 @@ def _time_once(row: Row, base: Path, options: argparse.Namespace) -> None:
 
 
 def measure(rows: list[Row], base: Path, options: argparse.Namespace) -> None:
+    os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     deadline = time.monotonic() + 60 * options.minutes
     too_long: list[Case] = []
     waiting = rows
@@ -142,9 +151,9 @@ def main() -> int:
     add("base", help="the commit to compare with")
     add("sections", nargs="*", metavar="SECTION", help=f"default: all of {', '.join(SECTIONS)}")
     add("--match", default="", metavar="TEXT", help="only the rows whose names contain this")
-    add("--minutes", type=float, default=3, help="for all the timing (default %(default)s)")
+    add("--minutes", type=float, default=6, help="for all the timing (default %(default)s)")
     add("--limit", type=float, default=2, help="seconds for a row's round (default %(default)s)")
-    add("--repeat-for", type=float, default=0.05, help="seconds of repeats (default %(default)s)")
+    add("--repeat-for", type=float, default=0.01, help="seconds of repeats (default %(default)s)")
     add("--jobs", type=int, default=1, help="for building the base (default %(default)s)")
     options = parser.parse_intermixed_args()
     if unknown := set(options.sections) - set(SECTIONS):

@@ -13,6 +13,8 @@ static const double LEAST_SLACK = 1, LEAST_DEVIATION = 0.1;
 /* The first gap, in units of the cost's scale. It grows with the square of the worst violation, as
  * the cost of mending that does. */
 static const double LEAST_GAP = 3, GAP_PER_VIOLATION = 30, MOST_GAP = 100;
+/* The same in units of what a known weight makes of the target, which the scale leaves out. */
+static const double GAP_PER_WORTH = 10;
 /* mu buys at least this excess, so that a row that has to break need not push its way there. */
 static const double LEAST_EXCESS = 0.1;
 /* A variance of this many times its bound is too far out to start from. */
@@ -188,9 +190,8 @@ static double first_mu(cs_ipm *ipm) {
             worst = fmax(worst, -cs_cone_of(b)->depth(b, ipm->x.room + b->at, q->work));
     double mu = fmin(MOST_GAP, LEAST_GAP + GAP_PER_VIOLATION * worst * worst) * ipm->scale /
                 fmax(ipm->degree, 1);
-    /* The scale knows nothing of what the target's covariance costs. */
     if (ipm->known_weight)
-        mu = fmax(mu, LEAST_GAP * cs_dot(q->n * q->n, ipm->known_weight, q->problem->Sigma_d) /
+        mu = fmax(mu, GAP_PER_WORTH * cs_dot(q->n * q->n, ipm->known_weight, q->problem->Sigma_d) /
                           fmax(ipm->degree, 1));
     for (size_t l = 0; !q->budget && l < q->total.locals; l++)
         mu = fmax(mu, LEAST_EXCESS * q->price[l]);

@@ -7,7 +7,7 @@ static size_t to_multiple(const void *address, size_t unit) {
 }
 
 bool cs_arena_open(cs_arena *arena) {
-    arena->block = malloc(cs_arena_size(arena));
+    arena->block = malloc(cs_block_size(cs_arena_size(arena)));
     if (!arena->block)
         return false;
     arena->base = (char *)arena->block + to_multiple(arena->block, 64);

@@ -9,6 +9,8 @@ enum { CS_POOL_GRAIN = 16 };
 
 /* False if a limit on the process's memory leaves no room to map this many more bytes. */
 bool cs_can_map(size_t bytes);
+/* What to ask the allocator for, so that taking and freeing such a block again is cheap. */
+size_t cs_block_size(size_t bytes);
 /* A hint that a block is large and will all be used. */
 void cs_prefer_huge_pages(void *block, size_t bytes);
 

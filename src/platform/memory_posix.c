@@ -16,6 +16,14 @@ bool cs_can_map(size_t bytes) {
     return trial != MAP_FAILED && munmap(trial, bytes) == 0;
 }
 
+/* glibc gives memory back to the system whenever 128 KB of it are free, which costs a small problem
+ * a third of its time. It raises that limit once it has seen a larger block. The rest of this one
+ * is never touched. */
+size_t cs_block_size(size_t bytes) {
+    const size_t large = 256 << 10;
+    return bytes > large / 4 && bytes < large ? large : bytes;
+}
+
 void cs_prefer_huge_pages(void *block, size_t bytes) {
 #ifdef MADV_HUGEPAGE
     const size_t page = 2 << 20;

@@ -6,6 +6,10 @@ bool cs_can_map(size_t bytes) {
     return true;
 }
 
+size_t cs_block_size(size_t bytes) {
+    return bytes;
+}
+
 void cs_prefer_huge_pages(void *block, size_t bytes) {
     (void)block, (void)bytes;
 }

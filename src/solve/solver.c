@@ -91,6 +91,21 @@ static covsteer_code check_problem(const covsteer_problem *p, const covsteer_set
     return cs_course_admits(p, error);
 }
 
+static bool needs_course(const covsteer_problem *p) {
+    return p->term_count > 0 || is_tracking(p) || p->sensor.rows > 0 ||
+           p->terminal == COVSTEER_FREE;
+}
+
+static bool course_stands_by(const covsteer_solver *solver) {
+    const covsteer_problem *p = solver->solution->problem;
+    return solver->has_course && !needs_course(p) && !p->lean;
+}
+
+static void course_layout(covsteer_solver *solver, cs_arena *arena) {
+    cs_course_layout(&solver->course, &solver->jury, &solver->response.sources, &solver->monitor,
+                     arena);
+}
+
 static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena) {
     covsteer_solution *s = solver->solution;
     covsteer_form widest =
@@ -124,9 +139,8 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
         arena->for_solve = (cs_loan){dual_start, arena->used};
     if (s->problem->lean)
         arena->for_step = jury_work;
-    if (solver->has_course)
-        cs_course_layout(&solver->course, &solver->jury, &solver->response.sources,
-                         &solver->monitor, arena);
+    if (solver->has_course && !course_stands_by(solver))
+        course_layout(solver, arena);
 }
 
 /* The solution's covariances are not yet in use, and lend their memory. */
@@ -167,8 +181,7 @@ covsteer_code cs_solver_begin(covsteer_solver **out, const covsteer_problem *pro
     if (!code) {
         const covsteer_problem *p = solver->solution->problem;
         solver->estimate = solver->plant = *p;
-        solver->has_course = p->term_count > 0 || is_tracking(p) || p->sensor.rows > 0 ||
-                             p->terminal == COVSTEER_FREE || cs_course_is_small(p);
+        solver->has_course = needs_course(p) || cs_course_is_small(p);
         choose_stabilizer(solver, asked);
     }
     if (code) {
@@ -187,6 +200,11 @@ covsteer_code cs_solver_finish(covsteer_solver *solver, covsteer_error *error) {
         return cs_out_of_memory(error);
     solver->memory = arena.block;
     layout(solver, solver->jury.kernels, &arena);
+    if (course_stands_by(solver)) {
+        course_layout(solver, &solver->standby);
+        if (!cs_arena_open(&solver->standby))
+            return cs_out_of_memory(error);
+    }
     cs_reduce(solver, true);
     return COVSTEER_OK;
 }
@@ -197,6 +215,7 @@ void covsteer_solver_free(covsteer_solver *solver) {
     if (solver->driver)
         solver->driver->free(solver->driver);
     covsteer_solution_free(solver->solution);
+    free(solver->standby.block);
     free(solver->memory);
     free(solver);
 }
@@ -291,6 +310,8 @@ static bool solve_without_path(covsteer_solver *solver, bool *failed) {
 /* `failed` says that the gains could not even be held without the path constraints. */
 static void solve_with_path(covsteer_solver *solver, bool failed) {
     covsteer_solution *s = solver->solution;
+    if (solver->standby.block && solver->standby.used == 0)
+        course_layout(solver, &solver->standby);
     bool can_turn = solver->stabilizer.form != COVSTEER_FORM_DEFAULT;
     bool hopeless =
         can_turn && cs_open_loop_growth(s->problem, solver->jury.work) > CS_HOPELESS_GROWTH;

@@ -30,6 +30,9 @@ struct covsteer_solver {
     covsteer_solution *solution;
     void *memory;
     size_t memory_bytes;
+    /* The loop's memory, where that only stands by for the terminal dual. It is laid out when first
+     * needed. In the same block, it would keep the allocator from reusing pages. */
+    cs_arena standby;
     cs_filter filter;
     covsteer_problem estimate; /* the solution's problem; with a sensor, that of the estimate */
     covsteer_problem plant;    /* for the terminal dual: that without dust, and with a definite R */

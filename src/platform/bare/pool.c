@@ -63,6 +63,10 @@ size_t cs_pool_peak(void) {
     return pool.peak;
 }
 
+size_t cs_block_size(size_t bytes) {
+    return bytes;
+}
+
 void cs_prefer_huge_pages(void *block, size_t bytes) {
     (void)block, (void)bytes;
 }
