@@ -7,6 +7,7 @@
 #include "model/keys.h"
 #include "model/sized.h"
 #include "platform/clock.h"
+#include "platform/memory.h"
 #include "platform/subnormals.h"
 
 #include <math.h>
@@ -193,18 +194,23 @@ covsteer_code cs_solver_begin(covsteer_solver **out, const covsteer_problem *pro
 }
 
 covsteer_code cs_solver_finish(covsteer_solver *solver, covsteer_error *error) {
-    cs_arena arena = {0};
+    cs_arena arena = {0}, *standby = &solver->standby;
     layout(solver, solver->jury.kernels, &arena);
+    if (course_stands_by(solver))
+        course_layout(solver, standby);
+    size_t shared =
+        arena.used + standby->used < CS_MOST_REUSED ? standby->used / sizeof(double) : 0;
+    if (shared)
+        cs_take_aligned(&arena, shared);
     solver->memory_bytes = cs_arena_size(&arena);
     if (!cs_arena_open(&arena))
         return cs_out_of_memory(error);
     solver->memory = arena.block;
     layout(solver, solver->jury.kernels, &arena);
-    if (course_stands_by(solver)) {
-        course_layout(solver, &solver->standby);
-        if (!cs_arena_open(&solver->standby))
-            return cs_out_of_memory(error);
-    }
+    if (shared)
+        *standby = (cs_arena){.base = (char *)cs_take_aligned(&arena, shared)};
+    else if (standby->used && !cs_arena_open(standby))
+        return cs_out_of_memory(error);
     cs_reduce(solver, true);
     return COVSTEER_OK;
 }
@@ -310,7 +316,7 @@ static bool solve_without_path(covsteer_solver *solver, bool *failed) {
 /* `failed` says that the gains could not even be held without the path constraints. */
 static void solve_with_path(covsteer_solver *solver, bool failed) {
     covsteer_solution *s = solver->solution;
-    if (solver->standby.block && solver->standby.used == 0)
+    if (solver->standby.base && solver->standby.used == 0)
         course_layout(solver, &solver->standby);
     bool can_turn = solver->stabilizer.form != COVSTEER_FORM_DEFAULT;
     bool hopeless =

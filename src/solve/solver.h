@@ -31,7 +31,7 @@ struct covsteer_solver {
     void *memory;
     size_t memory_bytes;
     /* The loop's memory, where that only stands by for the terminal dual. It is laid out when first
-     * needed. In the same block, it would keep the allocator from reusing pages. */
+     * needed. */
     cs_arena standby;
     cs_filter filter;
     covsteer_problem estimate; /* the solution's problem; with a sensor, that of the estimate */
