@@ -30,6 +30,7 @@ static void stored_problems_reach_their_optima(void **state) {
                  {"fuel_beside_large_cost", 5588.74893},
                  {"reward_with_faint_R", 2.11229015},
                  {"reward_beside_conserved_momentum", -146.818571},
+                 {"idle_heater_in_kelvin", 149.272073},
                  {"coast_of_unused_input", 3.35526674},
                  {"stalled_first_run", 6368.36098},
                  {"windows_meet_at_the_end", 0.911729947}};
@@ -57,6 +58,7 @@ static void stored_problems_are_proved_infeasible(void **state) {
     static const char *const cases[][2] = {
         {"proof_with_growing_window", "constraints[0] at stage 15"},
         {"conserved_variance", "no input moves it"},
+        {"soft_target_out_of_limits", "constraints["},
         {"slow_refutation", "constraints[1] at stage"},
         {"noise_breaks_norm", "constraints[0] at stage 2: the latest noise"},
         {"noise_breaks_band", "constraints[0] at stage 1: the latest noise"},

@@ -167,6 +167,10 @@ void cs_candidate_write(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury, cs_so
     cs_copy((q->T + 1) * q->n, c->x, s->mean);
     jury->mean_cost = ipm->mean_cost;
     cs_identity((int)q->n, 1, q->work);
-    cs_measure(jury, &(cs_plan){.k = c->u, .F = jury->gains.F ? c->gains : c->F, .path = c->x},
+    /* The mean's own gains leave an idle input at zero, where a price would charge for rounding. */
+    cs_measure(jury,
+               &(cs_plan){.k = c->u,
+                          .F = jury->gains.F && !q->problem->has_prices ? c->gains : c->F,
+                          .path = c->x},
                sources, q->work, predicted);
 }

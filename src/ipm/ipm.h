@@ -130,6 +130,8 @@ double cs_ipm_randomness(const cs_ipm *ipm);
 double cs_ipm_worth(const cs_ipm *ipm);
 /* The Lagrangian at the point, less the objective. It estimates the lower bound's lead. */
 double cs_ipm_lead(const cs_ipm *ipm);
+/* The gap, and what is still in motion beside it. */
+double cs_ipm_unrest(const cs_ipm *ipm);
 /* Iterates from the present point. With `watchful`, gives up when the multipliers run away. */
 cs_outcome cs_ipm_run(cs_ipm *ipm, double tolerance, bool watchful);
 

@@ -18,7 +18,7 @@ double cs_ipm_lead(const cs_ipm *ipm) {
     return q->budget ? sum + ipm->point.all[CS_NU] * (ipm->cost - pow(q->problem->rho, 2)) : sum;
 }
 
-static double unrest(const cs_ipm *ipm) {
+double cs_ipm_unrest(const cs_ipm *ipm) {
     return ipm->gap + ipm->x.unrest + ipm->drift;
 }
 
@@ -28,7 +28,7 @@ static bool converged(const cs_ipm *ipm, double tolerance) {
     if (ipm->program.problem->terminal == COVSTEER_EXACT && cs_ipm_randomness(ipm) > tolerance)
         return false;
     return ipm->remaining <= sqrt(tolerance) && fmax(ipm->violation, ipm->unpaid) <= tolerance &&
-           !isnan(ipm->violation) && unrest(ipm) <= wanted * cs_ipm_size(ipm);
+           !isnan(ipm->violation) && cs_ipm_unrest(ipm) <= wanted * cs_ipm_size(ipm);
 }
 
 double cs_ipm_randomness(const cs_ipm *ipm) {
@@ -50,12 +50,13 @@ double cs_ipm_randomness(const cs_ipm *ipm) {
 static bool on_edge(const cs_ipm *ipm) {
     double random = cs_ipm_randomness(ipm), size = cs_ipm_size(ipm), pull = ipm->feedback.pull;
     if (random > CS_SURE_EDGE_SHARE && ipm->violation < CS_SURE_EDGE_VIOLATION &&
-        unrest(ipm) < CS_SURE_EDGE_GAP * size)
+        cs_ipm_unrest(ipm) < CS_SURE_EDGE_GAP * size)
         return true;
     if (!(random > CS_EDGE_SHARE) || (ipm->damping_level == 0 && pull == 0))
         return false;
     double at_stake = fmax(cs_ipm_worth(ipm), CS_EDGE_SHARE * pull * ipm->point.all[CS_NU]);
-    return ipm->violation < CS_EDGE_VIOLATION && unrest(ipm) < CS_EDGE_GAP * fmin(size, at_stake);
+    return ipm->violation < CS_EDGE_VIOLATION &&
+           cs_ipm_unrest(ipm) < CS_EDGE_GAP * fmin(size, at_stake);
 }
 
 double cs_ipm_worth(const cs_ipm *ipm) {
@@ -77,7 +78,7 @@ static void remember(cs_ipm *ipm) {
 }
 
 static bool progresses(cs_ipm *ipm, double length) {
-    double error = unrest(ipm) + fabs(cs_ipm_lead(ipm));
+    double error = cs_ipm_unrest(ipm) + fabs(cs_ipm_lead(ipm));
     if (ipm->program.indefinite && ipm->violation > CS_EDGE_VIOLATION)
         error *= ipm->violation;
     ipm->travelled += length;

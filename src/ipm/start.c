@@ -116,7 +116,7 @@ void cs_centre(cs_ipm *ipm, double mu) {
             const cs_block *block = stage->spreads + b;
             x->room[block->at] = block->local < 0 ? 1 : v[block->local];
             /* A random input that only its deviation weighs has the variance s times the slack. */
-            if (block->local >= 0 && q->indefinite && q->problem->has_norm_cost)
+            if (block->local >= 0 && q->indefinite)
                 x->room[block->at] /= 2 * block->order;
             cs_cone_of(block)->start(block, x, 0, mu);
             if (ipm->known_weight && block->constraint == CS_TARGET)

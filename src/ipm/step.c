@@ -21,6 +21,8 @@ static const double AIM_PER_MISS = 0.4, AIM_IF_RANDOM = 0.1, AIM_IF_DAMPED = 0.2
                     AIM_PER_UNREST = 0.3;
 /* The same in any program, after a step that shows the point to be off the central path. */
 static const double AIM_IF_SLOW = 0.5, AIM_IF_SURPRISED = 0.3;
+/* The factor by which the damping grows in a step towards the end, and its limit. */
+static const double BRAKING = 3, MOST_DAMPING = 1e6;
 
 bool cs_ipm_convex_under(cs_ipm *ipm, double share) {
     const cs_program *q = &ipm->program;
@@ -46,6 +48,15 @@ static double choose_damping(cs_ipm *ipm) {
         level++;
     ipm->damping_level = level;
     return shares[level];
+}
+
+/* Damped steps gain less and less, but each still breaks the constraints by its square. Once little
+ * is left to gain, the deviations are held ever more firmly, and the rest converges. */
+static double brake(const cs_ipm *ipm, double damping) {
+    bool landing = damping > 0 && ipm->last_length > 0.5 &&
+                   cs_ipm_unrest(ipm) < CS_LANDING * cs_ipm_size(ipm) &&
+                   cs_ipm_randomness(ipm) < CS_SURE_EDGE_SHARE;
+    return landing ? fmax(damping, fmin(BRAKING * ipm->system.damping, MOST_DAMPING)) : damping;
 }
 
 static double within(double value, double change, double most) {
@@ -242,7 +253,7 @@ static double choose_aim(const cs_ipm *ipm, double most, double least_gap) {
         aim = fmax(aim, AIM_PER_UNREST * (find_drift(ipm) + ipm->x.unrest));
         aim = fmax(aim, gap * fmin(AIM_IF_RANDOM, cs_ipm_randomness(ipm) / AIM_IF_RANDOM));
         aim = fmax(aim, gap * AIM_PER_MISS * miss);
-        aim = fmax(aim, gap * AIM_IF_DAMPED * ipm->system.damping);
+        aim = fmax(aim, gap * AIM_IF_DAMPED * fmin(ipm->system.damping, 1));
         /* A miss is worth its square. Far below that, the gap would run out before the miss does.
          */
         aim = fmax(aim, miss * miss * cs_ipm_worth(ipm));
@@ -274,7 +285,7 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
     }
     s->mu = fmax(ipm->gap, least_gap) / degree;
     s->proximal = CS_DUAL_PROXIMAL / ipm->scale;
-    s->damping = choose_damping(ipm);
+    s->damping = brake(ipm, choose_damping(ipm));
     int last_pairs = s->pair_count;
     cs_system_factor(s);
 
@@ -283,8 +294,9 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
     bool trusted = !ipm->delicate && !q->indefinite && last_pairs <= TRUSTED_PAIRS;
     double most = find_direction(ipm, 0, false, trusted ? INFINITY : sqrt(degree * fine));
     double aim = choose_aim(ipm, most, least_gap);
-    /* The corrector allows for as much of the predictor as could be taken. */
-    if (ipm->delicate && most < 1)
+    /* The corrector allows for as much of the predictor as could be taken. An elastic program would
+     * otherwise go round in circles after a short one. */
+    if (most < (ipm->delicate ? 1 : q->version.elastic && !q->indefinite ? CS_FAR : 0))
         cs_scale(cs_entry_count(q), most, ipm->x.dtheta, ipm->x.dtheta);
     double longest = fmin(1, to_boundary(ipm) * find_direction(ipm, aim / degree, true, fine));
     ipm->drift = find_drift(ipm);

@@ -254,6 +254,8 @@
 #define CS_NEARLY_CLOSED 1e-3
 /* The relative gap at which a problem that is not convex counts as stationary. */
 #define CS_STATIONARY 1e-6
+/* From this relative gap on, such a program seeks feasibility more than gain. */
+#define CS_LANDING 1e-5
 /* A policy this near to the objective of one with random inputs is as good. */
 #define CS_NEAR_BEST 1e-4
 /* Convex-concave rounds end when one gains less than this share, as the paper's do. */

@@ -77,6 +77,12 @@ static bool is_clean(const cs_course *c) {
              2 * found + CS_DISTANCE_ROUNDING * cs_trace(s->problem->n, s->problem->Sigma_d));
 }
 
+/* Whether the best policy is close to the bound, and ten times closer than `before`. */
+static bool nears_proof(const cs_course *c, double before) {
+    double bound = c->jury->solution->lower_bound, gap = c->kept_objective - bound;
+    return gap < CS_NEAR_BEST * fabs(bound) && 10 * gap < before - bound;
+}
+
 /* Until a soft target has a feasible policy, a share of the iterations is kept for the convex
  * programs that find one, or prove that there is none. */
 static int allowance(const cs_course *c) {
@@ -120,8 +126,8 @@ void cs_derandomize(cs_course *c) {
                          c->jury->solution->cost > pow(ipm->program.problem->rho, 2);
         bool levelled = (clean || lightest) && !overspent && cs_has_kept(c) &&
                         c->kept_objective >= before * (1 - CS_ROUND_GAIN);
-        if (c->kept_objective <= relaxed * (1 + CS_ROUND_GAIN) ||
-            (levelled && (lightest || stiffness < LIGHT)))
+        if (!nears_proof(c, before) && (c->kept_objective <= relaxed * (1 + CS_ROUND_GAIN) ||
+                                        (levelled && (lightest || stiffness < LIGHT))))
             return;
         before = c->kept_objective;
         lightest |= !clean && cs_has_kept(c) && stiffness < 1;

@@ -116,14 +116,24 @@ static void start_bound(covsteer_solution *s) {
     s->lower_bound = s->has_certificate ? 0 : NAN;
 }
 
+/* Whether a run that has ended points to a problem without a feasible policy. */
+static bool runs_away(const cs_course *c) {
+    const covsteer_solution *s = c->jury->solution;
+    const cs_ipm *ipm = &c->ipm;
+    if (c->outcome == CS_DIVERGING || cs_has_kept(c))
+        return c->outcome == CS_DIVERGING;
+    /* The policy lacks the random inputs, and may cost far less than the loop's point. */
+    double objective = fmax(s->objective, ipm->objective);
+    /* Where the program is not convex there may be no bound, and the Lagrangian has to tell. */
+    return s->lower_bound > objective + fabs(objective) ||
+           (c->outcome == CS_STOPPED && ipm->program.indefinite &&
+            cs_ipm_lead(ipm) > fabs(ipm->objective));
+}
+
 /* Returns whether a watchful run was given up because its multipliers ran away. */
 bool cs_solve_and_derandomize(cs_course *c, bool watchful) {
-    const covsteer_solution *s = c->jury->solution;
     cs_solve_as_given(c, watchful);
-    /* The policy lacks the random inputs, and may cost far less than the loop's point. */
-    double objective = fmax(s->objective, c->ipm.objective);
-    bool ran_away = watchful && (c->outcome == CS_DIVERGING ||
-                                 (!cs_has_kept(c) && s->lower_bound > objective + fabs(objective)));
+    bool ran_away = watchful && runs_away(c);
     if (!cs_is_optimal(c) && c->ipm.program.indefinite && !ran_away)
         cs_derandomize(c);
     return ran_away;
