@@ -16,8 +16,8 @@ from bench.cases import EXAMPLES, Case, problem_file
 from bench.timer import Ours, bench_time, no_larger
 
 ALLOWED_RATIO = 1.1
-# A shared core changes its speed for seconds at a time. So the builds are compared within each short
-# round, on one core. The median round counts, and a row gets more unless all agree that it is fast.
+# A shared core changes its speed for seconds at a time. So the builds are compared within each
+# short round, on one core. The median counts, and a row gets more rounds if any finds it slow.
 ROUNDS, ROUNDS_IF_IN_DOUBT = 3, 15
 # This build's share of the time limit, so that a row just inside it is not lost to noise.
 GRACE = 2

@@ -3,7 +3,9 @@
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.metadata import version
 from math import inf, nan
 from typing import Any
@@ -12,21 +14,24 @@ import numpy as np
 
 from bench import ROOT, package
 from bench.pages import duration, machine, number, table
-from bench.peers import trajectory
+from bench.peers import outer, trajectory
 from bench.peers.problem import Json
-from bench.peers.run import Peer, peers_on, run
+from bench.peers.round import Account, NoAnswerError
+from bench.peers.run import peers_on
 from bench.results import Section, target
-from bench.timer import REPEATS, Timer
+from bench.timer import Timer
 from survey.nonconvex.problems import posed
 
-# A round's optimum is the answer's objective to about the gain of the last round.
-SAME_ROUND = 1e-4
+# The answers are local, so a peer's counts if its cost is this near.
+SAME_ANSWER = 0.02
+# A peer's whole loop may take this many times the limit of one solve.
+LIMITS_PER_LOOP = 12
 TURNS = 3
 SEEDS = range(6)
 PLANTS = ("drag", "pendulum", "cart-pole", "unicycle", "quadrotor", "arm", "attitude")
 
 
-def _drawn(family: str, T: int, *features: str, seed: int = 0) -> Json:
+def drawn(family: str, T: int, *features: str, seed: int = 0) -> Json:
     """From the survey. Polytopes are left out, since they are not smooth enough for IPOPT."""
     problem = posed(family, seed, ({"limits", *features}, T))[0]
     kept = [c for c in problem["constraints"] if c["type"] != "obstacle" or "radius" in c]
@@ -37,7 +42,7 @@ def _example(name: str) -> Json:
     return dict(json.loads((ROOT / "examples" / f"{name}.json").read_text()))
 
 
-def _two_discs(T: int) -> Json:
+def two_discs(T: int) -> Json:
     """The example over the same 30 seconds, in fewer stages."""
     h, axes = 30 / T, np.eye(2)
     plant = {"A": np.kron([[1, h], [0, 1]], axes), "B": np.kron([[h * h / 2], [h]], axes)}
@@ -53,38 +58,6 @@ def _shared_corridor() -> Json:
     }
     risk = {"stages": [1, 19], "joint_risk": 0.05, "allocation": "optimal"}
     return _example("planar") | {"mu_0": [-10, 1, 0, 1], "constraints": [walls | risk]}
-
-
-def _half_spaces(term: Json, result: Any) -> list[Json]:
-    if term["type"] == "obstacle":
-        rows = -result.separator @ term["C"]
-        bounds = -result.separator @ term["center"] - term["radius"]
-        each = [
-            (k + 1, a, b, term["risk"]) for k, (a, b) in enumerate(zip(rows, bounds, strict=True))
-        ]
-    elif "allocation" in term:
-        first = term.get("stages", [0])[0]
-        each = [
-            (first + t, term["a"][j], term["b"][j], risk)
-            for (t, j), risk in np.ndenumerate(result.risk)
-        ]
-    else:
-        return [term]
-    head = {"type": "halfspace", "on": term["on"]}
-    return [head | {"stages": [t, t], "a": a, "b": b, "risk": risk} for t, a, b, risk in each]
-
-
-def last_round(problem: Json, solution: Any) -> Json:
-    """The convex problem whose optimum the solution is, with the inputs counted from `u_ref`."""
-    pairs = zip(problem["constraints"], solution.constraints, strict=True)
-    terms = [each for term, result in pairs for each in _half_spaces(term, result)]
-    file = {key: problem[key] for key in problem if key not in ("dynamics", "dt", "u_ref")}
-    if solution.linearization:
-        file |= vars(solution.linearization)
-    if (trim := problem.get("u_ref")) is not None:
-        file["c"] = file["c"] + file["B"] @ trim
-        terms = [c | {"b": c["b"] - c["a"] @ trim} if c["on"] == "input" else c for c in terms]
-    return file | {"constraints": terms}
 
 
 def _fastest(call: Callable[[], object], seconds: float) -> float:
@@ -106,25 +79,48 @@ class Ours:
         return _fastest(lambda: package().solve(self.problem), repeat_for) if self.sound else nan
 
 
-def _peer_round(file: Json, objective: float, limit: float) -> tuple[float, Peer | None]:
-    fastest, winner = inf, None
-    for peer in peers_on("sparse stacked", "stacked"):
-        answer = run(file, peer, min(limit, fastest), REPEATS)
-        if abs(answer.objective - objective) <= SAME_ROUND * objective and answer.seconds < fastest:
-            fastest, winner = answer.seconds, peer
-    return fastest if winner else nan, winner
+def peer_rounds(problem: Json, solution: Any, account: Account) -> float:
+    """The peer's objective. It is told on which side `solution` passes each obstacle."""
+    if "dynamics" in problem:
+        return outer.along_plant(problem, account)
+    sides = {
+        i: (v := result.separator[np.argmin(result.margin)]) / np.linalg.norm(v)
+        for i, result in enumerate(solution.constraints)
+        if problem["constraints"][i]["type"] == "obstacle"
+    }
+    return (
+        outer.among_balls(problem, account, sides)
+        if sides
+        else outer.sharing_risk(problem, account)
+    )
+
+
+def _fastest_peer(problem: Json, solution: Any, limit: float) -> tuple[Account, float] | None:
+    """Each is stopped once it has lost."""
+    best = None
+    for peer in reversed(peers_on("stacked", "sparse stacked")):
+        account = Account(peer, best[0].seconds if best else limit)
+        with suppress(NoAnswerError), warnings.catch_warnings(action="ignore"):
+            share = peer_rounds(problem, solution, account) / solution.objective
+            if abs(share - 1) <= SAME_ANSWER:
+                best = account, share
+        print(" ", peer, account.rounds, duration(account.seconds), file=sys.stderr, flush=True)
+    return best
 
 
 def _against_rounds(timer: Timer, problem: Json) -> tuple[float, list[str]]:
     ours = Ours(problem)
-    seconds, rounds = ours.seconds(timer.duration), ours.solution.rounds
     if not ours.sound:
-        return nan, [ours.solution.status, *["-"] * 4]
-    file = last_round(problem, ours.solution)
-    each, peer = _peer_round(file, ours.solution.objective, timer.limit)
-    ratio = each * rounds / seconds
-    rival = [duration(each), peer.solver] if peer else ["no answer", "-"]
-    return ratio, [duration(seconds), str(rounds), *rival, number(ratio)]
+        return nan, [ours.solution.status, *["-"] * 6]
+    seconds = ours.seconds(timer.duration)
+    cells = [duration(seconds), str(ours.solution.rounds)]
+    best = _fastest_peer(problem, ours.solution, LIMITS_PER_LOOP * timer.limit)
+    if not best:
+        return nan, [*cells, "no answer", *["-"] * 4]
+    account, share = best
+    ratio = account.seconds / seconds
+    rival = [duration(account.seconds), str(account.rounds), account.peer.solver, f"{share:.4f}"]
+    return ratio, [*cells, *rival, number(ratio)]
 
 
 def _beside_ipopt(timer: Timer, problem: Json) -> tuple[float, float, float]:
@@ -160,16 +156,16 @@ def _race(
 
 def nonconvex(timer: Timer) -> Section:
     capabilities = {
-        "Two discs, T = 20": _two_discs(20),
-        "Balls in space, T = 20": _drawn("spatial", 20, "obstacles"),
+        "Two discs, T = 20": two_discs(20),
+        "Balls in space, T = 20": drawn("spatial", 20, "obstacles"),
         "One risk for a corridor, T = 20": _shared_corridor(),
-        "One risk for the inputs, T = 40": _drawn("planar", 40, "allocation"),
-        "Nonlinear drag, T = 40": _drawn("drag", 40),
-        "Planar quadrotor, T = 20": _drawn("quadrotor", 20),
+        "One risk for the inputs, T = 40": drawn("planar", 40, "allocation"),
+        "Nonlinear drag, T = 40": drawn("drag", 40),
+        "Planar quadrotor, T = 20": drawn("quadrotor", 20),
     }
-    plants = {name: [_drawn(name, 40, seed=seed) for seed in SEEDS] for name in PLANTS}
+    plants = {name: [drawn(name, 40, seed=seed) for seed in SEEDS] for name in PLANTS}
     plants["unicycle among discs"] = [
-        _drawn("unicycle", 40, "obstacles", seed=seed) for seed in SEEDS
+        drawn("unicycle", 40, "obstacles", seed=seed) for seed in SEEDS
     ]
     speed_ups, first = _race(timer, _against_rounds, capabilities)
     shares, second = _race(timer, _against_ipopt, plants)
@@ -186,8 +182,9 @@ def nonconvex(timer: Timer) -> Section:
         "At worst",
         "Cost over IPOPT's",
     ]
+    rival = ["Fastest peer", "Its rounds", "Solver", "Its cost over ours"]
     parts = [
-        table(["Problem", "covsteer", "Rounds", "A peer's round", "Peer", "Ratio"], first),
+        table(["Problem", "covsteer", "Rounds", *rival, "Ratio"], first),
         table(header, second),
         f"{machine()} IPOPT is that of CasADi {version('casadi')}.",
     ]

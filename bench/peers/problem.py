@@ -42,6 +42,7 @@ class Problem:
     constraints: list[Constraint]
     cost_unit: float  # the file's cost is this times the scaled cost
     metric: Array  # the file's state is this times the scaled state
+    input_metric: Array  # the same for the input, at each stage
     budget: float | None  # rho^2 / cost_unit
     weight: float | None  # weight / cost_unit
     fuel: float | None  # r, if the cost is the sum of |E u| + r sigma(u) and nothing else
@@ -139,6 +140,7 @@ def scaled(file: Json, input_scale: float = 1) -> Problem:
         ],
         cost_unit=unit**2 if fuel is None else unit,
         metric=metric,
+        input_metric=signals["input"],
         budget=file["rho"] ** 2 / unit**2 if "rho" in file else None,
         weight=file["weight"] / unit**2 if "weight" in file else None,
         fuel=fuel,

@@ -191,7 +191,7 @@ def _cost(p: Problem, loop: Loop, lmi: Lmi) -> tuple[Any, list[Any]]:
     return cp.sum(cp.norm(cp.vstack(means), axis=1) + p.fuel * deviation), bounds
 
 
-def _solve(program: Any, solver: str, options: dict[str, Any]) -> Answer:
+def solve_once(program: Any, solver: str, options: dict[str, Any]) -> Answer:
     begun = time.perf_counter()
     try:
         program.solve(solver=solver, canon_backend=BACKEND, warm_start=solver == "SCS", **options)
@@ -203,18 +203,27 @@ def _solve(program: Any, solver: str, options: dict[str, Any]) -> Answer:
     return Answer(status, program.value, seconds, stats.num_iters, rest)
 
 
+def path_constraints(p: Problem, loop: Loop, lmi: Lmi) -> list[Any]:
+    return loop.dynamics + [k for c in p.constraints for k in _path_constraint(c, loop, lmi)]
+
+
+def hard_parts(p: Problem, loop: Loop, lmi: Lmi) -> tuple[Any, list[Any]]:
+    """The objective, and the constraints of that and of the target."""
+    mean, response = loop.signal("state", p.T)
+    cost, bounds = _cost(p, loop, lmi)
+    return cost, [mean == p.mu_d, *_spread_at_most(response, 1.0, lmi), *bounds]
+
+
 def _pose_hard(
     p: Problem, loop: Loop, lmi: Lmi, paths: list[Any], solver: str, options: Any
 ) -> Posed:
-    mean, response = loop.signal("state", p.T)
-    terminal = [mean == p.mu_d, *_spread_at_most(response, 1.0, lmi)]
-    cost, bounds = _cost(p, loop, lmi)
-    program = cp.Problem(cp.Minimize(cost), paths + terminal + bounds)
+    cost, rows = hard_parts(p, loop, lmi)
+    program = cp.Problem(cp.Minimize(cost), paths + rows)
     program.get_problem_data(solver, canon_backend=BACKEND, solver_opts=dict(options))
 
     def solve() -> Answer:
         program._solver_cache.clear()  # or a repeat would start from the last answer
-        found = _solve(program, solver, options)
+        found = solve_once(program, solver, options)
         return replace(found, objective=found.objective * p.cost_unit)
 
     return solve
@@ -248,7 +257,7 @@ def _pose_ccp(
         relinearise(L @ _open_loop(p)[0][-1][:, 1:])
         steps, before, objective = [], inf, nan
         while not abs(before - objective) <= (CONVERGED * objective if converge else CCP_TOLERANCE):
-            steps.append(_solve(program, solver, options))
+            steps.append(solve_once(program, solver, options))
             if zeta.value is None or steps[-1].status == "failed":
                 return steps[-1]
             relinearise(zeta.value)
@@ -263,7 +272,7 @@ def pose(
     p: Problem, loop: Loop, lmi: Lmi, solver: str, options: dict[str, Any], converge: bool = False
 ) -> Posed:
     """Exact for a hard problem. A soft one stops by the paper's rule, unless it must `converge`."""
-    paths = loop.dynamics + [k for c in p.constraints for k in _path_constraint(c, loop, lmi)]
+    paths = path_constraints(p, loop, lmi)
     if p.terminal == "soft":
         return _pose_ccp(p, loop, paths, solver, options, converge)
     return _pose_hard(p, loop, lmi, paths, solver, options)

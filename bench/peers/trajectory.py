@@ -6,7 +6,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from bench.peers.problem import Json
+from bench.peers.problem import Array, Json
 
 ca: Any = casadi
 QUIET = {
@@ -59,9 +59,16 @@ class Program:
             "lbg": 0,
             "ubg": np.r_[np.zeros(n * T), np.full(T * (len(rows) - 1), np.inf)],
         }
+        self._shape = T, n, m
         self._arguments = {name: ca.DM(values) for name, values in arguments.items()}
 
     def solve(self) -> float:
         """From a straight line. Returns the cost, or NaN."""
         cost = float(self._solver(**self._arguments)["f"])
         return cost if self._solver.stats()["success"] else nan
+
+    def path(self) -> Array:
+        """The answer, as a row [x, u] for each stage. The last repeats the first input."""
+        (T, n, m), found = self._shape, self._solver(**self._arguments)["x"].full().ravel()
+        x, u = np.split(found, [n * (T + 1)])
+        return np.hstack([x.reshape(T + 1, n), np.resize(u, (T + 1, m))])
