@@ -149,3 +149,24 @@ def test_the_audit_of_those_finds_a_tighter_problem_broken(change):
         if change in part:
             part[change] = part[change] * (2 if change == "radius" else 0.5)
     assert list(nonconvex_faults(keys, solution))
+
+
+def test_a_state_without_variance_gets_no_huge_gain():
+    """The second axis has no noise, so feedback from the first has to give it its variance."""
+    axes = np.eye(2)
+    keys = {
+        "T": 12,
+        "A": np.kron(axes, [[1, 0.5], [0, 1]]),
+        "B": np.kron(axes, [[0.125], [0.5]]),
+        "c": np.zeros(4),
+        "R": np.eye(2),
+        "W": np.diag([1e-3, 1e-2, 0, 0]),
+        "mu_0": [1, 0, 1, 0],
+        "Sigma_0": np.zeros((4, 4)),
+        "mu_d": np.zeros(4),
+        "Sigma_d": np.eye(4),
+        "terminal": "exact",
+    }
+    solution = covsteer.solve(keys)
+    assert solution.status == "stationary" and not faults(keys, solution)
+    assert np.abs(solution.policy.F[1]).max() < 100

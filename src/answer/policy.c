@@ -68,23 +68,34 @@ static const double STIRRED = 0.3;
 
 /* A state that does not vary in every direction cannot absorb all of the random inputs `xi`. The
  * gains that it leaves are often a saddle, with none on a source that could supply the rest. So
- * each direction that does vary gets a drawn share of them, up to STIRRED. Returns whether the
- * state is of that kind. */
-static bool stir(const cs_program *q, const double *root, const double *xi, double *F,
-                 uint32_t *random, double *work) {
-    size_t n = q->n, m = q->m;
-    double *turn = cs_carve(&work, n * n), *inverse = cs_carve(&work, n * n);
-    size_t seen = (size_t)cs_split_seen((int)n, (int)n, root, turn, inverse, work);
-    for (size_t e = 0; seen < n && e < seen * m; e++)
-        cs_gemm(CS_TN, (int)m, (int)n, 1, STIRRED * cs_jitter(random), xi + e % m * m,
-                inverse + e / m * n, 1, F);
-    return seen < n;
+ * each direction that does vary gets a drawn share of them, up to STIRRED. Along the others the
+ * gains may have grown without limit, to no effect but on rounding, and become those of `calm`
+ * unless that is NULL. Returns whether the state is of that kind. */
+static bool stir(const cs_program *q, const double *root, const double *xi, const double *calm,
+                 double *F, uint32_t *random, double *work) {
+    int n = q->problem->n, m = q->problem->m;
+    double *turn = cs_carve(&work, q->n * q->n), *inverse = cs_carve(&work, q->n * q->n);
+    int seen = cs_split_seen(n, n, root, turn, inverse, work);
+    if (seen == n)
+        return false;
+    if (calm) {
+        double *states = cs_carve(&work, q->n * q->n);
+        cs_mul(CS_NN, seen, n, n, turn, root, states);
+        cs_axpy(q->m * q->n, -1, calm, F);
+        cs_mul(CS_NT, seen, m, n, states, F, work);
+        cs_copy(q->m * q->n, calm, F);
+        cs_gemm(CS_TN, m, n, seen, 1, work, inverse, 1, F);
+    }
+    for (size_t e = 0; e < (size_t)seen * q->m; e++)
+        cs_gemm(CS_TN, m, n, 1, STIRRED * cs_jitter(random), xi + e % q->m * q->m,
+                inverse + e / q->m * q->n, 1, F);
+    return true;
 }
 
 /* One node of that. `root` is of the covariance that its state has under the new gains. */
 static void absorb_node(const cs_ipm *ipm, size_t t, cs_lq_node *node, const double *root,
-                        double *F, double *next, double *variances, uint32_t *random,
-                        double *work) {
+                        const double *calm, double *F, double *next, double *variances,
+                        uint32_t *random, double *work) {
     const cs_program *q = &ipm->program;
     const covsteer_problem *p = q->problem;
     size_t n = q->n, m = q->m;
@@ -99,7 +110,7 @@ static void absorb_node(const cs_ipm *ipm, size_t t, cs_lq_node *node, const dou
         for (size_t e = 0; e < (n + m) * m; e++)
             variances[e % m] += u[e] * u[e];
         cs_feedback_from_rows(p, (int)t, p->n + p->m, x, u, F, F, work);
-        node->starved = stir(q, root, u + n * m, F, random, work);
+        node->starved = stir(q, root, u + n * m, calm, F, random, work);
     }
     cs_mul(CS_NT, p->n, p->m, p->n, x, F, u);
     cs_mul(CS_NT, p->n, p->n, p->n, x, cs_at(p->clean_A, (int)t), work);
@@ -126,6 +137,7 @@ void cs_candidate_absorb(cs_candidate *c, const cs_ipm *ipm, double *variances, 
             }
             if (node->sources)
                 absorb_node(ipm, t, node, now + lane * n * n,
+                            f->lanes == 1 ? c->F + t * m * n : NULL,
                             c->gains + (t * f->lanes + lane) * m * n,
                             next + (size_t)node->next * n * n, variances, &random, work);
         }
