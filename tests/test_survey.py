@@ -170,3 +170,8 @@ def test_a_state_without_variance_gets_no_huge_gain():
     solution = covsteer.solve(keys)
     assert solution.status == "stationary" and not faults(keys, solution)
     assert np.abs(solution.policy.F[1]).max() < 100
+
+
+def test_gains_on_the_last_digits_of_the_noise_are_not_trusted():
+    """Its best policy has gains of 1e9 along a direction in which W is 1e-10 of its size."""
+    assert judge.rule(problem("lane-change", 74)).outcome != "wrong"

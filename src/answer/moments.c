@@ -143,6 +143,20 @@ static void enter_hidden(const covsteer_problem *p, const cs_ledger *ledger, cs_
     }
 }
 
+/* Rounds a source's root another way. A pivot is what is left of a variance, and so carries the
+ * rounding of all of that. */
+static void shake(size_t n, const double *given, cs_wide *root) {
+    uint32_t random = 1;
+    for (size_t e = 0; e < n * n; e++) {
+        size_t i = e / n;
+        double error = DBL_EPSILON;
+        for (size_t k = 0; e % n == i && given[e] != 0 && k < i; k++)
+            error += DBL_EPSILON / 2 * pow(given[k * n + i] / given[e], 2);
+        error = fmin(error, 1.0) * cs_jitter(&random);
+        root[e] = cs_times(root[e], cs_plus(cs_widen(1), cs_widen(error)));
+    }
+}
+
 /* Adds source j to the covariances of the stages j .. end - 1, and leaves its response at `end` in
  * the first rows of `path`. `late` gains each input's variance after the source's window. */
 static void follow_source(const covsteer_problem *p, covsteer_solution *s, int j, int end,
@@ -152,10 +166,8 @@ static void follow_source(const covsteer_problem *p, covsteer_solution *s, int j
     bool history = s->form == COVSTEER_FORM_HISTORY;
     cs_wide *root = work, *u = root + n * n, *x = path;
     widen(n * n, cs_source_root(p, j), root);
-    uint32_t random = 1;
-    for (size_t e = 0; shaken && e < n * n; e++)
-        root[e] =
-            cs_times(root[e], cs_plus(cs_widen(1), cs_widen(DBL_EPSILON * cs_jitter(&random))));
+    if (shaken)
+        shake(n, cs_source_root(p, j), root);
     memcpy(x, root, n * n * sizeof *x);
     for (size_t t = (size_t)j, age = 0; t < (size_t)end; t++, age++) {
         widen(n * m, NULL, u);

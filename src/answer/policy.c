@@ -179,10 +179,9 @@ void cs_candidate_write(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury, cs_so
     cs_copy((q->T + 1) * q->n, c->x, s->mean);
     jury->mean_cost = ipm->mean_cost;
     cs_identity((int)q->n, 1, q->work);
-    /* The mean's own gains leave an idle input at zero, where a price would charge for rounding. */
-    cs_measure(jury,
-               &(cs_plan){.k = c->u,
-                          .F = jury->gains.F && !q->problem->has_prices ? c->gains : c->F,
-                          .path = c->x},
-               sources, q->work, predicted);
+    /* The mean's own gains leave an idle input at zero. A price on its rounding would keep a convex
+     * program's gap open. */
+    bool own = !jury->gains.F || (q->problem->has_prices && !q->indefinite);
+    cs_measure(jury, &(cs_plan){.k = c->u, .F = own ? c->F : c->gains, .path = c->x}, sources,
+               q->work, predicted);
 }
