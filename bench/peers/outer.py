@@ -11,6 +11,7 @@ from scipy.stats import norm
 from bench.peers import trajectory
 from bench.peers.problem import Array, Json
 from bench.peers.round import Account, NoAnswerError, Round
+from survey.limits import stages_of
 from survey.nonconvex.moments import linearized
 
 cp: Any = cvxpy
@@ -27,12 +28,6 @@ FAR = 7
 def _rounds() -> Iterator[int]:
     yield from range(MOST_ROUNDS)
     raise NoAnswerError
-
-
-def _stages(problem: Json, term: Json) -> range:
-    T = problem["T"]
-    first, last = term.get("stages", (1, T) if term["on"] == "state" else (0, T - 1))
-    return range(first, last + 1)
 
 
 def _without(problem: Json, terms: list[Json]) -> Json:
@@ -62,7 +57,7 @@ def among_balls(problem: Json, account: Account, sides: dict[int, Array]) -> flo
     that path is moved out of it. No other side is tried."""
     balls = {i: problem["constraints"][i] for i in sides}
     convex = _without(problem, list(balls.values()))
-    places = [(i, ball, t) for i, ball in balls.items() for t in _stages(problem, ball)]
+    places = [(i, ball, t) for i, ball in balls.items() for t in stages_of(ball, problem["T"])]
     last = Round(convex, account)
     price, before = INTRUSION * last.solve(), inf
     for count in _rounds():
@@ -88,7 +83,7 @@ def sharing_risk(problem: Json, account: Account) -> float:
     (term,) = (c for c in problem["constraints"] if "allocation" in c)
     rows = [
         (t, np.array(a), b)
-        for t in _stages(problem, term)
+        for t in stages_of(term, problem["T"])
         for a, b in zip(term["a"], term["b"], strict=True)
     ]
     last = Round(problem, account)
