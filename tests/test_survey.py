@@ -135,9 +135,13 @@ def test_an_answer_that_depends_on_rounding_is_wrong(monkeypatch, other):
     assert judge.rule(keys).outcome == "wrong"
 
 
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("family", NONCONVEX_FAMILIES)
-def test_problems_that_are_not_convex_get_sound_answers(family):
-    assert nonconvex_trial(family, 1).outcome in ("optimal", "stationary", "unsettled")
+def test_problems_that_are_not_convex_get_sound_answers(family, seed):
+    outcome = nonconvex_trial(family, seed).outcome
+    if (family, seed, outcome) == ("arm", 0, "unsettled"):
+        pytest.xfail("its policy is feasible, but the rounds do not converge")
+    assert outcome in ("optimal", "stationary")
 
 
 @pytest.mark.parametrize("change", ["radius", "b", "mu_d", "Sigma_d"])
