@@ -62,7 +62,7 @@ function(covsteer_tune)
       # The kernels unroll and vectorise themselves; -O3 only doubles their build time.
       list(APPEND flags $<$<NOT:$<CONFIG:Debug>>:-O2> $<$<C_COMPILER_ID:GNU>:-fpeel-loops>)
     endif()
-    if(name MATCHES "^src/(lq/(feedback|regulator|condense)|newton/spreads)_")
+    if(name MATCHES "^src/(lq/(feedback|regulator|condense|moments)|newton/spreads)_")
       # Their loops are too short for a call to memcpy.
       list(APPEND flags $<$<C_COMPILER_ID:GNU>:-fno-tree-loop-distribute-patterns>)
     endif()

@@ -19,7 +19,9 @@ void cs_gains_layout(cs_gains *gains, covsteer_solution *solution, cs_arena *are
 
 size_t cs_forms_work(int n, int m) {
     size_t size = (size_t)n + (size_t)m;
-    return cs_absorb_work(n, (int)size) + 24 * size * size;
+    size_t absorbing = cs_absorb_work(n, (int)size) + 24 * size * size;
+    size_t carrying = cs_carry_work(2 * n) + 18 * size * size;
+    return absorbing > carrying ? absorbing : carrying;
 }
 
 /* Gives the added covariance to the lead source's own response, which reaches the same directions.

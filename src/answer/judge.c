@@ -14,7 +14,8 @@
 size_t cs_judge_work(const covsteer_problem *p, covsteer_form form, int lanes) {
     size_t sizes[] = {cs_kernel_work(p->n, p->m) * (size_t)lanes,
                       cs_forms_work(p->n, p->m),
-                      cs_precise_work(p, form) / sizeof(double),
+                      cs_precise_work(p, form),
+                      cs_plan_work(p, form),
                       cs_margins_work(p),
                       cs_smooth_cost_work(p),
                       cs_penalties_work(p)};
@@ -30,8 +31,8 @@ static double deviations(const covsteer_problem *p, double *x) {
     return sqrt(cs_dot((size_t)p->n, x, x));
 }
 
-/* The kernels square their factors, so a variance that has fallen far below an earlier one is left
- * with the rounding error of that. */
+/* In doubles a covariance is held squared, so a variance that has fallen far below an earlier one
+ * is left with the rounding error of that. */
 static bool collapses(const covsteer_solution *s) {
     size_t n = (size_t)s->problem->n;
     for (size_t i = 0; i < n; i++) {
@@ -98,9 +99,25 @@ static const cs_ledger *ledger_of(const cs_jury *jury) {
     return jury->dear ? &jury->ledger : NULL;
 }
 
+static bool has_long_memory(const cs_jury *jury) {
+    return !jury->gains.F && jury->solution->form == COVSTEER_FORM_HISTORY;
+}
+
+static cs_moments_job job_of(const cs_jury *jury) {
+    cs_moments_job job = {
+        .problem = jury->estimate, .F = jury->gains.F, .solution = jury->solution};
+    if (!job.F && !has_long_memory(jury))
+        job.L = jury->gains.L, job.K = jury->gains.K;
+    return job;
+}
+
 static double propagate_precisely(cs_jury *jury, bool shaken) {
-    return cs_precise_covariances(jury->estimate, jury->solution, jury->gains.F, shaken, jury->root,
-                                  jury->late, shaken ? NULL : ledger_of(jury), jury->work);
+    cs_moments_job job = job_of(jury);
+    const cs_ledger *ledger = shaken ? NULL : ledger_of(jury);
+    job.shaken = shaken;
+    return has_long_memory(jury)
+               ? cs_history_covariances(&job, jury->late, jury->root, ledger, jury->work)
+               : cs_precise_covariances(&job, jury->root, ledger, jury->work);
 }
 
 /* A growing open loop, or huge gains along a faint variance, can magnify even extended precision's
@@ -114,7 +131,7 @@ static void measure_precisely(cs_jury *jury) {
     for (size_t i = 0; jury->wary && i < n; i++)
         jury->variances[i] = last[i * n + i];
     jury->covariance_cost = propagate_precisely(jury, false);
-    jury->overdue = jury->gains.steady ? overdue_share(jury) : 0;
+    jury->overdue = jury->gains.steady && has_long_memory(jury) ? overdue_share(jury) : 0;
     if (jury->wary && cost != jury->covariance_cost)
         jury->spread_doubt = fabs(cost - jury->covariance_cost) / (cost + jury->mean_cost);
     for (size_t i = 0; jury->wary && i < n; i++)
@@ -144,7 +161,7 @@ static void add_hidden(cs_jury *jury) {
     }
 }
 
-/* Whether the kernels' sample of the terminal mean's rounding is too small to matter. */
+/* Whether the sample of the terminal mean's rounding is too small to matter. */
 static bool is_steady(const cs_jury *jury) {
     const covsteer_solution *s = jury->solution;
     const covsteer_problem *p = s->problem;
@@ -166,7 +183,7 @@ static cs_bill smooth_bill(const cs_jury *jury) {
                                       : cs_smooth_cost(jury->solution, jury->work);
 }
 
-static void measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const double *frame,
+static void measure(cs_jury *jury, const cs_plan *plan, const double *frame,
                     const double *predicted) {
     covsteer_solution *s = jury->solution;
     const covsteer_problem *p = s->problem;
@@ -180,20 +197,16 @@ static void measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, con
             return;
         }
     }
-    bool windows = s->form == COVSTEER_FORM_DISTURBANCE && cs_truncated(p) && sources;
-    /* The kernels have no Cov(u, x), and a norm cost takes the root of their rounding. */
-    bool quick = predicted && (F || windows) && !p->on_both && !p->has_norm_cost, steady = false;
+    cs_moments_job job = job_of(jury);
+    /* A norm cost takes the root of a variance's rounding. */
+    bool quick = predicted && !has_long_memory(jury) && !p->has_norm_cost, steady = false;
     if (quick) {
-        if (windows)
-            jury->kernels.source->window_moments(p, sources, s->K, jury->work);
         jury->covariance_cost =
-            jury->kernels.chain->moments(jury->estimate, s, F, sources, jury->drift, jury->work);
-        cs_scale(n, DBL_EPSILON, jury->drift, jury->drift);
+            cs_choose_moments(p, jury->kernels.vectors).run(&job, jury->drift, jury->work);
         steady = is_steady(jury);
     }
     quick = quick && agrees(jury, frame, predicted) && !collapses(s);
-    if (quick &&
-        p->terminal == COVSTEER_SOFT) { /* the distance needs the root of a small variance */
+    if (quick && p->terminal == COVSTEER_SOFT) { /* and so does the distance */
         cs_copy(n * n, s->covariance + n * n * (size_t)p->T, jury->root);
         quick = cs_cholesky(p->n, jury->root) && !cs_nearly_singular(p->n, jury->root);
     }
@@ -203,26 +216,27 @@ static void measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, con
     if (!quick && !joint)
         measure_precisely(jury);
     add_hidden(jury);
-    if (joint)
-        jury->covariance_cost = cs_filtered_covariances(s, jury->filter->known_root, F, jury->root,
+    if (joint) {
+        job.problem = p;
+        jury->covariance_cost = cs_filtered_covariances(&job, jury->filter->known_root, jury->root,
                                                         ledger_of(jury), jury->work) -
                                 jury->hidden_cost;
+    }
     jury->cost_doubt = 0;
     if (!steady)
-        jury->mean_cost = cs_precise_mean(s, F, plan, jury->drift, &jury->cost_doubt,
-                                          ledger_of(jury), jury->work);
+        jury->mean_cost =
+            cs_run_plan(s, F, plan, jury->drift, &jury->cost_doubt, ledger_of(jury), jury->work);
 }
 
-void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const double *frame,
-                const double *predicted) {
+void cs_measure(cs_jury *jury, const cs_plan *plan, const double *frame, const double *predicted) {
     covsteer_solution *s = jury->solution;
     jury->dear = false;
-    measure(jury, plan, sources, frame, predicted);
+    measure(jury, plan, frame, predicted);
     double rounding = cs_penalty_rounding(s, jury->gains.F, jury->work);
     jury->dear =
         rounding > 0 && rounding > CS_QUICK_MOMENTS * s->tolerance * smooth_bill(jury).magnitude;
     if (jury->dear)
-        measure(jury, plan, sources, frame, NULL);
+        measure(jury, plan, frame, NULL);
 }
 
 /* A free end misses nothing, but must not be in doubt. */

@@ -3,7 +3,7 @@
 #define CS_JUDGE_H
 
 #include "answer/forms.h"
-#include "answer/moments.h"
+#include "answer/plan.h"
 #include "form/filter.h"
 
 typedef struct {
@@ -36,10 +36,9 @@ typedef struct {
 size_t cs_judge_work(const covsteer_problem *p, covsteer_form form, int lanes);
 
 /* Completes the policy's form and fills its moments. The mean, u_bar and `mean_cost` must hold the
- * run of the plan. The kernels' result is kept only if it agrees with the `predicted`
- * terminal covariance, which is in `frame`. `sources` and `predicted` may be NULL. */
-void cs_measure(cs_jury *jury, const cs_plan *plan, cs_sources *sources, const double *frame,
-                const double *predicted);
+ * run of the plan. Doubles serve only if they agree with the `predicted` terminal covariance,
+ * which is in `frame`. `predicted` may be NULL. */
+void cs_measure(cs_jury *jury, const cs_plan *plan, const double *frame, const double *predicted);
 
 /* Sets the objective and the status, from the moments and the solution's lower bound. `slack` is
  * the part of the gap that rounding explains. Returns whether the policy is feasible. */

@@ -1,362 +1,248 @@
 #include "answer/moments.h"
 
-#include "lq/response.h"
-
 #include "linalg/dense.h"
 #include "model/measurement.h"
-#include "platform/extended.h"
+
+#include "linalg/rows_extended.inc"
+
+#include "lq/spread.inc"
 
 #include <float.h>
-#include <tgmath.h>
 
-static bool has_long_memory(const covsteer_solution *s, const double *F) {
-    return !F && s->form == COVSTEER_FORM_HISTORY;
+/* Entry (i, j) of a source's root goes to to[i down + j across]. A pivot is what is left of a
+ * variance, and so is shaken by the rounding of all of that. */
+static void read_root(size_t n, const cs_moments_job *job, int source, size_t down, size_t across,
+                      cs_wide *to) {
+    const double *root = cs_source_root(job->problem, source);
+    uint32_t random = 1;
+    for (size_t i = 0; i < n; i++)
+        for (size_t j = 0; j < n; j++) {
+            cs_wide *entry = to + i * down + j * across;
+            *entry = cs_widen(root[i * n + j]);
+            if (!job->shaken)
+                continue;
+            double error = DBL_EPSILON;
+            for (size_t k = 0; j == i && root[i * n + i] != 0 && k < i; k++)
+                error += DBL_EPSILON / 2 * pow(root[k * n + i] / root[i * n + i], 2);
+            error = fmin(error, 1.0) * cs_jitter(&random);
+            *entry = cs_times(*entry, cs_plus(cs_widen(1), cs_widen(error)));
+        }
 }
+
+static void hold_source(size_t n, const cs_moments_job *job, int j, spread to) {
+    read_root(n, job, j, n, 1, to.rows);
+    for (size_t k = 0; k < n; k++)
+        to.weights[k] = cs_widen(1);
+}
+
+static void load_source(size_t n, const cs_moments_job *job, int j, cs_wide *columns) {
+    read_root(n, job, j, 1, n, columns);
+}
+
+#include "lq/moments.inc"
 
 size_t cs_precise_work(const covsteer_problem *p, covsteer_form form) {
-    size_t n = (size_t)p->n, size = n + (size_t)p->m;
-    size_t kept = form == COVSTEER_FORM_HISTORY && cs_truncated(p) ? (size_t)p->T + 1 : 1;
-    size_t joint = p->sensor.rows
-                       ? 8 * (size + (size_t)p->sensor.rows) * (2 * size + (size_t)p->sensor.rows)
-                       : 0;
-    return (joint + 5 * size * size + 2 * size + kept * n * (n + 2)) * sizeof(cs_wide);
+    size_t n = (size_t)p->n, size = n + (size_t)p->m, k = (size_t)p->sensor.rows;
+    size_t slots = form == COVSTEER_FORM_STATE ? 0 : (size_t)cs_depth(p) + 1;
+    size_t path = form == COVSTEER_FORM_HISTORY && cs_truncated(p) ? (size_t)p->T + 1 : 0;
+    size_t pairs = k ? 12 * (size + k) * (2 * n + k) : 0;
+    size_t wide = cs_moments_work(p, slots, 0) + 4 * size + path * size * n + pairs;
+    size_t doubles = cs_moments_work(p, slots, 3);
+    wide *= sizeof(cs_wide) / sizeof(double);
+    return wide > doubles ? wide : doubles;
 }
 
-/* y += G x, for each of `count` rows x. G is rows x cols. */
-static void apply(size_t count, size_t rows, size_t cols, const double *G, const cs_wide *x,
-                  cs_wide *y) {
-    for (size_t r = 0; r < count; r++)
-        for (size_t i = 0; i < rows; i++) {
-            cs_wide sum = y[r * rows + i];
-            for (size_t j = 0; j < cols; j++)
-                cs_raise(&sum, cs_by(x[r * cols + j], G[i * cols + j]));
-            y[r * rows + i] = sum;
-        }
-}
-
-static void widen(size_t count, const double *from, cs_wide *to) {
-    for (size_t e = 0; e < count; e++)
-        to[e] = cs_widen(from ? from[e] : 0);
-}
-
-/* next = A x + B u, where u may be NULL. `next` may be x. */
-static void advance(const covsteer_problem *p, int t, size_t count, const cs_wide *x,
-                    const cs_wide *u, cs_wide *next, cs_wide *work) {
-    size_t n = (size_t)p->n;
-    widen(count * n, NULL, work);
-    apply(count, n, n, cs_at(p->A, t), x, work);
-    if (u)
-        apply(count, n, (size_t)p->m, cs_at(p->B, t), u, work);
-    memcpy(next, work, count * n * sizeof *work);
-}
-
-/* S += X'X, where X is count x size. */
-static void add_square(size_t count, size_t size, const cs_wide *X, double *S) {
-    for (size_t i = 0; i < size; i++)
-        for (size_t j = i; j < size; j++) {
-            cs_wide sum = cs_widen(S[i * size + j]);
-            for (size_t r = 0; r < count; r++)
-                cs_raise(&sum, cs_times(X[r * size + i], X[r * size + j]));
-            S[i * size + j] = S[j * size + i] = (double)cs_narrow(sum);
-        }
-}
-
-/* Counts the inputs' responses u, where the state's are x. Each has n rows. */
-static void add_inputs(covsteer_solution *s, size_t t, const cs_wide *x, const cs_wide *u) {
-    size_t n = (size_t)s->problem->n, m = (size_t)s->problem->m;
-    add_square(n, m, u, s->input_covariance + t * m * m);
-    for (size_t e = 0; s->cross_covariance && e < m * n; e++) {
-        cs_wide sum = cs_widen(s->cross_covariance[t * m * n + e]);
-        for (size_t r = 0; r < n; r++)
-            cs_raise(&sum, cs_times(u[r * m + e / n], x[r * n + e % n]));
-        s->cross_covariance[t * m * n + e] = (double)cs_narrow(sum);
+/* Adds `count` responses to the ledger at stage t. Each has `entries` of [x; u], and entry i of
+ * response r is z[r down + i across]. */
+static void book(const covsteer_problem *p, const cs_ledger *ledger, int t, size_t count,
+                 size_t entries, const cs_wide *z, size_t down, size_t across, cs_wide *work) {
+    size_t size = (size_t)p->n + (size_t)p->m;
+    for (size_t r = 0; ledger && r < count; r++) {
+        rows_clear(size, ledger->work);
+        rows_gather(1, entries, z + r * down, 0, across, ledger->work);
+        spread stage = {ledger->root + (size_t)t * size * size, work};
+        spread_add(size, 1, ledger->work, stage, work + size);
     }
 }
 
-static void clear_covariances(covsteer_solution *s, const cs_ledger *ledger) {
-    size_t n = (size_t)s->problem->n, m = (size_t)s->problem->m, T = (size_t)s->problem->T;
-    cs_zero((T + 1) * n * n, s->covariance);
-    cs_zero(T * m * m, s->input_covariance);
-    if (s->cross_covariance)
-        cs_zero(T * m * n, s->cross_covariance);
+/* The same for responses in columns. The last stage has no inputs. */
+static void book_columns(const moments *c, const cs_ledger *ledger, int t, size_t count,
+                         const cs_wide *z, size_t stride) {
+    const covsteer_problem *p = c->job->problem;
+    book(p, ledger, t, count, (size_t)p->n + (t < p->T ? (size_t)p->m : 0), z, 1, stride, c->work);
+}
+
+static void book_settled(const moments *c, const cs_ledger *ledger, int t) {
+    const covsteer_problem *p = c->job->problem;
+    size_t n = (size_t)p->n, m = c->job->F && t < p->T ? (size_t)p->m : 0;
+    for (size_t r = 0; ledger && r < n; r++) {
+        cs_wide *z = c->work;
+        rows_copy(n, c->settled.rows + r * n, z);
+        rows_product(1, n, m, PLAIN(z, n), c->gain, m, NULL, z + n, m);
+        book(p, ledger, t, 1, n + m, z, 0, 1, z + n + m);
+    }
+}
+
+/* The ledger is of the state, so it starts with the error of a filter's estimate, if `hidden`. */
+static void open_ledger(const moments *c, const cs_ledger *ledger, bool hidden) {
+    const covsteer_problem *p = c->job->problem;
+    size_t n = (size_t)p->n, size = n + (size_t)p->m;
     if (ledger)
-        widen((T + 1) * (n + m) * (n + m), NULL, ledger->root);
+        rows_clear(((size_t)p->T + 1) * size * size, ledger->root);
+    for (int t = 0; ledger && hidden && p->hidden_root.data && t <= p->T; t++) {
+        rows_load(n, n, cs_at(p->hidden_root, t), n, 1, c->Sigma);
+        book(p, ledger, t, n, n, c->Sigma, n, 1, c->work);
+    }
 }
 
-static double spread_cost(const covsteer_solution *s) {
-    const covsteer_problem *p = s->problem;
+double cs_precise_covariances(const cs_moments_job *job, double *root, const cs_ledger *ledger,
+                              void *work) {
+    const covsteer_problem *p = job->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m;
-    double cost = 0;
-    for (int t = 0; t < p->T; t++)
-        cost += cs_dot(n * n, cs_at(p->Q, t), s->covariance + t * n * n) +
-                cs_dot(m * m, cs_at(p->R, t), s->input_covariance + t * m * m);
-    return cost;
-}
-
-/* Rotates `count` rows of X into the n rows of U. */
-static void merge(size_t n, size_t count, cs_wide *U, cs_wide *X) {
-    for (size_t k = 0; k < n; k++)
-        for (size_t i = k + 1; i < n + count; i++) {
-            cs_wide *top = U + k * n, *row = i < n ? U + i * n : X + (i - n) * n;
-            cs_wide norm = cs_sqrt(cs_plus(cs_square(top[k]), cs_square(row[k])));
-            if (cs_narrow(row[k]) == 0 || cs_narrow(norm) == 0)
-                continue;
-            cs_wide c = cs_over(top[k], norm), s = cs_over(row[k], norm);
-            for (size_t j = k; j < n; j++) {
-                cs_wide old = top[j];
-                top[j] = cs_plus(cs_times(c, old), cs_times(s, row[j]));
-                row[j] = cs_minus(cs_times(c, row[j]), cs_times(s, old));
-            }
-            row[k] = cs_widen(0);
-        }
-}
-
-/* Rows [x u] into those of the ledger. `u` may be NULL. */
-static void join(const covsteer_problem *p, size_t count, const cs_wide *x, const cs_wide *u,
-                 cs_wide *to) {
-    size_t n = (size_t)p->n, m = (size_t)p->m;
-    for (size_t r = 0; r < count; r++)
-        for (size_t j = 0; j < n + m; j++)
-            *to++ = j < n ? x[r * n + j] : u ? u[r * m + j - n] : cs_widen(0);
-}
-
-/* Counts n responses x of the state at stage t, and those of the input unless `u` is NULL. */
-static void count(covsteer_solution *s, size_t t, const cs_wide *x, const cs_wide *u,
-                  const cs_ledger *ledger) {
-    size_t n = (size_t)s->problem->n, size = n + (size_t)s->problem->m;
-    add_square(n, n, x, s->covariance + t * n * n);
-    if (u)
-        add_inputs(s, t, x, u);
-    if (!ledger)
-        return;
-    join(s->problem, n, x, u, ledger->work);
-    merge(size, n, ledger->root + t * size * size, ledger->work);
-}
-
-/* The ledger is of the state, so it also has the error of a filter's estimate. */
-static void enter_hidden(const covsteer_problem *p, const cs_ledger *ledger, cs_wide *work) {
-    size_t n = (size_t)p->n, size = n + (size_t)p->m;
+    moments c = moments_in(n, m, job, work);
+    open_ledger(&c, ledger, true);
+    enter(n, &c, 0);
     for (int t = 0; t <= p->T; t++) {
-        widen(n * n, cs_at(p->hidden_root, t), work);
-        join(p, n, work, NULL, ledger->work);
-        merge(size, n, ledger->root + (size_t)t * size * size, ledger->work);
-    }
-}
-
-/* Rounds a source's root another way. A pivot is what is left of a variance, and so carries the
- * rounding of all of that. */
-static void shake(size_t n, const double *given, cs_wide *root) {
-    uint32_t random = 1;
-    for (size_t e = 0; e < n * n; e++) {
-        size_t i = e / n;
-        double error = DBL_EPSILON;
-        for (size_t k = 0; e % n == i && given[e] != 0 && k < i; k++)
-            error += DBL_EPSILON / 2 * pow(given[k * n + i] / given[e], 2);
-        error = fmin(error, 1.0) * cs_jitter(&random);
-        root[e] = cs_times(root[e], cs_plus(cs_widen(1), cs_widen(error)));
-    }
-}
-
-/* Adds source j to the covariances of the stages j .. end - 1, and leaves its response at `end` in
- * the first rows of `path`. `late` gains each input's variance after the source's window. */
-static void follow_source(const covsteer_problem *p, covsteer_solution *s, int j, int end,
-                          bool shaken, cs_wide *path, double *late, const cs_ledger *ledger,
-                          cs_wide *work) {
-    size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T, depth = (size_t)cs_depth(p);
-    bool history = s->form == COVSTEER_FORM_HISTORY;
-    cs_wide *root = work, *u = root + n * n, *x = path;
-    widen(n * n, cs_source_root(p, j), root);
-    if (shaken)
-        shake(n, cs_source_root(p, j), root);
-    memcpy(x, root, n * n * sizeof *x);
-    for (size_t t = (size_t)j, age = 0; t < (size_t)end; t++, age++) {
-        widen(n * m, NULL, u);
-        if (!history)
-            apply(n, m, n, j == 0 ? s->L + t * m * n : s->K + (t * depth + age) * m * n, root, u);
-        for (size_t k = 0; history && k <= age; k++)
-            apply(n, m, n, s->H + (t * T + (size_t)j + k) * m * n, path + k * n * n, u);
-        for (size_t e = 0; j > 0 && age >= depth && e < n * m; e++)
-            late[e % m] += (double)cs_narrow(cs_square(u[e]));
-        count(s, t, x, u, ledger);
-        advance(p, (int)t, n, x, u, x + (history ? n * n : 0), u + n * m);
-        x += history ? n * n : 0;
-    }
-    memmove(path, x, n * n * sizeof *x);
-}
-
-/* `settled` is a root of the covariance from the sources that only F, or nothing, still answers. */
-double cs_precise_covariances(const covsteer_problem *p, covsteer_solution *s, const double *F,
-                              bool shaken, double *root, double *late, const cs_ledger *ledger,
-                              void *memory) {
-    size_t n = (size_t)p->n, m = (size_t)p->m;
-    cs_wide *settled = memory, *first = settled + n * n, *work = first + n * n,
-            *path = work + 3 * (n + m) * (n + m);
-    int window = F ? 0 : has_long_memory(s, F) ? p->T : cs_depth(p), next = 0;
-    clear_covariances(s, ledger);
-    cs_zero(m, late);
-    widen(n * n, NULL, settled);
-    if (!F) {
-        follow_source(p, s, next++, p->T, shaken, path, late, ledger, work);
-        memcpy(first, path, n * n * sizeof *first);
-    }
-    for (int t = 0; t <= p->T; t++) {
-        for (; next <= p->T && (next + window <= t || t == p->T); next++) {
-            follow_source(p, s, next, t, shaken, path, late, ledger, work);
-            merge(n, n, settled, path);
-        }
-        if (t == p->T && !F)
-            merge(n, n, settled, first);
-        bool answered = F && t < p->T;
-        widen(n * m, NULL, work);
-        if (answered)
-            apply(n, m, n, F + t * m * n, settled, work);
-        const cs_wide *u = answered ? work : NULL;
-        count(s, (size_t)t, settled, u, ledger);
         if (t < p->T)
-            advance(p, t, n, settled, u, settled, work + n * m);
+            respond(n, m, &c, t);
+        measure_stage(n, m, &c, t);
+        book_settled(&c, ledger, t);
+        book_columns(&c, ledger, t, c.slots * n, c.z, c.stride);
+        if (t < p->T)
+            advance(n, m, &c, t);
     }
-    if (ledger && p->hidden_root.data)
-        enter_hidden(p, ledger, work);
-    for (size_t e = 0; e < n * n; e++)
-        root[e] = (double)cs_narrow(settled[e]);
-    return spread_cost(s);
+    for (size_t slot = 0; slot < c.slots; slot++)
+        settle(n, &c, c.z + slot * n, c.stride);
+    spread_root(n, c.settled, root);
+    return c.cost;
 }
 
-/* Each row of `joint` is a response of [estimate - mean; x - estimate]. Those of `noise` are v's.
- */
-static void filter_rows(const covsteer_solution *s, int t, const cs_wide *noise, cs_wide *joint,
-                        size_t count, cs_wide *work) {
-    const covsteer_problem *p = s->problem;
-    size_t n = (size_t)p->n, k = (size_t)p->sensor.rows;
-    for (size_t r = 0; r < count; r++, joint += 2 * n) {
-        cs_wide *innovation = work, *news = work + k;
-        widen(k + n, NULL, work);
-        if (noise)
-            memcpy(innovation, noise + r * k, k * sizeof *work);
-        apply(1, k, n, cs_at(p->sensor.C, t), joint + n, innovation);
-        apply(1, n, k, s->L_filter + (size_t)t * n * k, innovation, news);
-        for (size_t i = 0; i < n; i++) {
-            cs_raise(joint + i, news[i]);
-            cs_lower(joint + n + i, news[i]);
+/* Reports `count` responses in the columns of z alone, or adds them. */
+static void report_columns(moments *c, const cs_ledger *ledger, int t, size_t count,
+                           const cs_wide *z, bool add) {
+    size_t n = (size_t)c->job->problem->n, m = (size_t)c->job->problem->m;
+    rows_clear(n * n, c->Sigma);
+    rows_clear(m * m, c->input);
+    rows_clear(m * n, c->cross);
+    count_responses(n, m, c, count, z, count);
+    report(n, m, c, t, add);
+    book_columns(c, ledger, t, count, z, count);
+}
+
+/* Adds the inputs at stage t to `u`. They answer the whole `path` of source j's responses. */
+static void answer_path(moments *c, int j, int t, const cs_wide *path, cs_wide *u) {
+    const covsteer_problem *p = c->job->problem;
+    size_t n = (size_t)p->n, m = (size_t)p->m;
+    const double *H = c->job->solution->H + ((size_t)t * (size_t)p->T + (size_t)j) * m * n;
+    load_stage(n, m, c, t, t == j);
+    for (int s = j; s <= t; s++, H += m * n, path += (n + m) * n)
+        rows_product(m, n, n, PLAIN(rows_view(m * n, H, c->gain), n), path, n, u, u, n);
+}
+
+double cs_history_covariances(const cs_moments_job *job, double *late, double *root,
+                              const cs_ledger *ledger, void *memory) {
+    const covsteer_problem *p = job->problem;
+    size_t n = (size_t)p->n, m = (size_t)p->m;
+    cs_wide *work = memory, *path = rows_carve(&work, ((size_t)p->T + 1) * (n + m) * n);
+    moments c = moments_in(n, m, job, work);
+    open_ledger(&c, ledger, true);
+    rows_clear(spread_size(n), c.settled.rows);
+    cs_zero(m, late);
+    for (int j = 0; j <= p->T; j++) {
+        cs_wide *z = path;
+        load_source(n, job, j, z);
+        for (int t = j;; t++, z += (n + m) * n) {
+            rows_clear(m * n, z + n * n);
+            if (t < p->T)
+                answer_path(&c, j, t, path, z + n * n);
+            report_columns(&c, ledger, t, n, z, j > 0);
+            if (t == p->T)
+                break;
+            for (size_t a = 0; j > 0 && t - j >= cs_depth(p) && a < m; a++)
+                late[a] += to_double(c.input[a * (m + 1)]);
+            drive(n, m, &c, n, z, z + (n + m) * n, n);
         }
+        settle(n, &c, z, n);
+    }
+    spread_root(n, c.settled, root);
+    return c.cost;
+}
+
+/* A filtered state is the *pair* [estimate - mean; x - estimate]. This adds the rows of a root as
+ * responses of one half of it. */
+static void add_to_half(size_t n, const double *root, size_t half, spread pair, cs_wide *work) {
+    cs_wide *rows = rows_carve(&work, 2 * n * n);
+    rows_clear(2 * n * n, rows);
+    for (size_t i = 0; i < n; i++)
+        rows_load(1, n, root + i * n, n, 1, rows + (2 * i + half) * n);
+    spread_add(2 * n, n, rows, pair, work);
+}
+
+/* The measurement at stage t moves L (C (x - estimate) + v) from one half to the other. */
+static void hear(const covsteer_solution *s, int t, spread pair, cs_wide *work) {
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n, k = (size_t)p->sensor.rows, count = 2 * n + k;
+    cs_wide *rows = rows_carve(&work, count * 2 * n), *innovations = rows_carve(&work, count * k);
+    cs_wide *columns = rows_carve(&work, n * k), *news = work;
+    rows_copy(4 * n * n, pair.rows, rows);
+    rows_clear(2 * n * k, rows + 4 * n * n);
+    rows_load(n, k, cs_at(p->sensor.C, t), 1, n, columns);
+    rows_product(2 * n, n, k, PLAIN(rows + n, 2 * n), columns, k, NULL, innovations, k);
+    rows_load(k, k, cs_at(p->sensor.V_root, t), k, 1, innovations + 2 * n * k);
+    rows_load(k, n, s->L_filter + (size_t)t * n * k, 1, k, columns);
+    rows_product(count, k, n, PLAIN(innovations, k), columns, n, NULL, news, n);
+    for (size_t e = 0; e < count * n; e++) {
+        cs_raise(rows + e + e / n * n, news[e]);
+        cs_lower(rows + e + e / n * n + n, news[e]);
+    }
+    rows_clear(spread_size(2 * n), pair.rows);
+    spread_add(2 * n, count, rows, pair, work);
+}
+
+/* The estimate runs in closed loop, and its error in open loop. */
+static void pair_columns(size_t n, const moments *c, cs_wide *columns) {
+    rows_clear(4 * n * n, columns);
+    for (size_t i = 0; i < n; i++) {
+        rows_copy(n, c->closed + i * n, columns + 2 * i * n);
+        rows_copy(n, c->plant + i * n, columns + (2 * (n + i) + 1) * n);
     }
 }
 
-/* Rotates in a root's rows, as responses of one half of the pair. */
-static void merge_half(size_t n, const double *root, size_t half, cs_wide *joint, cs_wide *work) {
-    widen(2 * n * n, NULL, work);
-    for (size_t i = 0; i < n; i++)
-        widen(n, root + i * n, work + (2 * i + half) * n);
-    merge(2 * n, n, joint, work);
-}
-
-double cs_filtered_covariances(covsteer_solution *s, const double *known_root, const double *F,
-                               double *root, const cs_ledger *ledger, void *memory) {
-    const covsteer_problem *p = s->problem;
-    size_t n = (size_t)p->n, m = (size_t)p->m, k = (size_t)p->sensor.rows;
-    cs_wide *joint = memory, *x = joint + 4 * n * n, *u = x + 2 * n * n, *noise = u + 2 * n * m;
-    cs_wide *heard = noise + k * k, *work = heard + 2 * n * k;
-    clear_covariances(s, ledger);
-    widen(4 * n * n, NULL, joint);
-    merge_half(n, known_root, 0, joint, work);
+double cs_filtered_covariances(const cs_moments_job *job, const double *known_root, double *root,
+                               const cs_ledger *ledger, void *memory) {
+    const covsteer_problem *p = job->problem;
+    size_t n = (size_t)p->n, m = (size_t)p->m;
+    cs_wide *work = memory;
+    spread pairs[2];
+    pairs[0] = spread_in(2 * n, &work);
+    pairs[1] = spread_in(2 * n, &work);
+    cs_wide *z = rows_carve(&work, (n + m) * 2 * n), *columns = rows_carve(&work, 4 * n * n);
+    moments c = moments_in(n, m, job, work);
+    open_ledger(&c, ledger, false);
+    rows_clear(spread_size(2 * n), pairs[0].rows);
+    add_to_half(n, known_root, 0, pairs[0], c.work);
     for (int t = 0; t <= p->T; t++) {
-        merge_half(n, t ? cs_at(p->W_root, t - 1) : p->sensor.error_0_root, 1, joint, work);
-        if (cs_measures_at(p, t)) {
-            widen(k * k, cs_at(p->sensor.V_root, t), noise);
-            widen(2 * n * k, NULL, heard);
-            filter_rows(s, t, NULL, joint, 2 * n, work);
-            filter_rows(s, t, noise, heard, k, work);
-            merge(2 * n, k, joint, heard);
-        }
+        spread pair = pairs[t & 1], next = pairs[!(t & 1)];
+        add_to_half(n, t ? cs_at(p->W_root, t - 1) : p->sensor.error_0_root, 1, pair, c.work);
+        if (cs_measures_at(p, t))
+            hear(job->solution, t, pair, c.work);
+        rows_gather(2 * n, 2 * n, pair.rows, 1, 2 * n, columns);
         for (size_t e = 0; e < 2 * n * n; e++)
-            x[e] = cs_plus(joint[e + e / n * n], joint[e + e / n * n + n]);
-        widen(2 * n * m, NULL, u);
-        for (size_t r = 0; t < p->T && r < 2 * n; r++) {
-            apply(1, m, n, F + (size_t)t * m * n, joint + 2 * r * n, u + r * m);
-            advance(p, t, 1, joint + 2 * r * n, u + r * m, joint + 2 * r * n, work);
-            advance(p, t, 1, joint + (2 * r + 1) * n, NULL, joint + (2 * r + 1) * n, work);
+            z[e] = cs_plus(columns[e], columns[2 * n * n + e]);
+        if (t < p->T) {
+            load_stage(n, m, &c, t, t == 0);
+            close_loop(n, m, &c, job->F + (size_t)t * m * n);
+            rows_product(m, n, 2 * n, TRANSPOSED(c.gain, m), columns, 2 * n, NULL, z + 2 * n * n,
+                         2 * n);
+            pair_columns(n, &c, columns);
+            rows_clear(spread_size(2 * n), next.rows);
+            spread_carry(2 * n, pair, columns, next, c.work);
         }
-        for (size_t half = 0; half < 2; half++)
-            count(s, (size_t)t, x + half * n * n, t < p->T ? u + half * n * m : NULL, ledger);
+        report_columns(&c, ledger, t, 2 * n, z, false);
     }
-    merge(n, n, x, x + n * n);
-    for (size_t e = 0; e < n * n; e++)
-        root[e] = (double)cs_narrow(x[e]);
-    return spread_cost(s);
-}
-
-/* The square of the first row of x, less its reference. Adds to `shift` what adding the second row
- * would change. */
-static cs_real weighted_square(size_t size, const double *root, const cs_wide *x,
-                               const double *reference, cs_real *shift, cs_wide *work) {
-    cs_wide *miss = work + 2 * size;
-    for (size_t i = 0; i < 2 * size; i++)
-        miss[i] = i < size ? cs_minus(x[i], cs_widen(reference[i])) : x[i];
-    widen(2 * size, NULL, work);
-    apply(2, size, size, root, miss, work);
-    cs_real sum = 0;
-    for (size_t i = 0; i < size; i++) {
-        cs_real value = cs_narrow(work[i]), change = cs_narrow(work[size + i]);
-        sum += value * value;
-        *shift += (2 * value + change) * change;
-    }
-    return sum;
-}
-
-/* Two rows run together: the mean itself, and a sample of its rounding error. */
-double cs_precise_mean(covsteer_solution *s, const double *F, const cs_plan *plan, double *drift,
-                       double *doubt, const cs_ledger *ledger, void *memory) {
-    const covsteer_problem *p = s->problem;
-    size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
-    bool history = has_long_memory(s, F);
-    cs_wide *x = memory, *u = x + 2 * n, *pull = u + 2 * m, *work = pull + n;
-    cs_wide *deviations = work + 4 * (n + m);
-    cs_real cost = 0, shift = 0;
-    widen(n, p->mu_0, x);
-    widen(n, NULL, x + n);
-    for (size_t i = 0; i < n; i++)
-        pull[i] = cs_widen(plan->eta ? -plan->eta[i] : 0);
-    uint32_t random = 1;
-    for (size_t t = 0; t <= T; t++) {
-        cs_wide *deviation = deviations + (history ? 2 * n * t : 0);
-        for (size_t i = 0; i < n; i++) {
-            s->mean[t * n + i] = (double)cs_narrow(x[i]);
-            deviation[i] = cs_minus(x[i], cs_widen(s->mean[t * n + i]));
-            deviation[n + i] = x[n + i];
-            drift[i] = (double)cs_narrow(x[n + i]);
-        }
-        if (t == T)
-            break;
-        widen(m, plan->k + t * m, u);
-        for (size_t i = 0; i < n; i++)
-            work[i] = plan->path ? cs_minus(x[i], cs_widen(plan->path[t * n + i])) : x[i];
-        apply(1, m, n, plan->F + t * m * n, work, u);
-        if (plan->eta)
-            apply(1, m, n, plan->N + t * m * n, pull, u);
-        for (size_t a = 0; a < m; a++) {
-            s->u_bar[t * m + a] = (double)cs_narrow(u[a]);
-            u[a] = cs_widen(s->u_bar[t * m + a]);
-            u[m + a] = cs_widen(0);
-        }
-        if (F)
-            apply(2, m, n, F + t * m * n, deviation, u);
-        for (size_t tau = 0; history && tau <= t; tau++)
-            apply(2, m, n, s->H + (t * T + tau) * m * n, deviations + 2 * n * tau, u);
-        if (ledger)
-            join(p, 2, x, u, ledger->mean + 2 * t * (n + m));
-        cost +=
-            weighted_square(m, cs_at(p->R_root, (int)t), u, cs_at(p->u_ref, (int)t), &shift, work);
-        cost +=
-            weighted_square(n, cs_at(p->Q_root, (int)t), x, cs_at(p->x_ref, (int)t), &shift, work);
-        advance(p, (int)t, 2, x, u, x, work);
-        for (size_t i = 0; i < n; i++) {
-            cs_raise(&x[i], cs_widen(cs_at(p->c, (int)t)[i]));
-            cs_real size = cs_magnitude(x[i]) + fabs(s->mean[t * n + i]);
-            cs_raise(&x[n + i], cs_widen(CS_WIDE_EPSILON * cs_jitter(&random) * size));
-        }
-    }
-    if (ledger)
-        join(p, 2, x, NULL, ledger->mean + 2 * T * (n + m));
-    *doubt = fabs((double)shift);
-    return (double)cost;
+    rows_clear(spread_size(n), c.settled.rows);
+    settle(n, &c, z, 2 * n);
+    settle(n, &c, z + n, 2 * n);
+    spread_root(n, c.settled, root);
+    return c.cost;
 }

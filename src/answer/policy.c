@@ -112,10 +112,10 @@ static void absorb_node(const cs_ipm *ipm, size_t t, cs_lq_node *node, const dou
         cs_feedback_from_rows(p, (int)t, p->n + p->m, x, u, F, F, work);
         node->starved = stir(q, root, u + n * m, calm, F, random, work);
     }
-    cs_mul(CS_NT, p->n, p->m, p->n, x, F, u);
-    cs_mul(CS_NT, p->n, p->n, p->n, x, cs_at(p->clean_A, (int)t), work);
-    cs_gemm(CS_NT, p->n, p->n, p->m, 1, u, cs_at(p->clean_B, (int)t), 1, work);
-    cs_absorb_rows(p->n, p->n, next, work);
+    double *closed = cs_carve(&work, n * n);
+    cs_copy(n * n, cs_at(p->clean_A, (int)t), closed);
+    cs_gemm(CS_NN, p->n, p->n, p->m, 1, cs_at(p->clean_B, (int)t), F, 1, closed);
+    cs_carry(p->n, root, closed, next, work);
 }
 
 void cs_candidate_absorb(cs_candidate *c, const cs_ipm *ipm, double *variances, double *work) {
@@ -170,7 +170,7 @@ static void write_gains(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury) {
     }
 }
 
-void cs_candidate_write(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury, cs_sources *sources,
+void cs_candidate_write(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury,
                         const double *predicted) {
     const cs_program *q = &ipm->program;
     covsteer_solution *s = jury->solution;
@@ -182,6 +182,6 @@ void cs_candidate_write(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury, cs_so
     /* The mean's own gains leave an idle input at zero. A price on its rounding would keep a convex
      * program's gap open. */
     bool own = !jury->gains.F || (q->problem->has_prices && !q->indefinite);
-    cs_measure(jury, &(cs_plan){.k = c->u, .F = own ? c->F : c->gains, .path = c->x}, sources,
-               q->work, predicted);
+    cs_measure(jury, &(cs_plan){.k = c->u, .F = own ? c->F : c->gains, .path = c->x}, q->work,
+               predicted);
 }

@@ -20,7 +20,6 @@ void cs_candidate_take(cs_candidate *c, const cs_ipm *ipm);
  * state's. Marks the nodes that are starved. */
 void cs_candidate_absorb(cs_candidate *c, const cs_ipm *ipm, double *variances, double *work);
 /* Writes the policy and measures it. `predicted`, unless NULL, is its Cov x(T). */
-void cs_candidate_write(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury, cs_sources *sources,
-                        const double *predicted);
+void cs_candidate_write(const cs_candidate *c, cs_ipm *ipm, cs_jury *jury, const double *predicted);
 
 #endif

@@ -54,6 +54,25 @@ void cs_feedback_from_rows(const covsteer_problem *p, int t, int rows, const dou
     cs_copy(mn, effect, F);
 }
 
+/* x(t+1) = (A + B F) x - B N eta, and eta stays. */
+static void carry_pair(const cs_response *r, int t, double *joint, double *work) {
+    const covsteer_problem *p = r->problem;
+    size_t n = (size_t)p->n, at = (size_t)t * (size_t)p->m * n;
+    double *root = cs_carve(&work, 4 * n * n), *G = cs_carve(&work, 4 * n * n);
+    double *of_x = work, *of_eta = work + n * n;
+    cs_copy(n * n, cs_at(p->A, t), of_x);
+    cs_gemm(CS_NN, p->n, p->n, p->m, 1, cs_at(p->B, t), r->chain.F + at, 1, of_x);
+    cs_gemm(CS_NN, p->n, p->n, p->m, -1, cs_at(p->B, t), r->chain.N + at, 0, of_eta);
+    cs_identity(2 * p->n, 1, G);
+    for (size_t i = 0; i < n; i++) {
+        cs_copy(n, of_x + i * n, G + 2 * i * n);
+        cs_copy(n, of_eta + i * n, G + (2 * i + 1) * n);
+    }
+    cs_copy(4 * n * n, joint, root);
+    cs_zero(4 * n * n, joint);
+    cs_carry(2 * p->n, root, G, joint, work);
+}
+
 void cs_project_to_state(const cs_response *r, const double *random, double *F, double *work) {
     const covsteer_problem *p = r->problem;
     int n = p->n, m = p->m;
@@ -73,12 +92,6 @@ void cs_project_to_state(const cs_response *r, const double *random, double *F, 
         cs_mul(CS_NT, 2 * n, m, n, x, base, u);
         cs_gemm(CS_NT, 2 * n, m, n, -1, eta, r->chain.N + t * mn, 1, u);
         cs_feedback_from_rows(p, t, 2 * n, x, u, base, F + t * mn, work);
-
-        double *next = work;
-        cs_mul(CS_NT, 2 * n, n, n, x, cs_at(p->A, t), next);
-        cs_gemm(CS_NT, 2 * n, n, m, 1, u, cs_at(p->B, t), 1, next);
-        cs_zero(4 * nn, joint);
-        add_rows(n, next, eta, joint, next + 2 * nn);
-        add_rows(n, next + nn, eta + nn, joint, next + 2 * nn);
+        carry_pair(r, t, joint, work);
     }
 }

@@ -44,6 +44,52 @@ typedef long long chunk_mask __attribute__((vector_size(32)));
 /* Stands in for a zero pivot; far below any weight that matters, and its inverse is finite. */
 #define EMPTY_PIVOT 1e-200
 
+typedef double scalar;
+
+#include "linalg/rows_types.inc"
+
+ROWS scalar to_scalar(double x) {
+    return x;
+}
+
+ROWS double to_double(scalar x) {
+    return x;
+}
+
+ROWS size_t rows_width(size_t count) {
+    return (count + 3) & ~(size_t)3;
+}
+
+ROWS void rows_copy(size_t count, const double *from, double *to) {
+    for (size_t j = 0; j < count; j += 4)
+        CHUNK(to, j) = CHUNK(from, j);
+}
+
+/* From a matrix that has from[i down + j across] at (i, j). */
+ROWS void rows_gather(size_t rows, size_t cols, const double *from, size_t down, size_t across,
+                      double *to) {
+    for (size_t i = 0; i < rows; i++, from += down) {
+        const double *at = from;
+        size_t left = cols;
+        for (; left >= 4; left -= 4, at += 4 * across, to += 4)
+            CHUNK(to, 0) = (chunk){at[0], at[across], at[2 * across], at[3 * across]};
+        if (left)
+            CHUNK(to, 0) = (chunk){at[0], left > 1 ? at[across] : 0, left > 2 ? at[2 * across] : 0};
+        to += left ? 4 : 0;
+    }
+}
+
+ROWS void rows_load(size_t rows, size_t cols, const double *from, size_t down, size_t across,
+                    double *to) {
+    rows_gather(rows, cols, from, down, across, to);
+}
+
+/* Doubles as the left factor of a product. Another precision would copy them to `room`. */
+ROWS const double *rows_view(size_t count, const double *from, const double *room) {
+    (void)count, (void)room;
+    return from;
+}
+
 ROWS void rows_clear(size_t count, double *to) {
     for (size_t j = 0; j < count; j += 4) {
         CHUNK(to, j) = (chunk){0};
@@ -91,17 +137,6 @@ ROWS void rows_transpose(size_t count, size_t width, const double *from, size_t 
             CHUNK(to, (j + 3) * to_stride + i) = d;
         }
 }
-
-/* The left factor of a product has c[i down + k across] at (i, k). */
-typedef struct {
-    const double *c;
-    size_t down, across;
-    bool upper; /* it is zero where k < i */
-} rows_left;
-
-#define PLAIN(c, stride) ((rows_left){c, stride, 1, false})
-#define UPPER_TRIANGLE(c, stride) ((rows_left){c, stride, 1, true})
-#define TRANSPOSED(c, stride) ((rows_left){c, 1, stride, false})
 
 typedef struct {
     size_t rows, count, width;
@@ -184,6 +219,36 @@ ROWS void rows_mix(size_t width, size_t count, const double *c, const double *B,
     rows_product(1, count, width, PLAIN(c, 0), B, width, start, to, width);
 }
 
+/* Rows i and i + 1 of rows_gram, in the chunk at column j. */
+ROWS void gram_tile(size_t rows, size_t cols, size_t width, const double *Y, const double *Z,
+                    size_t stride, size_t i, size_t j, double *to) {
+    const double *y[2] = {Y + i * stride, Y + (i + (i + 1 < rows)) * stride};
+    const double *z[4];
+    UNROLLED for (size_t e = 0; e < 4; e++) z[e] = Z + (j + e < cols ? j + e : j) * stride;
+    chunk sum[2][4] = {0};
+    for (size_t k = 0; k < width; k += 4)
+        UNROLLED for (size_t r = 0; r < 2; r++)
+            UNROLLED for (size_t e = 0; e < 4; e++) if (!__builtin_constant_p(cols) || j + e < cols)
+                sum[r][e] += CHUNK(y[r], k) * CHUNK(z[e], k);
+    UNROLLED for (size_t r = 0; r < 2; r++) {
+        chunk a = sum[r][0], b = sum[r][1], c = sum[r][2], d = sum[r][3];
+        chunk low = (chunk){a[0], b[0], a[2], b[2]} + (chunk){a[1], b[1], a[3], b[3]};
+        chunk high = (chunk){c[0], d[0], c[2], d[2]} + (chunk){c[1], d[1], c[3], d[3]};
+        if (i + r < rows)
+            CHUNK(to, (i + r) * rows_width(cols) + j) += (chunk){low[0], low[1], high[0], high[1]} +
+                                                         (chunk){low[2], low[3], high[2], high[3]};
+    }
+}
+
+/* to += Y Z', where `to` is rows x cols. With `upper`, only the upper triangle is needed. The
+ * padding of `to` is left finite. */
+ROWS void rows_gram(size_t rows, size_t cols, size_t width, const double *Y, const double *Z,
+                    size_t stride, bool upper, double *to) {
+    for (size_t i = 0; i < rows; i += 2)
+        for (size_t j = upper ? i & ~(size_t)3 : 0; j < cols; j += 4)
+            gram_tile(rows, cols, width, Y, Z, stride, i, j, to);
+}
+
 /* `keep`, unless NULL, is 0 under the columns of the first chunk that are done with. */
 ROWS void rotate_chunks(size_t width, size_t j, size_t chunks, const chunk *keep, size_t count,
                         double *restrict rows, double *restrict pivot, const double *restrict take,
@@ -246,11 +311,6 @@ ROWS double rows_eliminate(size_t width, size_t a, size_t count, double *rows,
         rotate_chunks(width, j, 1, NULL, count, rows, pivot, take, give);
     return inverse;
 }
-
-/* The inverse pivots of a triangle, and the rotations that made it: `count` for each column. */
-typedef struct {
-    double *inverse, *take, *give;
-} rows_record;
 
 WHOLE void merge_of_any_size(size_t width, size_t first, size_t end, size_t count, double *rows,
                              double *weights, double *triangle, rows_record to) {

@@ -106,84 +106,6 @@ KERNEL void respond(size_t n, size_t m, const covsteer_problem *p, const cs_chai
     }
 }
 
-/* What the inputs add to A Sigma A': V B' + B V', with V = A Cov(x, u) + B Cov(u) / 2.
- * `start` is the response of x(t) to x(0), which moves on to the next stage. */
-KERNEL void disturbance_terms(size_t n, size_t m, const covsteer_solution *s,
-                              const cs_sources *sources, int t, double *start, double *input,
-                              double *next, double *work) {
-    const double *A = cs_at(s->problem->A, t), *B = cs_at(s->problem->B, t);
-    SCRATCH(root, n * n);
-    SCRATCH(u, m * n);
-    SCRATCH(cross, m * n);
-    SCRATCH(V, m * n);
-    SCRATCH(half, m * m);
-    transpose(n, n, s->problem->Sigma_0_root, root);
-    product(CS_NN, SET, m, n, n, s->L + m * n * (size_t)t, root, u);
-    for (size_t e = 0; e < m * n; e++)
-        cross[e] = sources->cross[e * sources->span + (size_t)t];
-    product(CS_NT, ADD, m, n, n, u, start, cross);
-    product(CS_NT, SET, m, m, n, u, u, input);
-    for (size_t e = 0; e < m * m; e++) {
-        input[e] += sources->cross[(m * n + e) * sources->span + (size_t)t];
-        half[e] = input[e] / 2;
-    }
-    product(CS_NT, SET, m, n, n, cross, A, V);
-    product(CS_NT, ADD, m, n, m, half, B, V);
-    product(CS_NN, SET, n, n, m, B, V, root);
-    for (size_t i = 0; i < n; i++)
-        for (size_t j = i; j < n; j++)
-            next[i * n + j] += root[i * n + j] + root[j * n + i];
-    advance(n, m, n, A, B, u, start, work);
-}
-
-KERNEL double moments(size_t n, size_t m, const covsteer_problem *p, covsteer_solution *s,
-                      const double *F, const cs_sources *sources, double *drift, double *work) {
-    SCRATCH(Sigma, n * n);
-    SCRATCH(closed, n * n);
-    SCRATCH(turned, n * n);
-    SCRATCH(half, n * n);
-    SCRATCH(start, n * n);
-    SCRATCH(gain, m * n);
-    SCRATCH(error, n);
-    SCRATCH(moved, n);
-    copy(n * n, p->Sigma_0, Sigma);
-    copy(n * n, Sigma, s->covariance);
-    transpose(n, n, p->Sigma_0_root, start);
-    clear(n, error);
-    double cost = 0;
-    uint32_t random = 1;
-    for (int t = 0; t < p->T; t++) {
-        double *input = s->input_covariance + m * m * (size_t)t;
-        copy(n * n, cs_at(p->A, t), closed);
-        if (F) {
-            const double *Ft = F + m * n * (size_t)t;
-            product(CS_NN, ADD, n, n, m, cs_at(p->B, t), Ft, closed);
-            product(CS_NN, SET, m, n, n, Ft, Sigma, gain);
-            product(CS_NT, SET | UPPER, m, m, n, gain, Ft, input);
-            mirror(m, input);
-        }
-        if (p->has_Q)
-            cost += dot(n * n, cs_at(p->Q, t), Sigma);
-        transpose(n, n, closed, turned);
-        product(CS_NN, SET, n, n, n, Sigma, turned, half);
-        copy(n * n, cs_at(p->W, t), Sigma);
-        product(CS_NN, ADD | UPPER, n, n, n, closed, half, Sigma);
-        if (!F)
-            disturbance_terms(n, m, s, sources, t, start, input, Sigma, work);
-        mirror(n, Sigma);
-        copy(n * n, Sigma, s->covariance + n * n * (size_t)(t + 1));
-        cost += dot(m * m, cs_at(p->R, t), input);
-
-        for (size_t i = 0; i < n; i++) {
-            double size = fabs(s->mean[n * (size_t)t + i]) + fabs(s->mean[n * (size_t)(t + 1) + i]);
-            moved[i] = size * cs_jitter(&random) + dot(n, closed + i * n, error);
-        }
-        copy(n, moved, error);
-    }
-    copy(n, error, drift);
-    return cost;
-}
-
 static __attribute__((noinline)) void any_sweep(const covsteer_problem *p,
                                                 const cs_weight *terminal, cs_chain *chain,
                                                 cs_keep keep, cs_sources *sources, double *work) {
@@ -207,16 +129,10 @@ static __attribute__((noinline)) void any_sweep(const covsteer_problem *p,
                                   const double *eta, int first, double *gains, size_t stride,      \
                                   double *work) {                                                  \
         respond(SIZE(N, p->n), SIZE(M, p->m), p, chain, eta, first, gains, stride, work);          \
-    }                                                                                              \
-    static double moments_##N##_##M(const covsteer_problem *p, covsteer_solution *s,               \
-                                    const double *F, const cs_sources *sources, double *drift,     \
-                                    double *work) {                                                \
-        return moments(SIZE(N, p->n), SIZE(M, p->m), p, s, F, sources, drift, work);               \
     }
 EACH_SIZE(DEFINE_CHAIN)
 
-#define CHAIN_ENTRY(N, M)                                                                          \
-    {N, M, {sweep_##N##_##M, mean_##N##_##M, respond_##N##_##M, moments_##N##_##M}},
+#define CHAIN_ENTRY(N, M) {N, M, {sweep_##N##_##M, mean_##N##_##M, respond_##N##_##M}},
 
 const cs_chain_kernels *CS_CHAIN(int n, int m) {
     static const struct {

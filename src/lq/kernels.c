@@ -1,5 +1,6 @@
 #include "lq/kernels.h"
 
+#include "lq/moments.h"
 #include "platform/vectors.h"
 
 /* The order from which BLAS on one source beats a source to each lane. */
@@ -24,4 +25,13 @@ bool cs_choose_kernels(covsteer_kernels path, int n, int m, cs_kernels *kernels)
 #endif
     *kernels = (cs_kernels){cs_chain_portable(n, m), cs_source_portable(n, m), false};
     return any || path == COVSTEER_KERNELS_PORTABLE;
+}
+
+cs_moments_kernels cs_choose_moments(const covsteer_problem *p, bool vectors) {
+#ifdef CS_VECTOR_PATH
+    if (vectors)
+        return cs_moments_vector(p);
+#endif
+    (void)vectors;
+    return cs_moments_portable(p);
 }

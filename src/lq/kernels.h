@@ -38,8 +38,6 @@ typedef struct {
     int live_count, *live; /* the blocks that reach the terminal state */
     size_t stride;
     double *X, *Y; /* upper triangles: entry e of the k-th live source at e stride + k */
-    size_t span;
-    double *cross; /* Cov(x, u) and Cov u from the windows: entry e of stage t at e span + t */
 } cs_sources;
 
 typedef enum {
@@ -59,10 +57,6 @@ typedef struct {
     /* The gains on a source that enters at stage `first`, for each later stage, `stride` apart. */
     void (*respond)(const covsteer_problem *p, const cs_chain *chain, const double *eta, int first,
                     double *gains, size_t stride, double *work);
-    /* The covariances under F, or else under L and `sources->cross`. Returns their cost. `drift`
-     * gets a sample of what relative errors of size 1 in the means do to the terminal mean. */
-    double (*moments)(const covsteer_problem *p, covsteer_solution *s, const double *F,
-                      const cs_sources *sources, double *drift, double *work);
 } cs_chain_kernels;
 
 /* Loops over sources, one to a vector lane. */
@@ -82,8 +76,6 @@ typedef struct {
     void (*state_gains)(const covsteer_problem *p, const cs_chain *chain, const cs_sources *s,
                         double *F, double *work);
     void (*window_gains)(const covsteer_problem *p, const cs_sources *s, double *K, double *work);
-    /* `cross` under the gains K. */
-    void (*window_moments)(const covsteer_problem *p, cs_sources *s, const double *K, double *work);
 } cs_source_kernels;
 
 typedef struct {

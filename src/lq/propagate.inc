@@ -1,13 +1,15 @@
 /* The covariances under the gains. Signals are held as columns, over z or over [xi; x]. */
+#include "lq/spread.inc"
 
-/* The covariance of x at a node: a triangle from the sources, and the Gramian of xi. */
+/* The covariance of x at a node: the sources' spread, and the Gramian of xi. */
 typedef struct {
-    double *root, *weights, *gramian;
-} spread;
+    spread own;
+    double *gramian;
+} node_state;
 
-ROWS spread spread_at(size_t X, const cs_feedback *f, size_t t, size_t lane) {
+ROWS node_state state_at(size_t X, const cs_feedback *f, size_t t, size_t lane) {
     double *start = record(f, (2 * X + 1) * X, t, lane);
-    return (spread){start, start + X * X, start + (X + 1) * X};
+    return (node_state){{start, start + X * X}, start + (X + 1) * X};
 }
 
 ROWS void open_stage(size_t n, const cs_feedback *f, size_t t) {
@@ -16,14 +18,14 @@ ROWS void open_stage(size_t n, const cs_feedback *f, size_t t) {
         const cs_lq_node *node = cs_node_at(f, t, lane);
         if (!node->sources)
             continue;
-        spread x = spread_at(X, f, t, lane);
+        node_state x = state_at(X, f, t, lane);
         if (node->entered)
-            rows_scale(n * X, 1, cs_source_of(f->program, t), x.root);
+            rows_scale(n * X, 1, cs_source_of(f->program, t), x.own.rows);
         else
-            rows_clear(n * X, x.root);
+            rows_clear(n * X, x.own.rows);
         rows_clear(n * X, x.gramian);
         for (size_t i = 0; node->entered && node->sources == 1 && i < n; i++)
-            x.weights[i] = 1 / (x.root[i * X + i] + EMPTY_PIVOT);
+            x.own.weights[i] = 1 / (x.own.rows[i * X + i] + EMPTY_PIVOT);
     }
 }
 
@@ -37,15 +39,15 @@ ROWS void close_loop(size_t n, size_t m, size_t width, const double *J, const do
 }
 
 /* The variances of closed columns, with xi = 0 and, unless `random` is NULL, from xi. */
-ROWS void find_variances(size_t n, size_t m, size_t width, spread x, const double *closed,
+ROWS void find_variances(size_t n, size_t m, size_t width, node_state x, const double *closed,
                          double *variances, double *random, double *work) {
     size_t X = cs_padded(n);
     const double *of_x = closed + m * width;
-    rows_product(n, n, width, UPPER_TRIANGLE(x.root, X), of_x, width, NULL, work, width);
+    spread_see(n, x.own, width, of_x, work);
     for (size_t j = 0; j < width; j += 4) {
         chunk sum = {0};
         for (size_t k = 0; k < n; k++)
-            sum += x.weights[k] * CHUNK(work, k * width + j) * CHUNK(work, k * width + j);
+            sum += x.own.weights[k] * CHUNK(work, k * width + j) * CHUNK(work, k * width + j);
         CHUNK(variances, j) = sum;
     }
     if (!random)
@@ -63,7 +65,7 @@ ROWS void find_variances(size_t n, size_t m, size_t width, spread x, const doubl
 
 /* Adds `factor` times the variances of `count` rows over z to the two sums. The rows of a triangle
  * each count by their inverse pivot. */
-static void add_rows(const cs_feedback *f, const cs_lq_node *node, spread x, size_t count,
+static void add_rows(const cs_feedback *f, const cs_lq_node *node, node_state x, size_t count,
                      const double *rows, bool triangle, double factor, double *sums, double *work) {
     size_t n = f->program->n, m = f->program->m, W = f->program->width, width = cs_padded(count);
     double *open = cs_carve(&work, W * width), *closed = cs_carve(&work, W * width);
@@ -79,8 +81,8 @@ static void add_rows(const cs_feedback *f, const cs_lq_node *node, spread x, siz
 }
 
 /* While the feedback is watched, `variances` gains those of z. */
-ROWS void add_costs(size_t n, size_t m, cs_feedback *f, size_t t, const cs_lq_node *node, spread x,
-                    const double *squares, double *variances, double *work) {
+ROWS void add_costs(size_t n, size_t m, cs_feedback *f, size_t t, const cs_lq_node *node,
+                    node_state x, const double *squares, double *variances, double *work) {
     const cs_program *q = f->program;
     size_t W = cs_padded(n + m), X = cs_padded(n), M = cs_padded(m);
     const double *cost = cs_cost_of(q, t).spread;
@@ -107,12 +109,10 @@ ROWS void add_costs(size_t n, size_t m, cs_feedback *f, size_t t, const cs_lq_no
 }
 
 /* Sigma, and in `squares` its diagonal with xi = 0. */
-ROWS void square(size_t n, const cs_feedback *f, cs_lq_node *node, spread x, double *squares,
+ROWS void square(size_t n, const cs_feedback *f, cs_lq_node *node, node_state x, double *squares,
                  double *work) {
     size_t X = cs_padded(n);
-    for (size_t k = 0; k < n; k++)
-        rows_scale(X, x.weights[k], x.root + k * X, work + k * X);
-    rows_product(n, n, X, TRANSPOSED(x.root, X), work, X, NULL, node->Sigma, X);
+    spread_covariance(n, x.own, node->Sigma, work);
     for (size_t k = 0; k < n; k++)
         squares[k] = node->Sigma[k * X + k];
     if (f->temperature > 0)
@@ -136,15 +136,13 @@ ROWS void add_blocks(const cs_stage *stage, const double *matrix, size_t stride,
  * its Gramian counts half; and the lane of closed windows holds the sum of its sources' Gramians.
  */
 ROWS void observe(size_t n, size_t m, size_t outputs, cs_feedback *f, const cs_stage *stage,
-                  size_t lane, const double *Ct, cs_lq_node *node, spread x, double *work) {
+                  size_t lane, const double *Ct, cs_lq_node *node, node_state x, double *work) {
     size_t X = cs_padded(n), O = cs_padded(outputs);
     close_loop(n, m, O, node->J, Ct, node->Ct);
     const double *of_x = node->Ct + m * O;
-    double *seen = cs_carve(&work, n * O), *weighted = cs_carve(&work, n * O), *own = work;
-    rows_product(n, n, O, UPPER_TRIANGLE(x.root, X), of_x, O, NULL, seen, O);
-    for (size_t k = 0; k < n; k++)
-        rows_scale(O, x.weights[k], seen + k * O, weighted + k * O);
-    rows_product(outputs, n, O, TRANSPOSED(seen, O), weighted, O, NULL, node->V, O);
+    double *seen = cs_carve(&work, n * O), *own = work;
+    spread_see(n, x.own, O, of_x, seen);
+    spread_square(n, x.own, outputs, of_x, seen, outputs, seen, NULL, node->V, work);
     add_blocks(stage, node->V, O, f->V + stage->entry_at);
     if (!f->newton)
         return;
@@ -163,19 +161,17 @@ ROWS void observe(size_t n, size_t m, size_t outputs, cs_feedback *f, const cs_s
 }
 
 ROWS void advance(size_t n, size_t m, const cs_feedback *f, size_t t, const cs_lq_node *node,
-                  spread x, double *work) {
+                  node_state x, double *work) {
     size_t X = cs_padded(n);
     const double *of_x = node->Gt + m * X;
-    spread next = spread_at(X, f, t + 1, (size_t)node->next);
-    double *rows = cs_carve(&work, (n + m) * X), *take = work, *give = take + n * X;
+    node_state next = state_at(X, f, t + 1, (size_t)node->next);
     if (f->newton) {
+        double *rows = work;
         rows_scale(m * X, 1, node->Gt, rows);
         rows_product(n, n, X, PLAIN(x.gramian, X), of_x, X, NULL, rows + m * X, X);
         rows_product(n, n + m, X, TRANSPOSED(node->Gt, X), rows, X, next.gramian, next.gramian, X);
     }
-    rows_product(n, n, X, UPPER_TRIANGLE(x.root, X), of_x, X, NULL, rows, X);
-    rows_merge(X, 0, n, n, rows, x.weights, next.root, (rows_record){next.weights, take, give},
-               false);
+    spread_carry(n, x.own, of_x, next.own, work);
 }
 
 ROWS void propagate(size_t n, size_t m, cs_feedback *f) {
@@ -206,7 +202,7 @@ ROWS void propagate(size_t n, size_t m, cs_feedback *f) {
             cs_lq_node *node = cs_node_at(f, t, lane);
             if (!node->sources)
                 continue;
-            spread x = spread_at(X, f, t, lane);
+            node_state x = state_at(X, f, t, lane);
             close_loop(n, m, X, node->J, Gt, node->Gt);
             if (f->newton)
                 rows_transpose(n, X, node->Gt + m * X, X, node->on_x, X);

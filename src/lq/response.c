@@ -62,8 +62,6 @@ void cs_response_layout(cs_response *r, const covsteer_problem *p, cs_kernels ke
     s->Y = cs_take_aligned(arena, packed * s->stride);
     if (cs_truncated(p)) {
         s->window_gains = cs_take_aligned(arena, slots * (size_t)cs_depth(p) * 2 * m * n);
-        s->span = slots + lanes;
-        s->cross = cs_take(arena, m * (n + m) * s->span);
     }
     s->live = cs_take_bytes(arena, blocks * sizeof *s->live);
     cs_chain_layout(&r->chain, p, arena);

@@ -7,6 +7,7 @@
 
 #include "linalg/arena.h"
 #include "lq/kernels.h"
+#include "lq/moments.h"
 
 /* Columns that cs_sources keeps free after the live sources, for the Newton system. */
 enum { CS_SPARE_COLUMNS = 8 };
@@ -45,9 +46,6 @@ double cs_response_evaluate(cs_response *r, const double *Delta, double *covaria
 /* The factor by which the last evaluation magnified rounding errors. */
 double cs_response_magnification(const cs_response *r, const double *Delta);
 
-static inline const double *cs_source_root(const covsteer_problem *p, int j) {
-    return j == 0 ? p->Sigma_0_root : cs_at(p->W_root, j - 1);
-}
 /* The first stage whose input may not answer source j. */
 static inline int cs_window_end(const covsteer_problem *p, int j) {
     return j == 0 || j + cs_depth(p) > p->T ? p->T : j + cs_depth(p);

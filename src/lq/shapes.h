@@ -9,8 +9,13 @@
 #define EACH_SHAPE(X) X(0, 0)
 #else
 #define EACH_SHAPE(X) X(2, 1) X(4, 1) X(4, 2) X(6, 2) X(6, 3) X(0, 0)
+/* A solve without the loop is short enough for its moments to count, so they have a few more. */
+#define EACH_FURTHER_SHAPE(X) X(3, 0) X(5, 0)
 #endif
-#define SHAPE(q, N, M) (N) ? (size_t)(N) : (q)->n, (M) ? (size_t)(M) : (q)->m
-#define HAS_SHAPE(q, N, M) (!(N) || ((q)->n == (N) && (q)->m == (M)))
+#ifndef EACH_FURTHER_SHAPE
+#define EACH_FURTHER_SHAPE(X)
+#endif
+#define SHAPE(q, N, M) (N) ? (size_t)(N) : (size_t)(q)->n, (M) ? (size_t)(M) : (size_t)(q)->m
+#define HAS_SHAPE(q, N, M) ((!(N) || (q)->n == (N)) && (!(M) || (q)->m == (M)))
 
 #endif

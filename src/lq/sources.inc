@@ -214,10 +214,6 @@ EACH_ORDER(DEFINE_ORDER)
     static void window_gains_##N##_##M(const covsteer_problem *p, const cs_sources *s, double *K,  \
                                        double *work) {                                             \
         window_gains(SIZE(N, p->n), SIZE(M, p->m), p, s, K, (lane *)work);                         \
-    }                                                                                              \
-    static void window_moments_##N##_##M(const covsteer_problem *p, cs_sources *s,                 \
-                                         const double *K, double *work) {                          \
-        window_moments(SIZE(N, p->n), SIZE(M, p->m), p, s, K, (lane *)work);                       \
     }
 EACH_SIZE(DEFINE_SIZE)
 
@@ -225,7 +221,7 @@ EACH_SIZE(DEFINE_SIZE)
     {N,                                                                                            \
      M,                                                                                            \
      {CS_LANES, windows_##N##_##M, excite_##N, evaluate_##N, pairs, pull_##N,                      \
-      state_gains_##N##_##M, window_gains_##N##_##M, window_moments_##N##_##M}},
+      state_gains_##N##_##M, window_gains_##N##_##M}},
 
 const cs_source_kernels *CS_SOURCE(int n, int m) {
     static const struct {

@@ -113,39 +113,3 @@ KERNEL void window_gains(size_t n, size_t m, const covsteer_problem *p, const cs
         }
     }
 }
-
-KERNEL void window_moments(size_t n, size_t m, const covsteer_problem *p, cs_sources *s,
-                           const double *K, lane *work) {
-    plant now = plant_in(n, m, &work);
-    lane *roots = work, *gain = roots + n * n;
-    work += n * (n + m);
-    SCRATCH(x, n * n);
-    SCRATCH(u, m * n);
-    SCRATCH(cross, m * (n + m));
-    cs_zero(m * (n + m) * s->span, s->cross);
-    for (int b = 0; b < s->blocks; b++) {
-        load_roots(n, p, b, roots);
-        if (b == 0) /* x(0) has no window */
-            for (size_t e = 0; e < n * n; e++)
-                LANE(roots[e], 0) = 0;
-        transpose(n, n, roots, x);
-        for (int ages = ages_of(p, b), age = 0; age < ages; age++) {
-            int t = b * CS_LANES + age;
-            cs_staged gains = {(double *)K + (size_t)age * m * n, (size_t)cs_depth(p) * m * n};
-            gather(gains, m, n, t, p->T - 1, 0, gain);
-            product(CS_NT, SET | FROM_COLUMN, m, n, n, gain, roots, u);
-            product(CS_NT, SET, m, n, n, u, x, cross);
-            product(CS_NT, SET, m, m, n, u, u, cross + m * n);
-            for (size_t e = 0; e < m * (n + m); e++) {
-                lane sum;
-                memcpy(&sum, s->cross + e * s->span + t, sizeof sum);
-                sum += cross[e];
-                memcpy(s->cross + e * s->span + t, &sum, sizeof sum);
-            }
-            if (age + 1 == ages)
-                break;
-            load_plant(n, m, p, t, false, &now);
-            advance(n, m, n, now.A, now.B, u, x, work);
-        }
-    }
-}

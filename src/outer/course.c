@@ -32,11 +32,9 @@ bool cs_course_is_small(const covsteer_problem *p) {
     return p->T * (3 * lanes + 4) * width * width + 6 * pow(p->n, 4) < SMALL;
 }
 
-void cs_course_layout(cs_course *c, cs_jury *jury, cs_sources *sources, cs_monitor *monitor,
-                      cs_arena *arena) {
+void cs_course_layout(cs_course *c, cs_jury *jury, cs_monitor *monitor, cs_arena *arena) {
     const covsteer_problem *p = jury->estimate;
     c->jury = jury;
-    c->sources = sources;
     cs_ipm_layout(&c->ipm, p, jury->kernels.vectors, monitor, arena);
     c->predicted = cs_take(arena, (size_t)p->n * (size_t)p->n);
     cs_candidate_layout(&c->now, p, c->ipm.feedback.lanes, arena);
@@ -45,29 +43,10 @@ void cs_course_layout(cs_course *c, cs_jury *jury, cs_sources *sources, cs_monit
 
 bool cs_target_is_slack(const cs_course *c) {
     const covsteer_problem *p = c->jury->solution->problem;
-    size_t square = (size_t)p->n * (size_t)p->n;
-    double *work = c->ipm.program.work, *Sigma = cs_carve(&work, square);
-    double *noise = cs_carve(&work, square), *power = cs_carve(&work, square);
-    double *product = cs_carve(&work, square);
-    bool varies = p->A.stride || p->W.stride;
     if (p->terminal != COVSTEER_HARD)
         return false;
-    cs_copy(square, p->Sigma_0, Sigma);
-    cs_copy(square, p->A.data, power);
-    cs_copy(square, p->W.data, noise);
-    /* A constant plant takes 1, 2, 4 ... stages at a time. */
-    for (int t = 0, left = p->T; left > 0; t++, left = varies ? left - 1 : left / 2) {
-        if (varies || left % 2) {
-            cs_congruence(p->n, p->n, varies ? cs_at(p->A, t) : power, Sigma, product, work);
-            cs_combine(square, 1, product, 1, varies ? cs_at(p->W, t) : noise, Sigma);
-        }
-        if (varies)
-            continue;
-        cs_congruence(p->n, p->n, power, noise, product, work);
-        cs_axpy(square, 1, product, noise);
-        cs_mul(CS_NN, p->n, p->n, p->n, power, power, product);
-        cs_copy(square, product, power);
-    }
+    double *work = c->ipm.program.work, *Sigma = cs_carve(&work, (size_t)p->n * (size_t)p->n);
+    cs_choose_moments(p, c->jury->kernels.vectors).coast(p, Sigma, c->jury->work);
     return cs_definite(p->n, 1 / LOOSENESS, p->Sigma_d, -1, Sigma, work);
 }
 
@@ -171,7 +150,7 @@ void cs_raise_penalties(cs_course *c) {
 }
 
 void cs_recall_kept(cs_course *c) {
-    cs_candidate_write(&c->kept, &c->ipm, c->jury, c->sources, NULL);
+    cs_candidate_write(&c->kept, &c->ipm, c->jury, NULL);
     cs_judge(c->jury, 0);
 }
 

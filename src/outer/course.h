@@ -10,7 +10,6 @@
 typedef struct {
     cs_ipm ipm;
     cs_jury *jury;
-    cs_sources *sources;
     cs_candidate now, kept;
     double kept_objective; /* of the best feasible policy; infinite if there is none */
     double *predicted;     /* Cov x(T), as the loop has it */
@@ -40,8 +39,7 @@ static inline const double *cs_last_gains(const cs_course *c) {
 covsteer_code cs_course_admits(const covsteer_problem *p, covsteer_error *error);
 /* Whether a problem without path constraints is small enough to keep this memory ready for. */
 bool cs_course_is_small(const covsteer_problem *p);
-void cs_course_layout(cs_course *c, cs_jury *jury, cs_sources *sources, cs_monitor *monitor,
-                      cs_arena *arena);
+void cs_course_layout(cs_course *c, cs_jury *jury, cs_monitor *monitor, cs_arena *arena);
 /* Fills the jury's solution. A lower bound that it already holds is kept unless beaten. */
 void cs_course_solve(cs_course *c);
 /* The same from the last solve's point, if there is one. False unless that ends optimal or at a

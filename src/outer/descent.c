@@ -11,7 +11,7 @@ static const double TIGHTENING = 30;
 /* Checks `now`, and keeps it if it is the best feasible policy so far. */
 static bool offer_candidate(cs_course *c, const double *predicted) {
     const covsteer_solution *s = c->jury->solution;
-    cs_candidate_write(&c->now, &c->ipm, c->jury, c->sources, predicted);
+    cs_candidate_write(&c->now, &c->ipm, c->jury, predicted);
     bool feasible = cs_judge(c->jury, 0);
     if (feasible && (cs_is_optimal(c) || s->objective < c->kept_objective)) {
         cs_candidate spare = c->kept;

@@ -52,7 +52,7 @@ void cs_offer_coasting(cs_course *c) {
     }
     if (!any)
         return;
-    cs_candidate_write(&c->now, &c->ipm, c->jury, c->sources, NULL);
+    cs_candidate_write(&c->now, &c->ipm, c->jury, NULL);
     if (!cs_judge(c->jury, 0))
         return;
     cs_candidate spare = c->kept;

@@ -103,8 +103,7 @@ static bool course_stands_by(const covsteer_solver *solver) {
 }
 
 static void course_layout(covsteer_solver *solver, cs_arena *arena) {
-    cs_course_layout(&solver->course, &solver->jury, &solver->response.sources, &solver->monitor,
-                     arena);
+    cs_course_layout(&solver->course, &solver->jury, &solver->monitor, arena);
 }
 
 static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena) {
@@ -135,11 +134,11 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
     solver->dual.solver = solver;
     if (s->problem->terminal == COVSTEER_SOFT)
         cs_ccp_layout(&solver->ccp, &solver->response, &solver->mean, arena);
-    /* After the loop the dual starts cold. Only a truncated history's loop uses its sources. */
-    if (s->problem->lean && !cs_truncated(s->problem))
+    /* After the loop the dual starts cold. */
+    if (s->problem->lean) {
         arena->for_solve = (cs_loan){dual_start, arena->used};
-    if (s->problem->lean)
         arena->for_step = jury_work;
+    }
     if (solver->has_course && !course_stands_by(solver))
         course_layout(solver, arena);
 }

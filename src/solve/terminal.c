@@ -81,7 +81,7 @@ static void measure(covsteer_solver *solver, const double *predicted) {
     solver->jury.mean_cost = solver->mean.cost;
     const cs_chain *chain = &solver->mean.chain;
     cs_plan plan = {.k = chain->k, .F = chain->F, .N = chain->N, .eta = solver->mean.eta};
-    cs_measure(&solver->jury, &plan, &solver->response.sources, solver->response.frame, predicted);
+    cs_measure(&solver->jury, &plan, solver->response.frame, predicted);
 }
 
 /* The best response to the dual's point, with its moments. */
