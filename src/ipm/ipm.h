@@ -49,8 +49,8 @@ typedef struct {
 } cs_ipm;
 
 /* layout.c */
-void cs_ipm_layout(cs_ipm *ipm, const covsteer_problem *p, bool vectors, cs_monitor *monitor,
-                   cs_arena *arena);
+void cs_ipm_layout(cs_ipm *ipm, const covsteer_problem *p, cs_vector_level vectors,
+                   cs_monitor *monitor, cs_arena *arena);
 /* Poses a version of the problem, in the units that the program holds. */
 void cs_ipm_pose(cs_ipm *ipm, cs_version version);
 void cs_point_copy(const cs_ipm *ipm, const cs_point *from, cs_point *to);

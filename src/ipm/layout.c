@@ -41,8 +41,8 @@ static census take_census(const covsteer_problem *p, bool vectors) {
     return c;
 }
 
-void cs_ipm_layout(cs_ipm *ipm, const covsteer_problem *p, bool vectors, cs_monitor *monitor,
-                   cs_arena *arena) {
+void cs_ipm_layout(cs_ipm *ipm, const covsteer_problem *p, cs_vector_level vectors,
+                   cs_monitor *monitor, cs_arena *arena) {
     census c = take_census(p, vectors);
     cs_program *q = &ipm->program;
     size_t entries = c.most.rows + c.most.entries;

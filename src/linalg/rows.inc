@@ -148,41 +148,101 @@ typedef struct {
     size_t stride;
 } rows_job;
 
-ROWS void product_tile(const rows_job *p, size_t i, size_t height, size_t j, size_t chunks) {
-    size_t first = p->left.upper ? i : 0, down = p->left.down, stride = p->stride;
+/* A product works on `pairs` wide vectors of two chunks, and then on `chunks` chunks. */
+#ifdef __AVX512F__
+#define ROWS_PAIRS true
+typedef double chunk_pair __attribute__((vector_size(64), aligned(8)));
+#else
+#define ROWS_PAIRS false
+typedef chunk chunk_pair;
+#endif
+#define PAIR(row, j) (*(chunk_pair *)((row) + (j)))
+
+ROWS void product_tile(const rows_job *p, size_t i, size_t height, size_t j, size_t pairs,
+                       size_t chunks) {
+    size_t first = p->left.upper ? i : 0, down = p->left.down, stride = p->stride, past = 8 * pairs;
     const double *c = p->left.c + i * down + first * p->left.across;
     const double *B = p->B + first * p->B_stride + j;
+    const double *start = p->start ? p->start + i * stride + j : NULL;
     double *to = p->to + i * stride + j;
-    chunk sum[4][3];
-    UNROLLED for (size_t r = 0; r < height; r++) UNROLLED for (size_t e = 0; e < chunks; e++)
-        sum[r][e] = p->start ? CHUNK(p->start, (i + r) * stride + j + 4 * e) : (chunk){0};
+    chunk_pair wide[6][3];
+    chunk sum[6][3];
+    UNROLLED for (size_t r = 0; r < height; r++) {
+        UNROLLED for (size_t e = 0; e < pairs; e++) wide[r][e] =
+            start ? PAIR(start, r * stride + 8 * e) : (chunk_pair){0};
+        UNROLLED for (size_t e = 0; e < chunks; e++) sum[r][e] =
+            start ? CHUNK(start, r * stride + past + 4 * e) : (chunk){0};
+    }
     for (size_t k = first; k < p->count; k++, c += p->left.across, B += p->B_stride)
-        UNROLLED for (size_t r = 0; r < height; r++) UNROLLED for (size_t e = 0; e < chunks; e++)
-            sum[r][e] += c[r * down] * CHUNK(B, 4 * e);
-    UNROLLED for (size_t r = 0; r < height; r++) UNROLLED for (size_t e = 0; e < chunks; e++)
-        CHUNK(to, r * stride + 4 * e) = sum[r][e];
+        UNROLLED for (size_t r = 0; r < height; r++) {
+            UNROLLED for (size_t e = 0; e < pairs; e++) wide[r][e] += c[r * down] * PAIR(B, 8 * e);
+            UNROLLED for (size_t e = 0; e < chunks; e++) sum[r][e] +=
+                c[r * down] * CHUNK(B, past + 4 * e);
+        }
+    UNROLLED for (size_t r = 0; r < height; r++) {
+        UNROLLED for (size_t e = 0; e < pairs; e++) PAIR(to, r * stride + 8 * e) = wide[r][e];
+        UNROLLED for (size_t e = 0; e < chunks; e++) CHUNK(to, r * stride + past + 4 * e) =
+            sum[r][e];
+    }
 }
 
 #define WHOLE static __attribute__((noinline, unused))
 
-ROWS void product_columns(const rows_job *p, size_t j, size_t chunks) {
-    size_t i = 0;
+ROWS void product_columns(const rows_job *p, size_t j, size_t width) {
+    size_t i = 0, pairs = ROWS_PAIRS ? width / 8 : 0, chunks = width / 4 - 2 * pairs;
+    for (; ROWS_PAIRS && i + 6 <= p->rows && p->rows - i != 8; i += 6)
+        product_tile(p, i, 6, j, pairs, chunks);
     for (; ROWS_TILES && i + 4 <= p->rows; i += 4)
-        product_tile(p, i, 4, j, chunks);
+        product_tile(p, i, 4, j, pairs, chunks);
     for (; i + 2 <= p->rows; i += 2)
-        product_tile(p, i, 2, j, chunks);
+        product_tile(p, i, 2, j, pairs, chunks);
     if (i < p->rows)
-        product_tile(p, i, 1, j, chunks);
+        product_tile(p, i, 1, j, pairs, chunks);
 }
 
 WHOLE void product_of_any_size(const rows_job *p) {
     size_t j = 0;
+    for (; ROWS_PAIRS && j + 24 <= p->width && p->width - j != 28; j += 24)
+        product_columns(p, j, 24);
+    for (; ROWS_PAIRS && j + 16 <= p->width && p->width - j != 20; j += 16)
+        product_columns(p, j, 16);
     for (; ROWS_TILES && j + 12 <= p->width && p->width - j != 16; j += 12)
-        product_columns(p, j, 3);
+        product_columns(p, j, 12);
     for (; ROWS_TILES && j + 8 <= p->width; j += 8)
-        product_columns(p, j, 2);
+        product_columns(p, j, 8);
     for (; j < p->width; j += 4)
-        product_columns(p, j, 1);
+        product_columns(p, j, 4);
+}
+
+/* Columns j .. j + width - 1 of a product with a constant `count`, a row at a time. */
+ROWS void product_rows(const rows_job *p, size_t j, size_t width) {
+    const double *restrict c = p->left.c, *restrict B = p->B + j;
+    size_t pairs = ROWS_PAIRS && width >= 8, past = 8 * pairs, chunks = (width - past) / 4;
+    for (size_t i = 0; i < p->rows; i++) {
+        size_t first = p->left.upper ? i : 0, at = i * p->stride + j;
+        double factor = c[i * p->left.down + first * p->left.across];
+        chunk_pair wide = {0};
+        chunk sum[3];
+        if (pairs)
+            wide = factor * PAIR(B, first * p->B_stride);
+        if (pairs && p->start)
+            wide += PAIR(p->start, at);
+        UNROLLED for (size_t e = 0; e < chunks; e++) {
+            sum[e] = factor * CHUNK(B, first * p->B_stride + past + 4 * e);
+            if (p->start)
+                sum[e] += CHUNK(p->start, at + past + 4 * e);
+        }
+        for (size_t k = first + 1; k < p->count; k++) {
+            factor = c[i * p->left.down + k * p->left.across];
+            if (pairs)
+                wide += factor * PAIR(B, k * p->B_stride);
+            UNROLLED for (size_t e = 0; e < chunks; e++) sum[e] +=
+                factor * CHUNK(B, k * p->B_stride + past + 4 * e);
+        }
+        if (pairs)
+            PAIR(p->to, at) = wide;
+        UNROLLED for (size_t e = 0; e < chunks; e++) CHUNK(p->to, at + past + 4 * e) = sum[e];
+    }
 }
 
 /* to = start + left B, where `to` is rows x width and B is count x width. `start` may be NULL or
@@ -194,23 +254,16 @@ ROWS void rows_product(size_t rows, size_t count, size_t width, rows_left left,
         product_of_any_size(&(rows_job){rows, count, width, left, B, B_stride, start, to, stride});
         return;
     }
-    const double *restrict c = left.c;
-    size_t chunks = __builtin_constant_p(width) && width <= 12 ? width / 4 : 1;
-    for (size_t j = 0; j < width; j += 4 * chunks)
-        for (size_t i = 0; i < rows; i++) {
-            size_t first = left.upper ? i : 0;
-            chunk sum[3];
-            UNROLLED for (size_t e = 0; e < chunks; e++) {
-                sum[e] =
-                    c[i * left.down + first * left.across] * CHUNK(B, first * B_stride + j + 4 * e);
-                if (start)
-                    sum[e] += CHUNK(start, i * stride + j + 4 * e);
-            }
-            for (size_t k = first + 1; k < count; k++)
-                UNROLLED for (size_t e = 0; e < chunks; e++) sum[e] +=
-                    c[i * left.down + k * left.across] * CHUNK(B, k * B_stride + j + 4 * e);
-            UNROLLED for (size_t e = 0; e < chunks; e++) CHUNK(to, i * stride + j + 4 * e) = sum[e];
-        }
+    const rows_job job = {rows, count, width, left, B, B_stride, start, to, stride};
+    if (__builtin_constant_p(width) && width <= 12) {
+        product_rows(&job, 0, width);
+        return;
+    }
+    size_t j = 0;
+    for (; ROWS_PAIRS && j + 8 <= width; j += 8)
+        product_rows(&job, j, 8);
+    for (; j < width; j += 4)
+        product_rows(&job, j, 4);
 }
 
 /* to = start + the sum over k < count of c[k] times row k of B. `start` may be NULL. */

@@ -3,6 +3,7 @@
 #include "linalg/dense.h"
 #include "linalg/symmetric.h"
 #include "lq/response.h"
+#include "lq/shapes.h"
 #include "platform/vectors.h"
 
 #include <math.h>
@@ -44,12 +45,16 @@ size_t cs_feedback_work(const covsteer_problem *p, const cs_counts *count) {
 }
 
 void cs_feedback_layout(cs_feedback *f, const cs_program *q, const cs_counts *most, size_t memory,
-                        bool vectors, cs_arena *arena) {
+                        cs_vector_level vectors, cs_arena *arena) {
     *f = (cs_feedback){.program = q, .lanes = cs_lane_count(q->problem), .work = q->work};
     f->kernels = cs_feedback_portable(q);
 #ifdef CS_VECTOR_PATH
     if (vectors)
         f->kernels = cs_feedback_vector(q);
+#endif
+#ifdef CS_AVX512
+    if (vectors == CS_WIDE_VECTORS && q->n > CS_NARROW_ORDER)
+        f->kernels = cs_feedback_avx512(q);
 #endif
     (void)vectors;
     f->nodes = cs_take_bytes(arena, (q->T + 1) * f->lanes * sizeof *f->nodes);

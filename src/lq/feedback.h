@@ -16,6 +16,7 @@
 #define CS_FEEDBACK_H
 
 #include "form/program.h"
+#include "platform/vectors.h"
 
 typedef struct {
     int sources;          /* that it carries; 0 for a node that is not in use */
@@ -77,7 +78,7 @@ size_t cs_lane_count(const covsteer_problem *p);
 size_t cs_feedback_stage_size(const covsteer_problem *p, const cs_counts *count);
 size_t cs_feedback_work(const covsteer_problem *p, const cs_counts *count);
 void cs_feedback_layout(cs_feedback *f, const cs_program *q, const cs_counts *most, size_t memory,
-                        bool vectors, cs_arena *arena);
+                        cs_vector_level vectors, cs_arena *arena);
 /* Lays the nodes out for the program as it now stands. The same program keeps its anchors. */
 void cs_feedback_bind(cs_feedback *f);
 
@@ -114,6 +115,6 @@ const double *cs_late_gain(const cs_feedback *f, const double *gains, size_t t);
 size_t cs_first_lane(const covsteer_problem *p, int j);
 
 cs_feedback_kernels cs_feedback_portable(const cs_program *q),
-    cs_feedback_vector(const cs_program *q);
+    cs_feedback_vector(const cs_program *q), cs_feedback_avx512(const cs_program *q);
 
 #endif

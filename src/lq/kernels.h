@@ -7,6 +7,7 @@
 
 #include "linalg/dense.h"
 #include "model/solution.h"
+#include "platform/vectors.h"
 
 /* A cost-to-go P = C' diag(weights) C, never multiplied out. `rows` holds C and then Z. C has
  * n rows of positive weight and, when `count` is 2 n, n more of negative weight. */
@@ -81,7 +82,7 @@ typedef struct {
 typedef struct {
     const cs_chain_kernels *chain;
     const cs_source_kernels *source;
-    bool vectors; /* the processor's vector path is chosen */
+    cs_vector_level vectors;
 } cs_kernels;
 
 /* False when this processor or build lacks the path. */

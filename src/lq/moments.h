@@ -3,6 +3,7 @@
 #define CS_LQ_MOMENTS_H
 
 #include "model/solution.h"
+#include "platform/vectors.h"
 
 typedef struct {
     const covsteer_problem *problem; /* has the plant and the sources */
@@ -19,9 +20,9 @@ typedef struct {
     void (*coast)(const covsteer_problem *p, double *Sigma, double *work);
 } cs_moments_kernels;
 
-cs_moments_kernels cs_choose_moments(const covsteer_problem *p, bool vectors);
+cs_moments_kernels cs_choose_moments(const covsteer_problem *p, cs_vector_level vectors);
 cs_moments_kernels cs_moments_portable(const covsteer_problem *p),
-    cs_moments_vector(const covsteer_problem *p);
+    cs_moments_vector(const covsteer_problem *p), cs_moments_avx512(const covsteer_problem *p);
 
 /* Numbers of work, with up to `slots` sources in their windows, and rows that are padded by up to
  * `padding`. */

@@ -2,11 +2,17 @@
 #ifndef CS_SHAPES_H
 #define CS_SHAPES_H
 
+/* Up to this many states fill only half of a wide vector. */
+enum { CS_NARROW_ORDER = 4 };
+
 /* As (n, m), where 0 stands for any. The first match is taken. */
 #if defined(CS_ONLY_N) /* a generated solver */
 #define EACH_SHAPE(X) X(CS_ONLY_N, CS_ONLY_M)
 #elif defined(CS_GENERIC_KERNELS) || defined(CS_ANY_SIZE)
 #define EACH_SHAPE(X) X(0, 0)
+#elif defined(CS_WIDE_SHAPES)
+#define EACH_SHAPE(X) X(6, 2) X(6, 3) X(0, 0)
+#define EACH_FURTHER_SHAPE(X) X(5, 0)
 #else
 #define EACH_SHAPE(X) X(2, 1) X(4, 1) X(4, 2) X(6, 2) X(6, 3) X(0, 0)
 /* A solve without the loop is short enough for its moments to count, so they have a few more. */

@@ -6,6 +6,9 @@
 
 #include <stdbool.h>
 
+/* What a solver has chosen of them. Wide ones hold eight doubles. */
+typedef enum { CS_NO_VECTORS, CS_VECTORS, CS_WIDE_VECTORS } cs_vector_level;
+
 #if defined(CS_BARE) /* which has no such files */
 #elif defined(__x86_64__)
 #define CS_VECTOR_PATH COVSTEER_KERNELS_AVX2
