@@ -272,6 +272,17 @@ static double choose_aim(const cs_ipm *ipm, double most, double least_gap) {
     return aim;
 }
 
+/* Whether the last step shows that the rest of the run needs finer directions. A warm start's first
+ * step is surprised by the change of the problem. So is any step far from the optimum, but with
+ * prices or negative weights that goes on. */
+static bool proves_delicate(const cs_ipm *ipm) {
+    const cs_program *q = &ipm->program;
+    double size = cs_ipm_size(ipm);
+    bool telling = ipm->gap < size || q->problem->has_prices || !is_calm(ipm);
+    return !ipm->warm && ((telling && ipm->borne_out < CS_BADLY_SURPRISED) ||
+                          (ipm->last_length < CS_SLOW_STEP && ipm->gap < CS_NEARLY_CLOSED * size));
+}
+
 double cs_ipm_step(cs_ipm *ipm, double least_gap) {
     const cs_program *q = &ipm->program;
     cs_system *s = &ipm->system;
@@ -307,10 +318,7 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
     double length = search(ipm, longest);
     ipm->borne_out = length / longest;
     ipm->last_length = length;
-    /* A warm start's first step is surprised by the change of the problem. */
-    ipm->delicate |=
-        !ipm->warm && (ipm->borne_out < CS_BADLY_SURPRISED ||
-                       (length < CS_SLOW_STEP && ipm->gap < CS_NEARLY_CLOSED * cs_ipm_size(ipm)));
+    ipm->delicate |= proves_delicate(ipm);
     cs_ipm_measure(ipm);
     return length;
 }
