@@ -14,7 +14,7 @@ static const double LEAST_SLACK = 1, LEAST_DEVIATION = 0.1;
  * the cost of mending that does. */
 static const double LEAST_GAP = 3, GAP_PER_VIOLATION = 30, MOST_GAP = 100;
 /* The same in units of what a known weight makes of the target, which the scale leaves out. */
-static const double GAP_PER_WORTH = 10;
+static const double GAP_PER_WORTH = 5;
 /* mu buys at least this excess, so that a row that has to break need not push its way there. */
 static const double LEAST_EXCESS = 0.1;
 /* A variance of this many times its bound is too far out to start from. */

@@ -240,7 +240,8 @@ static double find_drift(const cs_ipm *ipm) {
 }
 
 /* The gap to aim at, after a predictor that could go `most` of its way. This is Mehrotra's rule,
- * held back while the point is too far from feasible to follow. */
+ * held back while the point is too far from feasible to follow, and by what the last step fell
+ * short: the predictor is found coarsely, and may promise too much. */
 static double choose_aim(const cs_ipm *ipm, double most, double least_gap) {
     const cs_program *q = &ipm->program;
     double gap = ipm->gap, miss = 0;
@@ -258,8 +259,7 @@ static double choose_aim(const cs_ipm *ipm, double most, double least_gap) {
          */
         aim = fmax(aim, miss * miss * cs_ipm_worth(ipm));
     }
-    if (ipm->last_length < CS_SLOW_STEP)
-        aim = fmax(aim, gap * AIM_IF_SLOW);
+    aim = fmax(aim, gap * fmin(AIM_IF_SLOW, pow(1 - ipm->last_length, 2)));
     if (ipm->borne_out < (q->indefinite || ipm->delicate ? 1 : CS_BADLY_SURPRISED))
         aim = fmax(aim, gap * AIM_IF_SURPRISED);
     aim = fmin(aim, gap);

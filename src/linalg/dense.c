@@ -93,21 +93,28 @@ static inline bool vectorised(cs_op op, size_t rows, size_t cols, size_t inner, 
 #endif
 }
 
-void cs_gemm(cs_op op, int rows, int cols, int inner, double alpha, const double *A,
-             const double *B, double beta, double *C) {
+/* Apart, so that the smallest products do not pay for its registers. */
+static __attribute__((noinline)) void any_gemm(cs_op op, int rows, int cols, int inner,
+                                               double alpha, const double *A, const double *B,
+                                               double beta, double *C) {
     size_t r = (size_t)rows, c = (size_t)cols, k = (size_t)inner;
     factor left = op == CS_TN ? (factor){A, 1, r} : (factor){A, k, 1};
-    if (r == 2 && c == 2 && k == 2)
-        product(2, 2, 2, alpha, left, op == CS_NT ? (factor){B, 2, 1} : (factor){B, 1, 2}, beta, C);
-    else if (vectorised(op, r, c, k, alpha, A, B, beta, C))
-        return;
-    else if (r * c * k > GEMM_CROSSOVER && r > 1 && c > 1 && cs_blas_has_room())
+    if (r * c * k > GEMM_CROSSOVER && r > 1 && c > 1 && cs_blas_has_room())
         cs_blas_gemm(op, rows, cols, inner, alpha, A, op == CS_TN ? rows : inner, B,
                      op == CS_NT ? inner : cols, beta, C, cols);
     else if (op == CS_NT)
         product(r, c, k, alpha, left, (factor){B, k, 1}, beta, C);
     else
         product(r, c, k, alpha, left, (factor){B, 1, c}, beta, C);
+}
+
+void cs_gemm(cs_op op, int rows, int cols, int inner, double alpha, const double *A,
+             const double *B, double beta, double *C) {
+    if (rows == 2 && cols == 2 && inner == 2)
+        product(2, 2, 2, alpha, op == CS_TN ? (factor){A, 1, 2} : (factor){A, 2, 1},
+                op == CS_NT ? (factor){B, 2, 1} : (factor){B, 1, 2}, beta, C);
+    else if (!vectorised(op, (size_t)rows, (size_t)cols, (size_t)inner, alpha, A, B, beta, C))
+        any_gemm(op, rows, cols, inner, alpha, A, B, beta, C);
 }
 
 void cs_congruence(int rows, int n, const double *G, const double *S, double *out, double *work) {

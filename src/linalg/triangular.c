@@ -1,6 +1,7 @@
 /* Triangular factors and solves. */
 #include "linalg/blas.h"
 
+#include "linalg/by_size.h"
 #include "linalg/tolerances.h"
 
 #include <float.h>
@@ -49,38 +50,46 @@ bool cs_cholesky(int n, double *S) {
     return ok;
 }
 
-void cs_solve_upper(int n, int cols, const double *U, double *X) {
-    if (n >= SOLVE_CROSSOVER && cols >= 4 && cs_blas_has_room()) {
-        cs_blas_solve_upper(false, n, cols, U, X);
-        return;
-    }
-    size_t w = (size_t)cols;
-    for (size_t i = (size_t)n; i-- > 0;) {
+BY_SIZE void solve_back(size_t n, size_t w, const double *U, double *X) {
+    for (size_t i = n; i-- > 0;) {
         double inverse = 1 / U[i * n + i];
-        if (cols == 1) {
+        if (w == 1) {
             X[i] = (X[i] - cs_dot(n - i - 1, U + i * n + i + 1, X + i + 1)) * inverse;
             continue;
         }
-        for (size_t k = i + 1; k < (size_t)n; k++)
+        for (size_t k = i + 1; k < n; k++)
             cs_axpy(w, -U[i * n + k], X + k * w, X + i * w);
         cs_scale(w, inverse, X + i * w, X + i * w);
     }
 }
 
-void cs_solve_upper_t(int n, int cols, const double *U, double *X) {
-    if (n >= SOLVE_CROSSOVER && cols >= 4 && cs_blas_has_room()) {
-        cs_blas_solve_upper(true, n, cols, U, X);
-        return;
-    }
-    size_t w = (size_t)cols;
-    for (size_t i = 0; i < (size_t)n; i++) {
+BY_SIZE void solve_forward(size_t n, size_t w, const double *U, double *X) {
+    for (size_t i = 0; i < n; i++) {
         cs_scale(w, 1 / U[i * n + i], X + i * w, X + i * w);
-        if (cols == 1)
+        if (w == 1)
             cs_axpy(n - i - 1, -X[i], U + i * n + i + 1, X + i + 1);
         else
-            for (size_t k = i + 1; k < (size_t)n; k++)
+            for (size_t k = i + 1; k < n; k++)
                 cs_axpy(w, -U[i * n + k], X + i * w, X + k * w);
     }
+}
+
+void cs_solve_upper(int n, int cols, const double *U, double *X) {
+    if (n == 2 && cols == 2)
+        solve_back(2, 2, U, X);
+    else if (n >= SOLVE_CROSSOVER && cols >= 4 && cs_blas_has_room())
+        cs_blas_solve_upper(false, n, cols, U, X);
+    else
+        solve_back((size_t)n, (size_t)cols, U, X);
+}
+
+void cs_solve_upper_t(int n, int cols, const double *U, double *X) {
+    if (n == 2 && cols == 2)
+        solve_forward(2, 2, U, X);
+    else if (n >= SOLVE_CROSSOVER && cols >= 4 && cs_blas_has_room())
+        cs_blas_solve_upper(true, n, cols, U, X);
+    else
+        solve_forward((size_t)n, (size_t)cols, U, X);
 }
 
 void cs_cholesky_solve(int n, int cols, const double *U, double *X) {
