@@ -29,7 +29,9 @@ BY_SIZE bool scale_sized(size_t order, const cs_block *block, cs_vectors *x) {
     size_t size = cs_packed_size(order);
     double *matrix = x->work;
     cs_unpack(order, x->theta + block->at, matrix);
-    if (isnan(cs_invert(block->order, matrix, inverse_of(block), matrix + order * order)))
+    if (isnan(order == 2
+                  ? cs_invert_two(matrix, inverse_of(block))
+                  : cs_invert(block->order, matrix, inverse_of(block), matrix + order * order)))
         return false;
     cs_unpack(order, x->slack + block->at, matrix);
     cs_zero(size * size, block->scaling);
@@ -75,8 +77,25 @@ double cs_definite_step(int order, double *X, double *dX, double most, double *w
     return work[0] * most < -1 ? -1 / work[0] : most;
 }
 
+/* From the step as seen where the point is the identity. */
+static inline double longest_of_two(const double *point, const double *step, double most) {
+    double a = point[0] + most * step[0], b = point[1] + most * step[1];
+    if (a > 0 && 2 * a * (point[2] + most * step[2]) > b * b)
+        return most;
+    double slope = point[1] / point[0], pivot = point[2] - slope * point[1] / 2;
+    if (!(point[0] > 0 && pivot > 0))
+        return 0;
+    double first = step[0] / point[0], across = step[1] - slope * step[0];
+    double second = (step[2] - slope * (step[1] + across) / 2) / pivot;
+    double apart = sqrt(pow(first - second, 2) + 2 * (across / point[0]) * (across / pivot));
+    double rate = (apart - first - second) / 2;
+    return rate * most > 1 ? 1 / rate : most;
+}
+
 BY_SIZE double longest(size_t order, const double *point, const double *step, double most,
                        double *work) {
+    if (order == 2)
+        return longest_of_two(point, step, most);
     double *X = cs_carve(&work, order * order), *dX = cs_carve(&work, order * order);
     cs_unpack(order, point, X);
     cs_unpack(order, step, dX);

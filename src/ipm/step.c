@@ -309,7 +309,8 @@ double cs_ipm_step(cs_ipm *ipm, double least_gap) {
      * otherwise go round in circles after a short one. */
     if (most < (ipm->delicate ? 1 : q->version.elastic && !q->indefinite ? CS_FAR : 0))
         cs_scale(cs_entry_count(q), most, ipm->x.dtheta, ipm->x.dtheta);
-    double longest = fmin(1, to_boundary(ipm) * find_direction(ipm, aim / degree, true, fine));
+    double longest = fmin(1, to_boundary(ipm) *
+                                 find_direction(ipm, aim / degree, true, fmin(fine, CS_DIRECTION)));
     ipm->drift = find_drift(ipm);
     if (q->indefinite && q->problem->terminal == COVSTEER_SOFT) {
         double floor = aim / (ipm->x.weight * cs_trace(q->problem->n, q->problem->Sigma_d));

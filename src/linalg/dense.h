@@ -2,6 +2,7 @@
 #ifndef CS_DENSE_H
 #define CS_DENSE_H
 
+#include <math.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -115,6 +116,14 @@ bool cs_nearly_singular(int n, const double *U);
 bool cs_definite(int n, double a, const double *A, double b, const double *B, double *work);
 /* inverse = S^-1, for positive definite S. Returns log det S, or NaN. Work: n x n. */
 double cs_invert(int n, const double *S, double *inverse, double *work);
+/* The same for n = 2. Returns det S, or NaN. */
+static inline double cs_invert_two(const double *S, double *inverse) {
+    double determinant = S[0] * S[3] - S[1] * S[1], scale = 1 / determinant;
+    inverse[0] = S[3] * scale;
+    inverse[1] = inverse[2] = -S[1] * scale;
+    inverse[3] = S[0] * scale;
+    return S[0] > 0 && determinant > 0 ? determinant : NAN;
+}
 /* Overwrites b by the solution of A x = b, for any square A. Destroys A. */
 void cs_solve_square(int n, double *A, double *b);
 

@@ -204,6 +204,9 @@
 /* The share of the way to the cones' boundary that a step takes. */
 #define CS_TO_BOUNDARY 0.99
 #define CS_TO_BOUNDARY_AT_END 0.999
+/* The share of the slacks by which a step's variances may be mispredicted. More costs iterations,
+ * and less costs Krylov steps. */
+#define CS_DIRECTION 0.5
 /* A step may bring more variance than predicted by this share of what there was, ... */
 #define CS_SURPRISE_SHARE 0.25
 /* ... and by this share of the slack that it predicts, ... */

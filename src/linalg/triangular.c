@@ -120,13 +120,8 @@ bool cs_definite(int n, double a, const double *A, double b, const double *B, do
 
 double cs_invert(int n, const double *S, double *inverse, double *work) {
     size_t w = (size_t)n;
-    if (n == 2) {
-        double determinant = S[0] * S[3] - S[1] * S[1], scale = 1 / determinant;
-        inverse[0] = S[3] * scale;
-        inverse[1] = inverse[2] = -S[1] * scale;
-        inverse[3] = S[0] * scale;
-        return S[0] > 0 && determinant > 0 ? log(determinant) : NAN;
-    }
+    if (n == 2)
+        return log(cs_invert_two(S, inverse));
     cs_copy(w * w, S, inverse);
     if (!cs_cholesky(n, inverse))
         return NAN;
