@@ -161,20 +161,22 @@ static void add_hidden(cs_jury *jury) {
     }
 }
 
-/* Whether the sample of the terminal mean's rounding is too small to matter. */
+/* Whether the sample of the terminal mean's rounding is too small to matter, beside each state's
+ * own size and beside the target, which may be far wider. */
 static bool is_steady(const cs_jury *jury) {
     const covsteer_solution *s = jury->solution;
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n;
     double allowed = CS_STEADY_MEAN * s->tolerance;
-    cs_copy(n, jury->drift, jury->work);
-    if (p->terminal != COVSTEER_FREE)
-        return deviations(p, jury->work) < allowed;
     const double *last = s->covariance + (size_t)p->T * n * n;
-    for (size_t i = 0; i < n; i++)
-        if (!(fabs(jury->drift[i]) <= allowed * sqrt(last[i * (n + 1)])))
+    bool free_end = p->terminal == COVSTEER_FREE;
+    for (size_t i = 0; i < n; i++) {
+        double ends = free_end ? 0 : fmax(fabs(p->mu_0[i]), fabs(p->mu_d[i]));
+        if (!(fabs(jury->drift[i]) <= allowed * (ends + sqrt(last[i * (n + 1)]))))
             return false;
-    return true;
+    }
+    cs_copy(n, jury->drift, jury->work);
+    return free_end || deviations(p, jury->work) < allowed;
 }
 
 static cs_bill smooth_bill(const cs_jury *jury) {
@@ -205,7 +207,8 @@ static void measure(cs_jury *jury, const cs_plan *plan, const double *frame,
             cs_choose_moments(p, jury->kernels.vectors).run(&job, jury->drift, jury->work);
         steady = is_steady(jury);
     }
-    quick = quick && agrees(jury, frame, predicted) && !collapses(s);
+    quick = quick && agrees(jury, frame, predicted) && !collapses(s) &&
+            !cs_deviations_cancel(s, jury->work);
     if (quick && p->terminal == COVSTEER_SOFT) { /* and so does the distance */
         cs_copy(n * n, s->covariance + n * n * (size_t)p->T, jury->root);
         quick = cs_cholesky(p->n, jury->root) && !cs_nearly_singular(p->n, jury->root);

@@ -39,18 +39,25 @@ double cs_mean_floor(int rows, int size, const double *C, const double *peaks) {
     return CS_LEAST_SCALE * sum;
 }
 
+/* The sum of the variances of C z. `spread` gets the sum of its terms' deviations. */
+static double variance_of(size_t rows, size_t cols, const double *C, const double *covariance,
+                          double *spread) {
+    double variance = *spread = 0;
+    for (const double *row = C; row < C + rows * cols; row += cols)
+        for (size_t j = 0; j < cols; j++)
+            if (row[j] != 0) {
+                *spread += fabs(row[j]) * sqrt(fabs(covariance[j * (cols + 1)]));
+                variance += row[j] * cs_dot(cols, covariance + j * cols, row);
+            }
+    return variance;
+}
+
 /* The largest standard deviation of C z. */
 static double deviation_of(int rows, int size, const double *C, const double *covariance,
                            double *work) {
     size_t r = (size_t)rows;
-    size_t cols = (size_t)size;
-    double *V = cs_carve(&work, r * r), *values = cs_carve(&work, r), spread = 0, variance = 0;
-    for (const double *row = C; row < C + r * cols; row += cols)
-        for (size_t j = 0; j < cols; j++)
-            if (row[j] != 0) {
-                spread += fabs(row[j]) * sqrt(fabs(covariance[j * (cols + 1)]));
-                variance += row[j] * cs_dot(cols, covariance + j * cols, row);
-            }
+    double *V = cs_carve(&work, r * r), *values = cs_carve(&work, r), spread = 0;
+    double variance = variance_of(r, (size_t)size, C, covariance, &spread);
     if (rows > 1) {
         cs_congruence(rows, size, C, covariance, V, work);
         cs_eigen(rows, V, values, NULL, work);
@@ -131,6 +138,31 @@ double cs_margins(covsteer_solution *s, double *priced, double *work) {
         }
     }
     return worst;
+}
+
+static bool cancels(const covsteer_solution *s, const cs_term *c, size_t rows, const double *C,
+                    const double *covariance) {
+    double spread = 0, variance = variance_of(rows, (size_t)c->cols, C, covariance, &spread);
+    return DBL_EPSILON * spread * spread > CS_QUICK_MOMENTS * s->tolerance * variance;
+}
+
+bool cs_deviations_cancel(const covsteer_solution *s, double *work) {
+    const covsteer_problem *p = s->problem;
+    for (const cs_term *whole = p->terms; whole < p->terms + p->constraint_count; whole++) {
+        bool cone = whole->type == COVSTEER_CONE, each = whole->type == COVSTEER_HALFSPACE;
+        for (int t = whole->first; (cone || each) && t <= whole->last; t++) {
+            cs_term room;
+            const cs_term *c = cs_term_at(whole, t, &room);
+            const double *covariance = cs_moments_of(s, c->on, t, work).covariance;
+            if (cone && (cancels(s, c, (size_t)c->rows, c->C, covariance) ||
+                         cancels(s, c, 1, c->a, covariance)))
+                return true;
+            for (size_t row = 0; each && c->quantile > 0 && row < (size_t)c->rows; row++)
+                if (cancels(s, c, 1, c->C + row * (size_t)c->cols, covariance))
+                    return true;
+        }
+    }
+    return false;
 }
 
 bool cs_mean_breaks(const covsteer_solution *s) {

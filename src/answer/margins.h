@@ -9,6 +9,9 @@ size_t cs_margins_work(const covsteer_problem *p);
 /* Fills the margins, and returns the worst violation relative to each constraint's own scale.
  * `priced` gets the penalties and the norm costs, whose values are filled in too. */
 double cs_margins(covsteer_solution *s, double *priced, double *work);
+/* Whether the variance of a chance constraint's row is so far below its terms that their rounding
+ * in doubles could decide the margin. Work: as cs_margins. */
+bool cs_deviations_cancel(const covsteer_solution *s, double *work);
 /* The largest size over time of each state's mean, and then of each input's. */
 void cs_signal_peaks(const covsteer_problem *p, const double *mean, const double *u_bar,
                      double *peaks);

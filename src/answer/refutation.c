@@ -20,6 +20,15 @@ static bool is_cone(const cs_program *q, const cs_block *block) {
     return block->constraint >= 0 && q->problem->terms[block->constraint].type == COVSTEER_CONE;
 }
 
+/* Takes the outputs with a weight below `least` out of a bound's multiplier. Free inputs would have
+ * to cancel them first, and the rounding of that can hide what they cannot cancel. */
+static void prune_outputs(size_t order, double least, double *K) {
+    for (size_t i = 0; i < order; i++)
+        if (K[cs_packed_at(order, i, i)] < least)
+            for (size_t j = 0; j < order; j++)
+                K[cs_packed_at(order, i, j)] = 0;
+}
+
 /* Drops the multipliers below a share of the largest, and returns that. */
 static double prune(cs_draft *d, double share) {
     const cs_program *q = &d->ipm->program;
@@ -35,6 +44,9 @@ static double prune(cs_draft *d, double share) {
                 d->theta[i] = 0;
         if (dropped && block->order > 0)
             cs_zero((size_t)block->size, d->K + block->at - q->total.rows);
+        else if (block->cone == CS_PSD && block->local < 0)
+            prune_outputs((size_t)block->order, share * share * most,
+                          d->K + block->at - q->total.rows);
     }
     for (const cs_stage *stage = q->stages; stage <= q->stages + q->T; stage++)
         for (size_t i = 0; i < stage->count.rows; i++)
