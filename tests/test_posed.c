@@ -1,5 +1,5 @@
-/* General costs, penalties and sensors at their numerical edges. The stored problems come from the
- * survey, and verify proves each optimum from its certificate. */
+/* General costs, penalties and sensors at their numerical edges. The stored problems come from
+ * surveys of physical models, and verify proves each optimum from its certificate. */
 #include "checks.h"
 
 #include <stdio.h>
@@ -33,7 +33,11 @@ static void stored_problems_reach_their_optima(void **state) {
                  {"idle_heater_in_kelvin", 149.272073},
                  {"coast_of_unused_input", 3.35526674},
                  {"stalled_first_run", 6368.36098},
-                 {"windows_meet_at_the_end", 0.911729947}};
+                 {"windows_meet_at_the_end", 0.911729947},
+                 {"no_variance_along_a_wall", 6.54345576e-4},
+                 {"unstable_mean_and_wide_target", 1.32845247e-5},
+                 {"rounding_beside_exact_sensor", 13.2097854},
+                 {"free_end_without_variance", 0.0105824797}};
     for (size_t i = 0; i < LENGTH(cases); i++)
         expect_relative(optimum(stored(cases[i].name), NULL), cases[i].objective, 1e-7);
 }
@@ -58,6 +62,7 @@ static void stored_problems_are_proved_infeasible(void **state) {
     static const char *const cases[][2] = {
         {"proof_with_growing_window", "constraints[0] at stage 15"},
         {"conserved_variance", "no input moves it"},
+        {"bias_wider_than_target", "Sigma_d"},
         {"soft_target_out_of_limits", "constraints["},
         {"slow_refutation", "constraints[1] at stage"},
         {"noise_breaks_norm", "constraints[0] at stage 2: the latest noise"},
@@ -77,7 +82,8 @@ static void stated_figures_survive_rounding(void **state) {
     (void)state;
     static const char *const cases[] = {"penalty_without_variance", "dear_penalty_barely_broken",
                                         "penalty_on_rounding",      "cancelled_linear_cost",
-                                        "variance_hard_to_reach",   "huge_target_multiplier"};
+                                        "variance_hard_to_reach",   "huge_target_multiplier",
+                                        "bound_lost_in_rounding"};
     for (size_t i = 0; i < LENGTH(cases); i++) {
         covsteer_problem *problem = stored(cases[i]);
         covsteer_solver *solver = NULL;
@@ -91,6 +97,16 @@ static void stated_figures_survive_rounding(void **state) {
         covsteer_solver_free(solver);
         covsteer_problem_free(problem);
     }
+}
+
+/* With no feedback the inputs keep their limits, though the state's cost then grows to 1e54. */
+static void a_cost_that_explodes_is_no_proof_of_infeasibility(void **state) {
+    (void)state;
+    covsteer_solver *solver = solver_of(stored("state_cost_outgrown"), NULL);
+    const covsteer_solution *s = NULL;
+    expect_ok(covsteer_solve(solver, &s, NULL));
+    assert_int_not_equal(covsteer_solution_status(s), COVSTEER_INFEASIBLE);
+    covsteer_solver_free(solver);
 }
 
 /* Under its own rounding, the best filter's estimate would leave the state. */
@@ -131,6 +147,7 @@ int main(void) {
         cmocka_unit_test(sources_of_low_rank_fill_an_exact_target),
         cmocka_unit_test(stored_problems_are_proved_infeasible),
         cmocka_unit_test(stated_figures_survive_rounding),
+        cmocka_unit_test(a_cost_that_explodes_is_no_proof_of_infeasibility),
         cmocka_unit_test(an_unstable_filter_is_never_called_optimal),
         cmocka_unit_test(a_far_reference_costs_what_a_near_one_does),
         cmocka_unit_test(fuel_meets_an_exact_target),

@@ -120,6 +120,17 @@ static double propagate_precisely(cs_jury *jury, bool shaken) {
                : cs_precise_covariances(&job, jury->root, ledger, jury->work);
 }
 
+/* What an error in a terminal variance is held against, if that variance is smaller. */
+static double least_variance(const covsteer_solution *s, size_t i) {
+    const covsteer_problem *p = s->problem;
+    size_t n = (size_t)p->n;
+    double size = p->terminal == COVSTEER_FREE ? 0 : p->Sigma_d[i * n + i];
+    for (size_t t = 0; p->terminal == COVSTEER_FREE && t < (size_t)p->T; t++)
+        size = fmax(size, s->covariance[(t * n + i) * n + i]);
+    return p->terminal == COVSTEER_SOFT || p->terminal == COVSTEER_FREE ? CS_LEAST_SCALE * size
+                                                                        : size;
+}
+
 /* A growing open loop, or huge gains along a faint variance, can magnify even extended precision's
  * rounding into the answer. A wary jury propagates twice, to see. */
 static void measure_precisely(cs_jury *jury) {
@@ -136,10 +147,8 @@ static void measure_precisely(cs_jury *jury) {
         jury->spread_doubt = fabs(cost - jury->covariance_cost) / (cost + jury->mean_cost);
     for (size_t i = 0; jury->wary && i < n; i++)
         jury->spread_doubt =
-            fmax(jury->spread_doubt,
-                 fabs(jury->variances[i] - last[i * n + i]) /
-                     fmax(last[i * n + i], (p->terminal == COVSTEER_SOFT ? CS_LEAST_SCALE : 1) *
-                                               p->Sigma_d[i * n + i]));
+            fmax(jury->spread_doubt, fabs(jury->variances[i] - last[i * n + i]) /
+                                         fmax(last[i * n + i], least_variance(s, i)));
 }
 
 /* From the covariances of a filter's estimate to those of the state. */

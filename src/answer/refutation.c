@@ -265,6 +265,20 @@ static double settle_weights(cs_draft *d, double nu, double *doubt) {
     return share * (1 - CS_PROOF_MARGIN);
 }
 
+/* How much of the weighted variances is spent on the states' faint cost. An unstable plant can
+ * outgrow any weight, and gains that hold it down for that reason alone prove nothing. */
+static double spent_on_states(cs_draft *d, double nu) {
+    const cs_program *q = &d->ipm->program;
+    cs_feedback *f = &d->ipm->feedback;
+    double *ridge = d->ipm->step.z;
+    for (size_t j = 0; j < q->n + q->m; j++)
+        ridge[j] = j < q->m ? nu * q->scale / (double)q->T / pow(q->extent[j], 2) : 0;
+    f->watch = true;
+    bool inside = cs_riccati_sweep(f, d->K, 0, ridge);
+    f->watch = false;
+    return inside ? fmax(cs_dot(q->total.entries, d->K, f->V) - f->value, 0) : 0;
+}
+
 static bool holds(cs_draft *d, double pruned, double weak) {
     const cs_program *q = &d->ipm->program;
     double most = prune(d, pruned);
@@ -288,6 +302,8 @@ static bool holds(cs_draft *d, double pruned, double weak) {
     /* If the inputs' cost still counts, inputs that are truly free may do better. */
     value -= CS_PROOF_MARGIN * size + 100 * doubt +
              nu * d->ipm->feedback.cost[0] * CS_FREE_INPUTS_MARGIN;
+    if (share > 0 && value > 0 && q->weighs_state)
+        value -= 2 * spent_on_states(d, nu);
     if (!(share > 0 && value > 0))
         return false;
     share *= 1 - fmin(value / fabs(2 * spreads), CS_PROOF_RESERVE);

@@ -141,10 +141,10 @@ static void run(cs_filter *f, const covsteer_problem *p, double *L) {
         if (t == T)
             break;
         for (size_t e = 0; e < square; e++)
-            peak[e / n] = fmax(peak[e / n], fabs(cs_at(p->A, (int)t)[e]) * sizes[e % n]);
+            peak[e / n] = fmax(peak[e / n], fabs(cs_at(p->clean_A, (int)t)[e]) * sizes[e % n]);
         cs_copy(n, sample, work);
-        cs_mul(CS_NN, p->n, 1, p->n, cs_at(p->A, (int)t), work, sample);
-        cs_mul(CS_NT, p->n, p->n, p->n, error, cs_at(p->A, (int)t), work);
+        cs_mul(CS_NN, p->n, 1, p->n, cs_at(p->clean_A, (int)t), work, sample);
+        cs_mul(CS_NT, p->n, p->n, p->n, error, cs_at(p->clean_A, (int)t), work);
         cs_zero(square, work + square);
         for (size_t i = 0; i < n; i++)
             work[square + i * (n + 1)] = CS_GUARD_NOISE * peak[i];

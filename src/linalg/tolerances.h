@@ -83,7 +83,8 @@
 #define CS_COMMON_PART 1e-12
 /* Of the stiffness at which a norm cost's spring bears its whole price over one unit. */
 #define CS_WEAK_SPRING 1e-6
-/* A bound that no policy meets has no check on its rounding, and is stated this share lower. */
+/* A bound that no policy meets has no check on its rounding, and is stated lower by this share
+ * of the objective. */
 #define CS_UNCONFIRMED_BOUND 1e-5
 /* A mean whose rounding is below this share of the tolerance needs no extended precision. */
 #define CS_STEADY_MEAN 1e-3

@@ -167,7 +167,9 @@ static void conclude(cs_course *c) {
     if (!s->has_certificate)
         s->lower_bound = NAN;
     else if (cs_has_kept(c) && !cs_is_optimal(c))
-        s->lower_bound -= CS_UNCONFIRMED_BOUND * fabs(s->lower_bound);
+        s->lower_bound = fmax(s->lower_bound - CS_UNCONFIRMED_BOUND *
+                                                   fmax(fabs(s->lower_bound), fabs(s->objective)),
+                              s->problem->has_linear_cost ? -INFINITY : 0);
 }
 
 static void begin(cs_course *c) {

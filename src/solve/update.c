@@ -78,7 +78,7 @@ covsteer_code cs_solver_change(covsteer_solver *solver, const cs_change *changes
     bool dusty = p->clean_A.data != p->A.data || p->clean_B.data != p->B.data ||
                  solver->plant.A.data != p->A.data || solver->plant.B.data != p->B.data;
     if (e.reduce || dusty)
-        cs_reduce(solver, e.refilter);
+        cs_reduce(solver, e.refilter || dusty);
     solver->new_plant |= e.new_plant || dusty;
     solver->new_start |= e.new_start;
     solver->course.changed |= e.new_program || dusty;
