@@ -83,7 +83,7 @@ static void stated_figures_survive_rounding(void **state) {
     static const char *const cases[] = {"penalty_without_variance", "dear_penalty_barely_broken",
                                         "penalty_on_rounding",      "cancelled_linear_cost",
                                         "variance_hard_to_reach",   "huge_target_multiplier",
-                                        "bound_lost_in_rounding"};
+                                        "bound_lost_in_rounding",   "gain_on_rounding_of_mean"};
     for (size_t i = 0; i < LENGTH(cases); i++) {
         covsteer_problem *problem = stored(cases[i]);
         covsteer_solver *solver = NULL;
@@ -99,14 +99,18 @@ static void stated_figures_survive_rounding(void **state) {
     }
 }
 
-/* With no feedback the inputs keep their limits, though the state's cost then grows to 1e54. */
-static void a_cost_that_explodes_is_no_proof_of_infeasibility(void **state) {
+/* In the first, inputs without feedback keep their limits, though the state's cost grows to 1e54.
+ * In the second, only rounding keeps the mean from its target. */
+static void rounding_is_no_proof_of_infeasibility(void **state) {
     (void)state;
-    covsteer_solver *solver = solver_of(stored("state_cost_outgrown"), NULL);
-    const covsteer_solution *s = NULL;
-    expect_ok(covsteer_solve(solver, &s, NULL));
-    assert_int_not_equal(covsteer_solution_status(s), COVSTEER_INFEASIBLE);
-    covsteer_solver_free(solver);
+    static const char *const cases[] = {"state_cost_outgrown", "momentum_conserved_to_rounding"};
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        covsteer_solver *solver = solver_of(stored(cases[i]), NULL);
+        const covsteer_solution *s = NULL;
+        expect_ok(covsteer_solve(solver, &s, NULL));
+        assert_int_not_equal(covsteer_solution_status(s), COVSTEER_INFEASIBLE);
+        covsteer_solver_free(solver);
+    }
 }
 
 /* Under its own rounding, the best filter's estimate would leave the state. */
@@ -147,7 +151,7 @@ int main(void) {
         cmocka_unit_test(sources_of_low_rank_fill_an_exact_target),
         cmocka_unit_test(stored_problems_are_proved_infeasible),
         cmocka_unit_test(stated_figures_survive_rounding),
-        cmocka_unit_test(a_cost_that_explodes_is_no_proof_of_infeasibility),
+        cmocka_unit_test(rounding_is_no_proof_of_infeasibility),
         cmocka_unit_test(an_unstable_filter_is_never_called_optimal),
         cmocka_unit_test(a_far_reference_costs_what_a_near_one_does),
         cmocka_unit_test(fuel_meets_an_exact_target),

@@ -95,6 +95,20 @@ static double overdue_share(const cs_jury *jury) {
     return most;
 }
 
+/* Constraints and listed costs are read off u_bar, which must then be the inputs' true mean. */
+static double stray_share(const cs_jury *jury) {
+    const covsteer_solution *s = jury->solution;
+    size_t m = (size_t)s->problem->m;
+    double most = 0;
+    for (size_t a = 0; s->problem->term_count > 0 && a < m; a++) {
+        double peak = 0;
+        for (size_t e = a; jury->stray[a] > 0 && e < (size_t)s->problem->T * m; e += m)
+            peak = fmax(peak, fabs(s->u_bar[e]) + sqrt(fabs(s->input_covariance[e * m + a])));
+        most = fmax(most, peak > 0 ? jury->stray[a] / peak : 0);
+    }
+    return most;
+}
+
 static const cs_ledger *ledger_of(const cs_jury *jury) {
     return jury->dear ? &jury->ledger : NULL;
 }
@@ -234,10 +248,12 @@ static void measure(cs_jury *jury, const cs_plan *plan, const double *frame,
                                                         ledger_of(jury), jury->work) -
                                 jury->hidden_cost;
     }
-    jury->cost_doubt = 0;
-    if (!steady)
-        jury->mean_cost =
-            cs_run_plan(s, F, plan, jury->drift, &jury->cost_doubt, ledger_of(jury), jury->work);
+    jury->cost_doubt = jury->astray = 0;
+    if (steady)
+        return;
+    jury->mean_cost = cs_run_plan(s, F, plan, jury->drift, &jury->cost_doubt, jury->stray,
+                                  ledger_of(jury), jury->work);
+    jury->astray = stray_share(jury);
 }
 
 void cs_measure(cs_jury *jury, const cs_plan *plan, const double *frame, const double *predicted) {
@@ -386,7 +402,7 @@ bool cs_judge(cs_jury *jury, double slack) {
     if (2 * cost_doubt > s->tolerance * bill.magnitude + bill.rounding)
         violation = fmax(violation, 2 * cost_doubt / bill.magnitude);
     violation = fmax(violation, CS_SAMPLES_OF_DOUBT * jury->spread_doubt);
-    violation = fmax(violation, jury->overdue);
+    violation = fmax(violation, fmax(jury->overdue, jury->astray));
     if (slack < 0)
         violation = fmax(violation, -slack / size);
     jury->violation = fmax(jury->violation, violation);

@@ -21,6 +21,7 @@ typedef struct {
     bool wary;          /* of the covariances' rounding */
     double *variances, spread_doubt; /* of x(T) under other roundings, and how far they are off */
     double *late, overdue; /* what each input answers after a window, and the largest such share */
+    double *stray, astray; /* how far each input's mean is from u_bar, and the largest such share */
     double mean_cost, covariance_cost,
         hidden_cost; /* under Q and R; the last is of a filter's error */
 

@@ -64,7 +64,7 @@ static cs_real weighted_square(size_t size, const double *root, const cs_wide *x
 
 /* Two rows run together: the mean itself, and a sample of its rounding error. */
 double cs_run_plan(covsteer_solution *s, const double *F, const cs_plan *plan, double *drift,
-                   double *doubt, const cs_ledger *ledger, void *memory) {
+                   double *doubt, double *stray, const cs_ledger *ledger, void *memory) {
     const covsteer_problem *p = s->problem;
     size_t n = (size_t)p->n, m = (size_t)p->m, T = (size_t)p->T;
     bool history = !F && s->form == COVSTEER_FORM_HISTORY;
@@ -75,6 +75,7 @@ double cs_run_plan(covsteer_solution *s, const double *F, const cs_plan *plan, d
     widen(n, NULL, x + n);
     for (size_t i = 0; i < n; i++)
         pull[i] = cs_widen(plan->eta ? -plan->eta[i] : 0);
+    cs_zero(m, stray);
     uint32_t random = 1;
     for (size_t t = 0; t <= T; t++) {
         cs_wide *deviation = deviations + (history ? 2 * n * t : 0);
@@ -101,6 +102,9 @@ double cs_run_plan(covsteer_solution *s, const double *F, const cs_plan *plan, d
             apply(2, m, n, F + t * m * n, deviation, u);
         for (size_t tau = 0; history && tau <= t; tau++)
             apply(2, m, n, s->H + (t * T + tau) * m * n, deviations + 2 * n * tau, u);
+        for (size_t a = 0; a < m; a++)
+            stray[a] =
+                fmax(stray[a], (double)cs_magnitude(cs_minus(u[a], cs_widen(s->u_bar[t * m + a]))));
         if (ledger)
             join(p, x, u, ledger->mean + 2 * t * (n + m));
         cost +=

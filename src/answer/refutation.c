@@ -286,7 +286,8 @@ static bool holds(cs_draft *d, double pruned, double weak) {
          project_once(d, weak * most * most / q->scale, CS_LEAST_SCALE * pruned, pass); pass++)
         if (pass == MOST_PROJECTIONS)
             return false;
-    double constant = constant_part(d), size = 0;
+    /* Against bounds of zero, the multipliers are all that says what is small. */
+    double constant = constant_part(d), size = most;
     if (isnan(constant))
         return false;
     /* The mean alone makes the plainer proof. */
@@ -296,7 +297,7 @@ static bool holds(cs_draft *d, double pruned, double weak) {
         return true;
     }
     double nu = CS_FREE_INPUTS * most / q->scale, doubt = 0, share = settle_weights(d, nu, &doubt);
-    size = 0;
+    size = most;
     double spreads = share * cs_draft_spreads(d, &size);
     value = constant + bounds_part(d, share, &size) + spreads;
     /* If the inputs' cost still counts, inputs that are truly free may do better. */

@@ -121,6 +121,7 @@ static void layout(covsteer_solver *solver, cs_kernels kernels, cs_arena *arena)
     solver->jury.drift = cs_take(arena, (size_t)s->problem->n);
     solver->jury.variances = cs_take(arena, (size_t)s->problem->n);
     solver->jury.late = cs_take(arena, (size_t)s->problem->m);
+    solver->jury.stray = cs_take(arena, (size_t)s->problem->m);
     solver->jury.root = cs_take(arena, (size_t)s->problem->n * s->problem->n);
     cs_ledger_layout(&solver->jury.ledger, s->problem, arena);
     cs_gains_layout(&solver->jury.gains, s, arena);
