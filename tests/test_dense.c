@@ -126,7 +126,7 @@ static void square_systems_need_no_diagonal(void **state) {
         for (int i = 0; n > 1 && i < n; i++)
             A[i * n + i] = 0;
         double *b = plain_product(&d, CS_NN, n, 1, n, A, x);
-        cs_solve_square(n, A, b);
+        cs_solve_square(n, 1, A, b);
         expect_close((size_t)n, b, x, 1e-10);
         draft_clear(&d);
     }

@@ -2,11 +2,12 @@
 #include "ipm/ipm.h"
 
 #include "linalg/dense.h"
+#include "newton/coupling.h"
 #include "terms/term.h"
 
 typedef struct {
     cs_counts most, shared;
-    size_t feedback, regulator, system, work;
+    size_t feedback, regulator, system, coupling, work;
 } census;
 
 static size_t larger(size_t a, size_t b) {
@@ -35,7 +36,8 @@ static census take_census(const covsteer_problem *p, bool vectors) {
         c.work = larger(
             larger(c.work, cs_feedback_work(p, &count)),
             larger(cs_regulator_work(p, &count, vectors), cs_system_work(p, &count, vectors)));
-        c.work = larger(c.work, block_work(p, &count));
+        c.coupling += times * cs_coupling_stage_size(p, &count);
+        c.work = larger(c.work, larger(block_work(p, &count), cs_coupling_work(p, &count)));
         t = end;
     }
     return c;
@@ -53,6 +55,7 @@ void cs_ipm_layout(cs_ipm *ipm, const covsteer_problem *p, cs_vector_level vecto
     cs_regulator_layout(&ipm->regulator, q, &c.most, c.regulator, vectors, arena);
     cs_system_layout(&ipm->system, &ipm->feedback, &ipm->regulator, &c.most, c.system, vectors,
                      arena);
+    cs_coupling_layout(&ipm->system, c.coupling, vectors, arena);
     cs_point *points[] = {&ipm->point, &ipm->step, &ipm->last, &ipm->best};
     for (size_t i = 0; i < sizeof points / sizeof(cs_point *); i++)
         points[i]->all = cs_take_aligned(arena, cs_point_size(q, &c.most));

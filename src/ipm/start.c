@@ -232,7 +232,7 @@ bool cs_begin_run(cs_ipm *ipm) {
     ipm->damping_level = ipm->idle_steps = 0;
     ipm->least_violation = INFINITY;
     ipm->delicate = ipm->warm = false;
-    ipm->system.pair_count = 0;
+    ipm->system.pair_count = ipm->system.last_pairs[false] = ipm->system.last_pairs[true] = 0;
     ipm->system.error = 0;
     ipm->last_length = ipm->borne_out = ipm->remaining = 1;
     ipm->drift = ipm->travelled = ipm->milestone = 0;

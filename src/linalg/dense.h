@@ -124,8 +124,8 @@ static inline double cs_invert_two(const double *S, double *inverse) {
     inverse[3] = S[0] * scale;
     return S[0] > 0 && determinant > 0 ? determinant : NAN;
 }
-/* Overwrites b by the solution of A x = b, for any square A. Destroys A. */
-void cs_solve_square(int n, double *A, double *b);
+/* Overwrites the n x cols B by the solution of A X = B, for any square A. Destroys A. */
+void cs_solve_square(int n, int cols, double *A, double *B);
 
 /* Doubles of work that each routine below needs at most. */
 static inline size_t cs_work_size(int n) {

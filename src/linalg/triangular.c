@@ -139,20 +139,20 @@ double cs_invert(int n, const double *S, double *inverse, double *work) {
     return logarithm;
 }
 
-void cs_solve_square(int n, double *A, double *b) {
-    size_t w = (size_t)n;
+void cs_solve_square(int n, int cols, double *A, double *B) {
+    size_t w = (size_t)n, c = (size_t)cols;
     for (size_t k = 0; k < w; k++)
         for (size_t i = k + 1; i < w; i++) {
             double *top = A + k * w, *row = A + i * w;
             if (fabs(row[k]) > fabs(top[k])) {
                 cs_swap(w - k, top + k, row + k);
-                cs_swap(1, b + k, b + i);
+                cs_swap(c, B + k * c, B + i * c);
             }
             double share = row[k] == 0 ? 0 : row[k] / top[k];
             cs_axpy(w - k, -share, top + k, row + k);
-            b[i] -= share * b[k];
+            cs_axpy(c, -share, B + k * c, B + i * c);
         }
-    cs_solve_upper(n, 1, A, b);
+    cs_solve_upper(n, cols, A, B);
 }
 
 /* One Householder reflection for each column of [U; X]. The diagonal stays nonnegative. */

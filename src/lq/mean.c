@@ -281,10 +281,10 @@ cs_mean_tradeoff cs_mean_weigh(cs_mean *mean, double weight) {
     for (size_t i = 0; i < n; i++)
         mean->xi[i] = cs_dot(n, Delta + i * n, e0);
     cs_copy(n * n, system, Delta);
-    cs_solve_square(order, Delta, mean->xi);
+    cs_solve_square(order, 1, Delta, mean->xi);
     for (size_t i = 0; i < n; i++)
         rate[i] = e[i] = e0[i] - cs_dot(n, Y + i * n, mean->xi);
-    cs_solve_square(order, system, rate);
+    cs_solve_square(order, 1, system, rate);
     double cost = mean->free_cost + form(n, mean->xi, Y, mean->xi) +
                   (form(n, e0, mean->centre, e0) - form(n, e, mean->centre, e));
     return (cs_mean_tradeoff){cost, cs_dot(n, e, e), 2 * weight * weight * form(n, e, Y, rate)};

@@ -102,6 +102,13 @@ void cs_regulator_factor(cs_regulator *r, double nu, const double *weights, bool
     r->kernels.factor(r);
 }
 
+void cs_regulator_solve_locals(cs_regulator *r, size_t batch, const double *slopes,
+                               const double *dz, double *dv) {
+    cs_demand demand = {.local_slope = slopes};
+    kernels_of(r, batch)->condense(r, batch, &demand);
+    kernels_of(r, batch)->expand(r, batch, &demand, dz, dv, NULL);
+}
+
 void cs_regulator_solve(cs_regulator *r, const cs_demand *demand, double *dz, double *dv,
                         double *multipliers) {
     if (demand->z)

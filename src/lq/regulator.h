@@ -74,6 +74,9 @@ void cs_regulator_factor(cs_regulator *r, double nu, const double *weights, bool
 /* `dv` is left alone unless the factor is conic. `multipliers` may be the targets, or NULL. */
 void cs_regulator_solve(cs_regulator *r, const cs_demand *demand, double *dz, double *dv,
                         double *multipliers);
+/* The step of one batch's locals for these slopes, given the step dz of the path. */
+void cs_regulator_solve_locals(cs_regulator *r, size_t batch, const double *slopes,
+                               const double *dz, double *dv);
 /* The m x n gain of each stage: how the step's input answers a change of the state. */
 void cs_regulator_gains(const cs_regulator *r, double *F);
 

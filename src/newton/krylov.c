@@ -5,6 +5,7 @@
 #include "linalg/dense.h"
 #include "linalg/symmetric.h"
 #include "linalg/tolerances.h"
+#include "newton/coupling.h"
 
 #include <math.h>
 
@@ -67,7 +68,6 @@ static double strictness(const cs_system *s, const cs_block *block, size_t entry
 
 void cs_krylov_reset(cs_system *s) {
     const cs_program *q = s->program;
-    s->pair_count = 0;
     cs_zero(q->total.entries, s->guess);
     cs_point_bind(&s->correction, q);
     for (size_t b = 0; b < q->total.spread_blocks; b++) {
@@ -85,6 +85,8 @@ void cs_krylov_reset(cs_system *s) {
             for (size_t j = i; j < order; j++, at++)
                 s->gauge[at] = root[i] * root[j] * s->inverse_divisor[at];
     }
+    cs_coupling_prepare(s);
+    s->pair_count = 0;
 }
 
 /* For the direction that the system holds. */
@@ -124,8 +126,12 @@ static bool extend(cs_system *s) {
     }
     size_t k = (size_t)s->pair_count;
     double *image = s->images + k * size, *column = s->triangle + cs_packed_size(k);
-    cs_copy(size, s->residual, s->directions + k * size);
-    estimate(s, CS_SPREADS, s->residual);
+    double *direction = s->directions + k * size;
+    if (s->guided)
+        s->coupling->solve(s, s->residual, direction);
+    else
+        cs_copy(size, s->residual, direction);
+    estimate(s, CS_SPREADS, direction);
     measure(s, &s->correction, image);
     s->project(size, k, s->images, image, column);
     column[k] = sqrt(cs_dot(size, image, image));

@@ -157,6 +157,14 @@ void cs_system_estimate(cs_system *s, cs_part part, const double *w, cs_point *s
     cs_axpy(q->total.entries, dnu, s->unit_dV, s->dV);
 }
 
+void cs_system_estimate_within(cs_system *s, size_t batch, const double *w) {
+    cs_request r = {.w = w};
+    cs_point *step = &s->correction;
+    kernels_of(s, batch)->eliminate(s, batch, &r);
+    cs_regulator_solve_locals(s->regulator, batch, s->slopes, step->z, step->v);
+    kernels_of(s, batch)->recover(s, batch, &r, step);
+}
+
 void cs_system_factor(cs_system *s) {
     const cs_program *q = s->program;
     for (size_t b = 0; b < q->batch_count; b++)

@@ -7,7 +7,7 @@
  *     dV = -H~ dK + w
  *
  * which leaves one sweep of the mean's regulator. Krylov steps then find the w that makes it true.
- * An iteration costs n^3 a stage. */
+ * An iteration costs n^3 a stage. Where those steps are many, coupling.h guides them. */
 #ifndef CS_SYSTEM_H
 #define CS_SYSTEM_H
 
@@ -29,6 +29,7 @@ typedef struct {
 } cs_point;
 
 typedef struct cs_system cs_system;
+typedef struct cs_coupling_kernels cs_coupling_kernels;
 
 typedef struct {
     bool whole; /* else only the part that is linear in w */
@@ -87,6 +88,12 @@ struct cs_system {
     int pair_count;
     double *guess; /* the w of the last direction, from which the next one starts */
     double error;  /* its size, in slacks */
+
+    /* See coupling.h. */
+    const cs_coupling_kernels *coupling;
+    double *links;     /* NULL if the problem has no use for them */
+    bool guided;       /* they hold a factor for this iteration */
+    int last_pairs[2]; /* of this run's last iteration without one, and with one */
 };
 
 static inline size_t cs_point_size(const cs_program *q, const cs_counts *count) {
@@ -123,6 +130,9 @@ typedef enum {
 /* The direction under the estimate and `w`, which may be NULL, with its dK and dV. Leaves the
  * slacks' step alone. */
 void cs_system_estimate(cs_system *s, cs_part part, const double *w, cs_point *step);
+
+/* The linear part within one batch, while `correction` holds the path still. Sets its dK and dV. */
+void cs_system_estimate_within(cs_system *s, size_t batch, const double *w);
 
 /* last_stage.c: fills H~ for stage T, unless the estimate that the other stages get will do. */
 bool cs_estimate_last(const cs_system *s, double *H);
