@@ -23,6 +23,10 @@ MIXED_PATHS = 8
 INTRUSION = 10
 # A row with more deviations of room than this has no risk worth counting, and is held to as many.
 FAR = 7
+# So is one whose deviation and slack are both below this share of its bound, and mostly rounding.
+SATURATED = 1e-5
+# The deviations of room that a row may lose in a round. Far out, a parabola understates the tail.
+MOST_FALL = 2
 
 
 def _rounds() -> Iterator[int]:
@@ -78,28 +82,29 @@ def among_balls(problem: Json, account: Account, sides: dict[int, Array]) -> flo
 
 
 def sharing_risk(problem: Json, account: Account) -> float:
-    """Starts from an even split. Each round bounds a row's tail by an exponential that touches it
-    at the last round's room."""
+    """Starts from an even split. Each round takes a row's tail to second order in its room, about
+    the last round's."""
     (term,) = (c for c in problem["constraints"] if "allocation" in c)
     rows = [
         (t, np.array(a), b)
         for t in stages_of(term, problem["T"])
         for a, b in zip(term["a"], term["b"], strict=True)
     ]
+    size = np.abs(term["b"]).max()
     last = Round(problem, account)
     before = last.solve()
     for _ in _rounds():
         now, change = Round(_without(problem, [term]), account), cp.Variable(len(rows))
-        rooms = []
+        rooms = np.empty(len(rows))
         for k, (t, a, b) in enumerate(rows):
             y, X = (a @ part.value for part in last.signal(term["on"], t))
             deviation = max(np.linalg.norm(X), abs(b - y) / FAR)
-            rooms.append((b - y) / deviation)
-            mean, response = (a @ part / deviation for part in now.signal(term["on"], t))
-            now.rows.append(cp.SOC(b / deviation - mean - change[k], rooms[k] * response))
-        tails = norm.sf(rooms)
-        falls = cp.multiply(norm.pdf(rooms) / tails, change)
-        now.rows.append(cp.sum(cp.exp(np.log(tails / term["joint_risk"]) - falls)) <= 1)
+            rooms[k] = (b - y) / deviation if deviation > SATURATED * size else FAR
+            mean, response = (a @ part / size for part in now.signal(term["on"], t))
+            now.rows.append(cp.SOC((b - deviation * change[k]) / size - mean, rooms[k] * response))
+        tails, slopes = (f(rooms) / term["joint_risk"] for f in (norm.sf, norm.pdf))
+        bends = cp.sum_squares(cp.multiply(np.sqrt(rooms * slopes / 2), change))
+        now.rows += [tails.sum() - slopes @ change + bends <= 1, change >= -MOST_FALL]
         objective = now.solve()
         if abs(before - objective) <= SETTLED * objective:
             break
