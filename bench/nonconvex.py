@@ -15,7 +15,7 @@ import numpy as np
 from bench import ROOT, package
 from bench.pages import duration, machine, number, table
 from bench.peers import outer, trajectory
-from bench.peers.problem import Json
+from bench.peers.problem import Array, Json
 from bench.peers.round import Account, NoAnswerError
 from bench.peers.run import peers_on
 from bench.results import Section, target
@@ -79,15 +79,34 @@ class Ours:
         return _fastest(lambda: package().solve(self.problem), repeat_for) if self.sound else nan
 
 
-def peer_rounds(problem: Json, solution: Any, account: Account) -> float:
-    """The peer's objective. It is told on which side `solution` passes each obstacle."""
-    if "dynamics" in problem:
-        return outer.along_plant(problem, account)
-    sides = {
+def _sides(problem: Json, solution: Any) -> dict[int, Array]:
+    """The unit normal on which `solution` passes each obstacle most closely."""
+    return {
         i: (v := result.separator[np.argmin(result.margin)]) / np.linalg.norm(v)
         for i, result in enumerate(solution.constraints)
         if problem["constraints"][i]["type"] == "obstacle"
     }
+
+
+def _with_the_peers_start(problem: Json) -> Json:
+    """Its `guess` is the relaxation's path, moved out of each ball on the side that the peers are
+    told."""
+    sides = _sides(problem, package().solve(problem))
+    limits = [c for i, c in enumerate(problem["constraints"]) if i not in sides]
+    path = package().solve(problem | {"constraints": limits}).mean.copy()
+    for i, side in sides.items():
+        ball = problem["constraints"][i]
+        for x in path:
+            away = ball["C"] @ x - ball["center"]
+            x += (outer.pushed_out(ball, away, side) - away) @ ball["C"]
+    return problem | {"guess": path}
+
+
+def peer_rounds(problem: Json, solution: Any, account: Account) -> float:
+    """The peer's objective. It is told on which side `solution` passes each obstacle."""
+    if "dynamics" in problem:
+        return outer.along_plant(problem, account)
+    sides = _sides(problem, solution)
     return (
         outer.among_balls(problem, account, sides)
         if sides
@@ -155,9 +174,11 @@ def _race(
 
 
 def nonconvex(timer: Timer) -> Section:
+    balls = drawn("spatial", 20, "obstacles")
     capabilities = {
         "Two discs, T = 20": two_discs(20),
-        "Balls in space, T = 20": drawn("spatial", 20, "obstacles"),
+        "Balls in space, from the peer's start, T = 20": _with_the_peers_start(balls),
+        "Balls in space, all sides searched, T = 20": balls,
         "One risk for a corridor, T = 20": _shared_corridor(),
         "One risk for the inputs, T = 40": drawn("planar", 40, "allocation"),
         "Nonlinear drag, T = 40": drawn("drag", 40),

@@ -50,7 +50,7 @@ def _separator(ball: Json, away: Array, response: Array) -> Array:
     return np.asarray(v)
 
 
-def _pushed_out(ball: Json, away: Array, side: Array) -> Array:
+def pushed_out(ball: Json, away: Array, side: Array) -> Array:
     along = away @ side
     inside = along**2 + ball["radius"] ** 2 - away @ away
     return away if away @ away > ball["radius"] ** 2 else away + (np.sqrt(inside) - along) * side
@@ -70,7 +70,7 @@ def among_balls(problem: Json, account: Account, sides: dict[int, Array]) -> flo
             C, radius = np.array(ball["C"]), ball["radius"]
             y, X = (C @ part.value for part in last.signal("state", t))
             away = y - ball["center"]
-            v = _separator(ball, away if count else _pushed_out(ball, away, sides[i]), X)
+            v = _separator(ball, away if count else pushed_out(ball, away, sides[i]), X)
             mean, response = now.signal("state", t)
             room = v @ (C @ mean - np.array(ball["center"])) / radius - 1 + intrusions[k]
             now.rows.append(cp.SOC(room, norm.isf(ball["risk"]) / radius * v @ C @ response))

@@ -21,9 +21,12 @@ static const struct {
 } PATIENCE[] = {{4, 0.9}, {2, 0.5}};
 /* A start is given up if this many more rounds like the last would not beat the best. */
 static const double HOPE = 10;
+/* A round is slow if it gains more than this share of what the one before did. */
+static const double SLOW = 0.2;
 /* The loop's gap is a share of the last round's gain, up to the widest. A round that only feels its
- * way out of the obstacles has a rough one. */
-static const double GAP_PER_GAIN = 0.01, WIDEST_GAP = 1e-4, ROUGH_GAP = 0.01;
+ * way out of the obstacles has a rough one. Sliding along them bears more than a plant's fixed
+ * point or a price of risk does. */
+static const double GAP_PER_GAIN = 0.01, WIDEST_GAP = 1e-4, ROUGH_GAP = 0.01, ROUGHER = 10;
 /* A warm start's share of a centred point is the last round's change, within these. */
 static const double LEAST_SHARE = 1e-5, MOST_SHARE = 0.3;
 /* The shares of the risks are fixed only once the path moves by less than this, in units. */
@@ -47,7 +50,8 @@ static double finest_gap(const cs_sequence *s) {
 
 static double gap_for(const cs_sequence *s, const cs_descent *d) {
     double gain = s->problem->nonlinear ? d->move * d->move : d->gain;
-    double gap = d->give == 0                             ? fmin(GAP_PER_GAIN * gain, WIDEST_GAP)
+    bool sliding = !s->problem->nonlinear && !s->has_allocations;
+    double gap = d->give == 0 ? fmin(GAP_PER_GAIN * gain, WIDEST_GAP) * (sliding ? ROUGHER : 1)
                  : s->problem->nonlinear || d->allocating ? WIDEST_GAP
                                                           : ROUGH_GAP;
     return fmax(gap, finest_gap(s));
@@ -64,11 +68,25 @@ static bool solve(cs_sequence *s, cs_descent *d) {
     d->size = fabs(d->objective);
     if (p->has_linear_cost && isnan(p->rho)) /* which may cancel the others */
         d->size += CS_CANCELLED * s->convex->jury.magnitude;
+    double before = d->gain;
     d->gain = d->objective == last ? 0 : fabs(d->objective - last) / d->size;
+    bool slow = d->give == 0 && !d->allocating && d->objective < last && d->gain > SLOW * before;
+    d->slow_rounds = slow ? d->slow_rounds + 1 : 0;
     cs_path_of(s->convex->solution, s->next);
     if (p->nonlinear)
         cs_measure_move(s, d);
     return true;
+}
+
+/* A path creeps round a ball, since each half-space touches it where the last path was. So the next
+ * ones are posed ahead of the path, with Nesterov's momentum. They are safe wherever they touch. */
+static void lead_path(cs_sequence *s, const cs_descent *d) {
+    double lead = d->slow_rounds / (d->slow_rounds + 1.0);
+    if (lead > 0)
+        cs_combine(cs_path_size(s), 1 + lead, s->next, -lead, s->previous, s->path);
+    else
+        cs_copy(cs_path_size(s), s->next, s->path);
+    cs_copy(cs_path_size(s), s->next, s->previous);
 }
 
 /* ---- The springs ---- */
@@ -154,8 +172,10 @@ static bool is_hopeless(const cs_sequence *s, const cs_descent *d) {
     double best = s->owner->solution->objective, lead = d->objective - best;
     if (!s->kept || d->allocating || d->releases > 0)
         return false;
+    /* Another way to the same answer is worth going only if that has not settled. */
+    double margin = s->settled ? -CS_NEAR_BEST : CS_NEAR_BEST;
     return d->give > 0 ? d->round > 2 && lead > fabs(best)
-                       : lead > (HOPE * d->gain + CS_NEAR_BEST) * fabs(d->objective);
+                       : lead > (HOPE * d->gain + margin) * fabs(d->objective);
 }
 
 /* False if the descent ends. */
@@ -171,7 +191,7 @@ static bool run_round(cs_sequence *s, cs_descent *d) {
     if (s->problem->nonlinear)
         cs_move_path(s, d);
     else
-        cs_copy(cs_path_size(s), s->next, s->path);
+        lead_path(s, d);
     return d->give == 0 || stiffen(s, d);
 }
 

@@ -15,10 +15,11 @@ typedef struct {
     bool allocating;        /* the shares of the risks still move */
     bool thorough;          /* each round is a whole solve */
     double objective;
-    double size;   /* what a gain is held against */
-    double gain;   /* of the last round, relative to that */
-    double record; /* the least stretch, or without springs the least move */
-    int idle;      /* rounds since that */
+    double size;     /* what a gain is held against */
+    double gain;     /* of the last round, relative to that */
+    double record;   /* the least stretch, or without springs the least move */
+    int idle;        /* rounds since that */
+    int slow_rounds; /* in a row, that have gained much of what the one before did */
 
     /* With a nonlinear plant. */
     double move;        /* of the path, in units */

@@ -58,8 +58,7 @@ static void find_units(cs_sequence *s) {
     cs_program *q = &ipm->program;
     cs_find_units(ipm);
     for (size_t e = 0; e < cs_path_size(s); e++) {
-        size_t j = e % s->width;
-        double *extent = q->extent + (j < q->n ? q->m + j : j - q->n);
+        double *extent = cs_loop_extent(q, e % s->width);
         *extent = cs_max(*extent, fabs(s->path[e]));
     }
     q->scale = fmax(q->scale, fabs(s->nominal.cost));

@@ -43,7 +43,7 @@ typedef struct {
 
     /* Paths, as in plant/flow.h. */
     double *path;               /* that the next round is posed about */
-    double *next;               /* the last round's mean */
+    double *next, *previous;    /* the last round's mean, and that before it */
     double *first;              /* before it was moved out of the obstacles */
     double *base;               /* that other sides of an obstacle are tried from */
     double **separators;        /* for each constraint that is an obstacle, of all its stages */
@@ -79,6 +79,11 @@ typedef struct {
 static inline covsteer_problem *cs_convex_problem(const cs_sequence *s) {
     return s->convex->solution->problem;
 }
+/* The loop's unit for entry j of [x; u]. It has the inputs first. */
+static inline double *cs_loop_extent(const cs_program *q, size_t j) {
+    return q->extent + (j < q->n ? q->m + j : j - q->n);
+}
+
 static inline size_t cs_path_size(const cs_sequence *s) {
     return ((size_t)s->problem->T + 1) * s->width;
 }

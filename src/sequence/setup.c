@@ -21,6 +21,7 @@ static void lay_out(cs_sequence *s, cs_arena *arena) {
     size_t count = (size_t)p->constraint_count, T = (size_t)p->T;
     s->path = cs_take(arena, cs_path_size(s));
     s->next = cs_take(arena, cs_path_size(s));
+    s->previous = cs_take(arena, cs_path_size(s));
     s->first = cs_take(arena, cs_path_size(s));
     s->base = cs_take(arena, cs_path_size(s));
     s->work = cs_take(arena, cs_sequence_work(p) + (p->nonlinear ? cs_units_work(p) : 0));

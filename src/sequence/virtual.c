@@ -68,13 +68,9 @@ static double extent_of(const cs_sequence *s, size_t j) {
 }
 
 /* The loop has the inputs first, then the virtual controls, then the states. */
-static double *loop_extent(const cs_program *q, size_t j) {
-    return q->extent + (j < q->n ? q->m + j : j - q->n);
-}
-
 static bool units_will_do(const cs_sequence *s) {
     for (size_t j = 0; j < s->width; j++) {
-        double extent = *loop_extent(&s->nominal.ipm.program, j), wanted = extent_of(s, j);
+        double extent = *cs_loop_extent(&s->nominal.ipm.program, j), wanted = extent_of(s, j);
         if (wanted > STALE_UNIT * extent || STALE_UNIT * wanted < extent)
             return false;
     }
@@ -84,7 +80,7 @@ static bool units_will_do(const cs_sequence *s) {
 static void set_units(cs_sequence *s, const cs_search *k) {
     cs_program *q = &s->nominal.ipm.program;
     for (size_t j = 0; j < s->width; j++)
-        *loop_extent(q, j) = extent_of(s, j);
+        *cs_loop_extent(q, j) = extent_of(s, j);
     cs_copy(q->n, q->extent + q->m, q->extent + q->m - q->n);
     q->scale = cs_merit_size(k);
 }
