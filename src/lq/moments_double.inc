@@ -70,11 +70,16 @@ ROWS void coast(size_t n, size_t m, const covsteer_problem *p, double *Sigma, do
     store_symmetric(n, c.Sigma, false, Sigma);
 }
 
-/* State feedback is compiled apart, with no trace of the slots. */
+/* State feedback is compiled apart, with no trace of the slots, unless flash is scarce. */
+#ifdef CS_BARE
+#define STATE_APART false
+#else
+#define STATE_APART true
+#endif
 #define DEFINE_MOMENTS(N, M)                                                                       \
     static double run_##N##_##M(const cs_moments_job *job, double *drift, double *work) {          \
         const covsteer_problem *p = job->problem;                                                  \
-        if ((N) && job->F)                                                                         \
+        if (STATE_APART && (N) && job->F)                                                          \
             return run(SHAPE(p, N, M),                                                             \
                        &(cs_moments_job){.problem = p, .F = job->F, .solution = job->solution},    \
                        drift, work);                                                               \

@@ -23,7 +23,9 @@ size_t cs_coupling_work(const covsteer_problem *p, const cs_counts *count) {
 
 void cs_coupling_layout(cs_system *s, size_t memory, bool vectors, cs_arena *arena) {
     s->links = memory ? cs_take_aligned(arena, memory) : NULL;
+#ifndef CS_BARE /* whose problems are lean, and whose flash is scarce */
     s->coupling = &cs_coupling_portable;
+#endif
 #ifdef CS_VECTOR_PATH
     if (vectors)
         s->coupling = &cs_coupling_vector;
