@@ -25,8 +25,8 @@ INTRUSION = 10
 FAR = 7
 # So is one whose deviation and slack are both below this share of its bound, and mostly rounding.
 SATURATED = 1e-5
-# The deviations of room that a row may lose in a round. Far out, a parabola understates the tail.
-MOST_FALL = 2
+# The deviations of room that a row may lose in a round. Beyond, a parabola understates the tail.
+MOST_FALL = 0.5
 
 
 def _rounds() -> Iterator[int]:
