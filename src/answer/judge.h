@@ -2,6 +2,7 @@
 #ifndef CS_JUDGE_H
 #define CS_JUDGE_H
 
+#include "answer/cost.h"
 #include "answer/forms.h"
 #include "answer/plan.h"
 #include "form/filter.h"
@@ -40,6 +41,10 @@ size_t cs_judge_work(const covsteer_problem *p, covsteer_form form, int lanes);
  * run of the plan. Doubles serve only if they agree with the `predicted` terminal covariance,
  * which is in `frame`. `predicted` may be NULL. */
 void cs_measure(cs_jury *jury, const cs_plan *plan, const double *frame, const double *predicted);
+/* The cost of those moments, but for norms and penalties. */
+cs_bill cs_smooth_bill(const cs_jury *jury);
+/* The length of x in the target's standard deviations. Overwrites x. */
+double cs_in_deviations(const covsteer_problem *p, double *x);
 
 /* Sets the objective and the status, from the moments and the solution's lower bound. `slack` is
  * the part of the gap that rounding explains. Returns whether the policy is feasible. */

@@ -70,7 +70,8 @@ static bool solve(cs_sequence *s, cs_descent *d) {
         d->size += CS_CANCELLED * s->convex->jury.magnitude;
     double before = d->gain;
     d->gain = d->objective == last ? 0 : fabs(d->objective - last) / d->size;
-    bool slow = d->give == 0 && !d->allocating && d->objective < last && d->gain > SLOW * before;
+    bool slow = isfinite(last) && d->give == 0 && !d->allocating && d->objective < last &&
+                d->gain > SLOW * before;
     d->slow_rounds = slow ? d->slow_rounds + 1 : 0;
     cs_path_of(s->convex->solution, s->next);
     if (p->nonlinear)
