@@ -80,10 +80,10 @@ static void stored_problems_are_proved_infeasible(void **state) {
  */
 static void stated_figures_survive_rounding(void **state) {
     (void)state;
-    static const char *const cases[] = {"penalty_without_variance", "dear_penalty_barely_broken",
-                                        "penalty_on_rounding",      "cancelled_linear_cost",
-                                        "variance_hard_to_reach",   "huge_target_multiplier",
-                                        "bound_lost_in_rounding",   "gain_on_rounding_of_mean"};
+    static const char *const cases[] = {
+        "penalty_without_variance", "dear_penalty_barely_broken", "penalty_on_rounding",
+        "cancelled_linear_cost",    "variance_hard_to_reach",     "huge_target_multiplier",
+        "bound_lost_in_rounding",   "gain_on_rounding_of_mean",   "filter_gain_on_rounding"};
     for (size_t i = 0; i < LENGTH(cases); i++) {
         covsteer_problem *problem = stored(cases[i]);
         covsteer_solver *solver = NULL;

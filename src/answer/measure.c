@@ -208,8 +208,10 @@ static void measure(cs_jury *jury, const cs_plan *plan, const double *frame,
         quick = cs_cholesky(p->n, jury->root) && !cs_nearly_singular(p->n, jury->root);
     }
     jury->spread_doubt = jury->overdue = 0;
-    /* The estimate and its error are independent only as far as the filter's gains are right. */
-    bool joint = jury->filter->guarded || jury->filter->doubt > CS_STEADY_MEAN * s->tolerance;
+    /* The estimate and its error are independent only as far as the filter's gains are right, and
+     * those are for the plant without its dust. */
+    bool joint = jury->filter->guarded || jury->filter->doubt > CS_STEADY_MEAN * s->tolerance ||
+                 (p->sensor.rows > 0 && p->clean_A.data != p->A.data);
     if (!quick && !joint)
         measure_precisely(jury);
     add_hidden(jury);
