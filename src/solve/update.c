@@ -75,10 +75,10 @@ covsteer_code cs_solver_change(covsteer_solver *solver, const cs_change *changes
     if (solver->driver)
         return COVSTEER_OK;
     /* What counts as dust depends on the sizes of the states too. */
-    bool dusty = p->clean_A.data != p->A.data || p->clean_B.data != p->B.data ||
-                 solver->plant.A.data != p->A.data || solver->plant.B.data != p->B.data;
+    bool dusty_A = p->clean_A.data != p->A.data || solver->plant.A.data != p->A.data;
+    bool dusty = dusty_A || p->clean_B.data != p->B.data || solver->plant.B.data != p->B.data;
     if (e.reduce || dusty)
-        cs_reduce(solver, e.refilter || dusty);
+        cs_reduce(solver, e.refilter || dusty_A);
     solver->new_plant |= e.new_plant || dusty;
     solver->new_start |= e.new_start;
     solver->course.changed |= e.new_program || dusty;
