@@ -92,10 +92,9 @@ def _with_the_peers_start(problem: Json) -> Json:
     """Its `guess` is the relaxation's path, moved out of each ball on the side that the peers are
     told."""
     sides = _sides(problem, package().solve(problem))
-    limits = [c for i, c in enumerate(problem["constraints"]) if i not in sides]
-    path = package().solve(problem | {"constraints": limits}).mean.copy()
-    for i, side in sides.items():
-        ball = problem["constraints"][i]
+    balls = [problem["constraints"][i] for i in sides]
+    path = package().solve(outer.without(problem, balls)).mean.copy()
+    for ball, side in zip(balls, sides.values(), strict=True):
         for x in path:
             away = ball["C"] @ x - ball["center"]
             x += (outer.pushed_out(ball, away, side) - away) @ ball["C"]

@@ -34,7 +34,7 @@ def _rounds() -> Iterator[int]:
     raise NoAnswerError
 
 
-def _without(problem: Json, terms: list[Json]) -> Json:
+def without(problem: Json, terms: list[Json]) -> Json:
     kept = [c for c in problem["constraints"] if not any(c is term for term in terms)]
     return problem | {"constraints": kept}
 
@@ -60,7 +60,7 @@ def among_balls(problem: Json, account: Account, sides: dict[int, Array]) -> flo
     """Starts from the relaxation. `sides` has, for each ball's index, the unit vector along which
     that path is moved out of it. No other side is tried."""
     balls = {i: problem["constraints"][i] for i in sides}
-    convex = _without(problem, list(balls.values()))
+    convex = without(problem, list(balls.values()))
     places = [(i, ball, t) for i, ball in balls.items() for t in stages_of(ball, problem["T"])]
     last = Round(convex, account)
     price, before = INTRUSION * last.solve(), inf
@@ -94,7 +94,7 @@ def sharing_risk(problem: Json, account: Account) -> float:
     last = Round(problem, account)
     before = last.solve()
     for _ in _rounds():
-        now, change = Round(_without(problem, [term]), account), cp.Variable(len(rows))
+        now, change = Round(without(problem, [term]), account), cp.Variable(len(rows))
         rooms = np.empty(len(rows))
         for k, (t, a, b) in enumerate(rows):
             y, X = (a @ part.value for part in last.signal(term["on"], t))
